@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Modules are compiled on first use, which halves the install, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint package bench
+.PHONY: demo test fuzz lint package bench
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -15,6 +15,11 @@ demo: .venv/installed
 
 test: .venv/installed
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+
+# EXAMPLES is the number of inputs for each property.
+EXAMPLES ?= 3000
+fuzz: .venv/installed
+	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal --hypothesis-show-statistics tests/fuzz
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -3,11 +3,24 @@ import os
 from dataclasses import dataclass
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from fluidopt.cli.app import main
 
 # Test workers already fill the cores, and boosting with more threads than cores crawls.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# `make test` tries the same few inputs each time; `make fuzz` asks for many new ones.
+_examples = os.environ.get("FUZZ_EXAMPLES")
+settings.register_profile(
+    "fluidopt",
+    max_examples=int(_examples or 25),
+    derandomize=_examples is None,
+    deadline=None,
+    print_blob=True,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("fluidopt")
 
 
 @dataclass
