@@ -20,12 +20,17 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.arrays import Floats, Ints, Mask, Sparse
+from fluidopt.lp.meanings import Meanings
 
 
 class Matrix:
-    """A sparse matrix with the views of it that every check needs."""
+    """A sparse matrix with the views of it that every check needs.
 
-    def __init__(self, entries: Sparse) -> None:
+    `meanings` covers the costs and bounds of the programs on this matrix too.
+    """
+
+    def __init__(self, entries: Sparse, meanings: Meanings | None = None) -> None:
+        self.meanings = Meanings() if meanings is None else meanings
         self.entries = sparse.csc_array(entries, dtype=np.float64)
         self.entries.sum_duplicates()
         self.entries.eliminate_zeros()
