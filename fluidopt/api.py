@@ -16,16 +16,23 @@ from fluidopt.wording import shown, unknown
 
 if TYPE_CHECKING:
     from fluidopt.analyses.base import Analysis, Settings
+    from fluidopt.lp.model import LinearProgram
     from fluidopt.results.region import Region
 
 METHODS = ("auto", "lp", "fast")
+
+
+def _is_pyomo(model: object) -> bool:
+    return "pyomo.core" in sys.modules and isinstance(model, sys.modules["pyomo.core"].base.block.BlockData)
 
 
 def _analysis(model: object) -> "Analysis[Any]":
     if isinstance(model, System):
         analysis: Analysis[Any] = kinds.analysis(model.kind)
         return analysis
-    if "pyomo.core" in sys.modules and isinstance(model, sys.modules["pyomo.core"].base.block.BlockData):
+    from fluidopt.lp.model import LinearProgram
+
+    if isinstance(model, LinearProgram) or _is_pyomo(model):
         from fluidopt.analyses.linear import ANALYSIS
 
         return ANALYSIS
@@ -44,11 +51,20 @@ def _settings(method: str, ranges: bool, tolerance: float, options: Mapping[str,
     return Settings(method, bool(ranges), float(tolerance), with_tables(options))
 
 
-def load(path: str | os.PathLike[str], /, **parameters: Any) -> System:
-    """Read a model file. Keyword arguments override its `[parameters]`."""
+def load(path: str | os.PathLike[str], /, **parameters: Any) -> "System | LinearProgram":
+    """Read a model file, or an `.lp` or `.mps` file. Keyword arguments override a model file's `[parameters]`."""
     from fluidopt.files.models import read_model
+    from fluidopt.files.programs import format_of
+    from fluidopt.files.text import path_text
 
-    return read_model(path, parameters)
+    name = path_text(path)
+    if (suffix := format_of(name)) is None:
+        return read_model(name, parameters)
+    from fluidopt.files.programs.reading import read_program
+
+    for parameter in parameters:
+        raise InputError(f"{name}: unknown parameter {shown(parameter)}; an LP or MPS file has none")
+    return read_program(name, suffix)
 
 
 def solve(
@@ -80,7 +96,7 @@ def solve(
     result = _analysis(model).solve(model, settings)
     if notes := table_notes(settings.options):
         result = replace(result, notes=(*result.notes, *notes))
-    result = result._of(model if isinstance(model, System) else None)
+    result = result._of(None if _is_pyomo(model) else model)
     if not exact:
         return result
     from fluidopt.analyses.exact import solve_exactly
@@ -94,17 +110,17 @@ def solve(
     return replace(result, exact=found)
 
 
-def region(model: System, /, axes: Sequence[object] | None = None, **options: Any) -> "Region":
+def region(model: "System | LinearProgram", /, axes: Sequence[object] | None = None, **options: Any) -> "Region":
     """The arrival rates that can be served. Streams that are not among `axes` keep their stated rates."""
     return _analysis(model).region(model, axes, options)
 
 
-def formulate(model: System, /, **options: Any) -> Any:
+def formulate(model: "System | LinearProgram", /, **options: Any) -> Any:
     """A new Pyomo model of the system's LP, to inspect or extend. `solve` takes it back."""
     return _analysis(model).formulate(model, options)
 
 
-def graph(model: System, /, **options: Any) -> Any:
+def graph(model: "System | LinearProgram", /, **options: Any) -> Any:
     """An expert system's type closure, or a holding queue's states, as a networkx graph."""
     return _analysis(model).graph(model, options)
 

@@ -1,4 +1,4 @@
-"""A user's own linear Pyomo model."""
+"""A user's own linear program: a Pyomo model, or an LP or MPS file."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,30 +6,50 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, certified, price_sheet, refuse_fast, refuse_options
-from fluidopt.errors import InfeasibleError, UnboundedError
+from fluidopt.errors import InfeasibleError, InputError, UnboundedError
 from fluidopt.labels import Labels
-from fluidopt.lp.compiler import compile_model
+from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Infeasible, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.linear import LinearResult
 from fluidopt.results.result import PriceSheet
-from fluidopt.wording import listed
+from fluidopt.wording import listed, shown
+
+
+def linear_program(model: Any) -> LinearProgram:
+    """The matrix and the names of a file's program or of a Pyomo model. Only the latter imports Pyomo."""
+    if isinstance(model, LinearProgram):
+        for column, line in model.integers[:1]:
+            more = f", as are {len(model.integers) - 1:,} more" if len(model.integers) > 1 else ""
+            raise InputError(
+                f"{model.file}: line {line}: the column {shown(model.columns[column])} is integer{more}; "
+                "only linear programs have shadow prices"
+            )
+        return model
+    from fluidopt.lp.compiler import compile_model
+
+    compiled = compile_model(model)
+    names, count = tuple(component.name for component in compiled.components), compiled.program.columns
+    return LinearProgram(compiled.program, names[:count], names[count:])
 
 
 class LinearAnalysis(Analysis[Any]):
     def formulate(self, system: Any, options: Mapping[str, Any]) -> Any:
         refuse_options(options)
-        compile_model(system)
-        return system
+        if linear_program(system) is not system:
+            return system
+        from fluidopt.formulations.linear import pyomo_model
+
+        return pyomo_model(system)
 
     def solve(self, system: Any, settings: Settings) -> LinearResult:
         refuse_options(settings.options)
-        refuse_fast(settings, "a Pyomo model")
-        compiled = compile_model(system)
-        program, n = compiled.program, compiled.program.columns
-        names = Labels("entry", [component.name for component in compiled.components])
+        refuse_fast(settings, "a plain linear program")
+        linear = linear_program(system)
+        program, n = linear.program, linear.program.columns
+        names = Labels("entry", linear.columns + linear.rows)
         solver = Solver(program.matrix)
         outcome = solver.solve(program)
         if isinstance(outcome, Infeasible):
@@ -51,6 +71,7 @@ class LinearAnalysis(Analysis[Any]):
 
         return LinearResult(
             **certified(solution.check, "lp"),
+            notes=linear.notes,
             _sheet=price_sheet(Labels("constraint", names.names[n:]), rows, settings.ranges),
             _duals=program.sign * solution.duals[n:] + 0.0,
             _variables=Labels("variable", names.names[:n]),

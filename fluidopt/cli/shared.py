@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from fluidopt.results.display import Report
     from fluidopt.systems.base import System
 
-Model = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)]
+Model = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model file: TOML, JSON, LP or MPS.", show_default=False)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Sets = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
 Withs = Annotated[list[str] | None, typer.Option("--with", metavar="NAME=VALUE", help="An option of the analysis.")]
@@ -64,7 +66,7 @@ def comma_separated(text: str) -> list[str]:
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
 
 
-def load(model: Path, sets: Sequence[str] | None) -> "System":
+def load(model: Path, sets: Sequence[str] | None) -> Any:
     from fluidopt import api
 
     system = api.load(model, **assignments(sets, "--set"))

@@ -5,6 +5,7 @@ float that stands in for them, so that they stay with the program however its bo
 """
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 from fluidopt.formulas import meant
@@ -16,6 +17,11 @@ WRITTEN_DIGITS = 14
 class Meanings:
     def __init__(self) -> None:
         self._exact: dict[float, Fraction] = {}
+        self._kept: set[float] = set()
+
+    def keep(self, values: Iterable[float]) -> None:
+        """These floats go on meaning themselves, and will stand in for no other number."""
+        self._kept.update(map(abs, values))
 
     def stand_in(self, number: Fraction) -> float:
         """A float that means this number from now on. It may be a few steps from the nearest, if that is taken.
@@ -28,9 +34,10 @@ class Meanings:
         if size and not near:
             raise OverflowError("too small for a float")
         if self.of(near) != size:
-            while self._exact.get(near) != size and (near in self._exact or _is_plain(near)):
+            while self._exact.get(near) != size and (near in self._exact or near in self._kept or _is_plain(near)):
                 near = math.nextafter(near, math.inf)
             self._exact[near] = size
+        self._kept.add(near)
         return -near if number < 0 else near
 
     def of(self, value: float) -> Fraction:

@@ -1,0 +1,64 @@
+"""The numbers of an LP or MPS file. Each is a float where a float means the same, and else a fraction."""
+
+import math
+import re
+import sys
+from decimal import Decimal
+from fractions import Fraction
+
+from fluidopt.formulas import Number, meant
+from fluidopt.lp.meanings import WRITTEN_DIGITS
+from fluidopt.wording import shown
+
+MOST_CHARACTERS = 400
+_NUMERAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]{1,4})?")
+_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
+
+
+class Misread(ValueError):
+    """What is wrong at some place in a file. The reader adds the line."""
+
+
+class Numerals(dict[str, Number]):
+    """The finite number for each text. Files repeat their numbers, so each is worked out once."""
+
+    # The first number that was taken for the long print of a float, such as 0.10000000000000001.
+    long_print: str | None = None
+
+    def __missing__(self, text: str) -> Number:
+        if len(text) > MOST_CHARACTERS:
+            raise Misread(f"found {shown(text)}; expected a number of at most {MOST_CHARACTERS} characters")
+        if not _NUMERAL.fullmatch(text):
+            hint = " with a decimal point" if re.fullmatch(r"[+-]?\d+,\d+", text) else ""
+            raise Misread(f"found {shown(text)}; expected a finite number{hint}")
+        digits = text.lower().replace("d", "e")
+        near = float(digits)
+        is_plain = len(text) <= WRITTEN_DIGITS and sys.float_info.min <= abs(near) < math.inf
+        number = self[text] = near if is_plain else self._carefully(Decimal(digits), text)
+        return number
+
+    def _carefully(self, written: Decimal, text: str) -> Number:
+        near = float(written)
+        if math.isinf(near) or (written and not near):
+            raise Misread(f"{shown(text)} is too {'large' if near else 'small'} for floating point")
+        if written == Decimal(repr(near)):
+            return near
+        # Many programs print every float with 17 digits, whose last is noise.
+        if written == Decimal(f"{near:.17g}") != Decimal(near):
+            self.long_print = self.long_print or f"{text} as {near!r}"
+            return near
+        return Fraction(written)
+
+    def extended(self, text: str) -> Number:
+        """A number that may be infinite."""
+        return float(text) if _INFINITY.fullmatch(text) else self[text]
+
+
+def added(first: Number, second: Number) -> Number:
+    """The exact sum of what two numbers mean."""
+    if not (first and second) or math.inf in (abs(first), abs(second)):
+        return first + second if first and second else first or second
+    total = sum((term if isinstance(term, Fraction) else meant(term) for term in (first, second)), Fraction())
+    if total and not math.ulp(0.0) <= abs(total) <= sys.float_info.max:
+        raise Misread("a sum of these numbers is beyond the range of floating point")
+    return total
