@@ -8,11 +8,16 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+import numpy as np
+
 from fluidopt import formulas
 from fluidopt.errors import InputError
-from fluidopt.formulas import Call, Formula, FormulaError, Number
+from fluidopt.formulas import Call, Formula, FormulaError, Number, meant
 from fluidopt.systems.data import Quantity, Written, exactly
 from fluidopt.wording import listed, printable, shown
+
+# Far outside the range of floats, and still quick to write out as a fraction.
+_MOST_EXPONENT = 1000
 
 
 def at(place: str, *keys: object) -> str:
@@ -42,7 +47,9 @@ def formula_of(value: Any, place: str) -> Formula:
     if type(value) is float and value == value:
         return exactly(value)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
-        return Fraction(int(value.numerator), int(value.denominator))
+        return meant(value)
+    if isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < _MOST_EXPONENT:
+        return meant(value)
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         if value != value:
             raise InputError(f"{place}: found nan; expected a number")
@@ -65,7 +72,10 @@ def evaluate(value: Any, parameters: Mapping[str, Number], place: str) -> Number
 
 def read_number(value: Any, parameters: Mapping[str, Number], quantity: Quantity, place: str) -> float:
     """A checked float, which is `Written` if exact work needs more than its digits."""
-    number, formula = checked(evaluate(value, parameters, place), quantity, place), formula_of(value, place)
+    formula = formula_of(value, place)
+    # A float is kept to its last bit, as it is in a table, although it may mean a number a few floats away.
+    is_float = isinstance(value, float | np.floating) and not isinstance(value, Written)
+    number = checked(float(value) if is_float else evaluate(value, parameters, place), quantity, place)
     return number if formula == exactly(number) else Written.of(number, formula)
 
 
