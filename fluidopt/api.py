@@ -88,7 +88,7 @@ def solve(
 
     Raises:
         InfeasibleError, UnboundedError: with the cause in the model's own words.
-        UndecidedError: when no answer passes the certificate.
+        UndecidedError: when no answer passes the certificate, or its fields contradict each other.
     """
     from fluidopt.files.models import table_notes
 
@@ -100,6 +100,7 @@ def solve(
     if not exact:
         return result
     from fluidopt.analyses.exact import solve_exactly
+    from fluidopt.results.gate import passed
 
     found = solve_exactly(model, bool(ranges))
     pairs = ((price, result.prices.get(name, price)) for name, price in found.prices.items())
@@ -107,7 +108,7 @@ def solve(
         math.isclose(price, rounded, rel_tol=1e-6, abs_tol=1e-9 * abs(result.value)) for price, rounded in pairs
     ):
         result = replace(result, notes=(*result.notes, "the exact prices are another choice among the optimal ones"))
-    return replace(result, exact=found)
+    return passed(replace(result, exact=found))
 
 
 def region(model: "System | LinearProgram", /, axes: Sequence[object] | None = None, **options: Any) -> "Region":

@@ -46,10 +46,11 @@ class Pricer:
             warm.forget()
         try:
             result = warm and warm.solve(model, self._cold)
+            result = result and result._of(model)
         except UndecidedError:
             result = warm = None
         self._warm = warm
-        return (result or self._cold(model))._of(model)
+        return result or self._cold(model)._of(model)
 
     def _cold(self, model: System) -> Any:
         return self._analysis.solve(model, self._settings)

@@ -7,12 +7,12 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from fluidopt.errors import InputError
+from fluidopt.errors import InputError, UndecidedError
 from fluidopt.labels import Labels
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.lazy import Lazy, left_out
 from fluidopt.results.region import Region
 from fluidopt.results.result import Certificate, PriceSheet, Result
 from fluidopt.wording import shown
@@ -95,12 +95,21 @@ def certified(check: Check, method: str) -> dict[str, Any]:
 def price_sheet(labels: Labels, sensitivity: Sensitivity, ranges: bool) -> PriceSheet:
     bounds = sensitivity.bounds
     use = np.where(sensitivity.tight, bounds, sensitivity.solution.levels[sensitivity.limits])
+    program, limits = sensitivity.program, sensitivity.limits
+    sides = np.where(program.lower[limits] == program.upper[limits], 0.0, sensitivity.side)
+    ends, note = None, None
+    try:
+        ends = sensitivity.ranges() if ranges else None
+    except UndecidedError as error:
+        note = left_out(f"the range of each {labels.noun}'s price, which may not be unique", error)
     return PriceSheet(
         labels,
         capacity=bounds,
         use=use,
         slack=np.abs(bounds - use),
         price=sensitivity.prices,
-        ranges=sensitivity.ranges() if ranges else None,
+        ranges=ends,
         spans=Lazy(sensitivity.spans) if ranges else None,
+        sides=sides,
+        note=note,
     )

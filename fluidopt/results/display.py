@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from fluidopt.results.lazy import Part
 from fluidopt.results.listing import Listing
 from fluidopt.wording import figure, listed, printable
 
@@ -22,7 +23,7 @@ def cell_text(value: Any) -> str:
     return listed(value, 5) if isinstance(value, tuple) else printable(value)
 
 
-class Report(ABC):
+class Report(Part, ABC):
     """An answer that can be shown, and saved as JSON or as tables."""
 
     notes: tuple[str, ...]

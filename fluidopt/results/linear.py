@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearResult(Result):
     kind = "lp"
+    _signed_use = True
     _duals: Floats
     _variables: Labels
     _levels: Floats

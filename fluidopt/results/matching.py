@@ -160,6 +160,12 @@ class MatchingResult(Result):
         kinds, names = zip(*((kind, name) for kind, sheet in sheets for name in sheet.labels), strict=True)
         return DualPoint(value, Listing("", {"kind": kinds, "name": names}, {"slope": slope}).frame()["slope"])
 
+    def _size(self) -> float:
+        """Utilities have no exact form to go on in, so a value that all but cancels keeps its terms' rounding."""
+        rewards = self._reward_sheet
+        earning = rewards.use > 0
+        return max(super()._size(), 1e-6 * float(rewards.use[earning] @ rewards.price[earning]))
+
     def _sheets(self) -> tuple[PriceSheet, ...]:
         return self._task_sheet, self._sheet, self._reward_sheet
 

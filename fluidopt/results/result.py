@@ -1,6 +1,8 @@
 """What solving any model gives: a value, prices, and the certificate behind them."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -10,14 +12,17 @@ import numpy as np
 from fluidopt.arrays import Floats, Mask
 from fluidopt.labels import Label, Labels
 from fluidopt.results.display import Report
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, differ, exceeds, passed, value_faults
+from fluidopt.results.lazy import Lazy, Notes, Part
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
-from fluidopt.wording import apart, figure, listed
+from fluidopt.wording import apart, figure, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NOT_UNIQUE = "* Not unique: one more unit gains the low end of the range, one less loses the high end."
+# Numbers that were tied but for rounding may move the exact value by this share.
+_TIED = 1e-12
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,8 @@ class ExactAnswer:
 
 
 @dataclass(frozen=True, eq=False)
-class PriceSheet:
-    """The priced resources. Ranges and spans are None when they were not asked for."""
+class PriceSheet(Part):
+    """The priced resources. Ranges and spans are None when they were not asked for, or are left out."""
 
     labels: Labels
     capacity: Floats
@@ -68,6 +73,55 @@ class PriceSheet:
     spans: Lazy[tuple[Floats, Floats]] | None
     # Whether a range is only proven to hold the optimal prices, and not to be made of them.
     enclosed: bool = False
+    # By resource: 1 for an upper limit, -1 for a lower one and 0 for an equality. None if all are upper limits.
+    sides: Floats | None = None
+    # Why ranges that were asked for are missing.
+    note: str | None = None
+
+    def faults(self, gap: float | None, signed: bool = False) -> Iterator[str]:
+        """`gap` is what the value may be off by, or None if it is not optimal. A `signed` use may be negative."""
+        prices = self.price.tolist()
+        lows, highs = (prices, prices) if self.ranges is None else (self.ranges[0].tolist(), self.ranges[1].tolist())
+        sides = itertools.repeat(1.0) if self.sides is None else self.sides.tolist()
+        rows = zip(self.capacity.tolist(), self.use.tolist(), self.slack.tolist(), prices, lows, highs, sides)  # noqa: B905
+        for name, (capacity, use, slack, price, low, high, side) in zip(self.labels.names, rows):  # noqa: B905
+            # Only the first unit of a resource can be worth any price.
+            if not (math.isfinite(use) and (math.isfinite(price) or (price > 0 and not capacity))):
+                fault = f"a use of {figure(use)} and a price of {figure(price)}"
+            elif use < 0 and not signed:
+                fault = f"a negative use, {figure(use)}"
+            elif not slack >= 0 and differ(slack, 0.0, abs(capacity)):
+                fault = f"a slack of {figure(slack)}"
+            elif use + side * slack != capacity and differ(use + side * slack, capacity, abs(use)):
+                fault = f"a use of {figure(use, 12)} and a slack of {figure(slack, 12)}, of {figure(capacity, 12)}"
+            elif not low <= price <= high:
+                fault = "the price {}, outside its range of {} to {}".format(figure(price, 17), *apart(low, high))
+            elif side and low < 0:
+                fault = f"a negative price, {figure(low)}"
+            elif price and slack and gap is not None and not self._is_full(capacity, slack, price, gap):
+                fault = f"both a slack, {figure(slack)}, and a price, {figure(price)}"
+            else:
+                continue
+            yield f"the {self.labels.noun} {shown(name)} has {fault}"
+
+    def _is_full(self, capacity: float, slack: float, price: float, gap: float) -> bool:
+        """Prices that come from bounds may put as much worth on idle capacity as the bounds are apart."""
+        return (self.enclosed and price * slack <= gap) or slack <= AGREEMENT * abs(capacity) < math.inf
+
+    def span_ends(self) -> tuple[Floats, Floats] | None:
+        """The capacities between which each price holds; NaN where they are left out."""
+        if self.spans is None:
+            return None
+        unknown = np.full(len(self.price), np.nan)
+        return self.spans.optional("where each price holds", self._span_faults) or (unknown, unknown)
+
+    def _span_faults(self, spans: tuple[Floats, Floats]) -> Iterator[str]:
+        for name, capacity, start, end in zip(self.labels, self.capacity, *spans, strict=True):
+            if not (math.isnan(start) and math.isnan(end)) and (exceeds(start, capacity) or exceeds(capacity, end)):
+                yield "the span {} to {} of {} misses its capacity".format(*apart(start, end), shown(name))
+
+    def _remarks(self) -> Iterable[str]:
+        return [*([self.note] if self.note else []), *super()._remarks()]
 
     @property
     def ambiguous(self) -> Mask:
@@ -78,8 +132,8 @@ class PriceSheet:
         columns = {"capacity": self.capacity, "use": self.use, "slack": self.slack, "price": self.price}
         if self.ranges is not None:
             columns["low"], columns["high"] = self.ranges
-        if self.spans is not None:
-            columns["holds_from"], columns["holds_to"] = self.spans()
+        if spans := self.span_ends():
+            columns["holds_from"], columns["holds_to"] = spans
         return Listing(name, {self.labels.noun: self.labels.names}, columns)
 
     def price_series(self) -> "pd.Series[float]":
@@ -106,11 +160,11 @@ class PriceSheet:
             ends = zip(*self.ranges, strict=True)
             columns["range"] = ["" if a == b else "* {} to {}".format(*apart(a, b)) for a, b in ends]
             footnotes.append(NOT_UNIQUE)
-        if self.spans is not None:
-            ends = zip(*self.spans(), strict=True)
+        if spans := self.span_ends():
+            ends = zip(*spans, strict=True)
             columns["price holds for"] = ["{} to {}".format(*apart(a, b)) if a == a else "?" for a, b in ends]
             if "?" in columns["price holds for"]:
-                footnotes.append("? Left out: the model has too many ties to work out where the price changes.")
+                footnotes.append("? Left out: where the price changes could not be worked out.")
         return [Listing("resources", {self.labels.noun: self.labels.names}, columns), *footnotes]
 
 
@@ -119,21 +173,49 @@ class Result(Report):
     """A solved model. Each pandas object that it hands out is a fresh copy."""
 
     kind: ClassVar[str]
+    # Whether a resource's use may be negative, as the level of a constraint may.
+    _signed_use: ClassVar[bool] = False
     status: str
     value: float
     bounds: tuple[float, float]
     method: str
     certificate: Certificate
-    notes: tuple[str, ...] = ()
+    notes: Notes = Notes()  # noqa: RUF009 (a descriptor)
     exact: ExactAnswer | None = None
     _sheet: PriceSheet = field()
     # The system that was solved; None for a Pyomo model.
     _model: Any = None
 
     def _of(self, model: Any) -> Self:
-        """Called once, before the result is handed out."""
+        """Called once, before the result is handed out. It raises UndecidedError if the result fails the gate."""
         self.__dict__["_model"] = model
-        return self
+        return passed(self)
+
+    def _faults(self) -> Iterator[str]:
+        """Each contradiction between the fields, in words. A kind adds its own, and calls nothing that is lazy."""
+        check, is_optimal = self.certificate, self.status == "optimal"
+        allowed = check.tolerance * self._size()
+        yield from value_faults(self.status, self.value, self.bounds, allowed)
+        most = max(check.tolerance, AGREEMENT) if is_optimal else math.inf
+        if not (check.primal_residual <= most and check.dual_residual <= most and check.gap <= most):
+            yield f"the status is {self.status}, with {check}"
+        yield from self._sheet.faults(TOLERANCES_APART * allowed if is_optimal else None, self._signed_use)
+        if self.exact is not None:
+            yield from self._exact_faults(self.exact)
+
+    def _size(self) -> float:
+        """What the distance between the bounds is judged against. A value of 0 has no size of its own."""
+        return abs(self.value) or 1.0
+
+    def _exact_faults(self, exact: ExactAnswer) -> Iterator[str]:
+        lower, upper = self.bounds
+        if not lower - _TIED * abs(lower) <= exact.value <= upper + _TIED * abs(upper):
+            yield "the exact value, about {}, is outside the bounds {} and {}".format(
+                figure(float(exact.value), 17), *apart(lower, upper)
+            )
+        for name, (low, high) in (exact.price_ranges or {}).items():
+            if not low <= exact.prices[name] <= high:
+                yield f"the exact price of {shown(name)} is outside its exact range"
 
     @property
     def prices(self) -> "pd.Series[float]":
@@ -152,7 +234,8 @@ class Result(Report):
 
     def to_dict(self) -> dict[str, Any]:
         sheet, names = self._sheet, self._sheet.labels.names
-        spans = None if sheet.spans is None else np.column_stack(sheet.spans())
+        ends = sheet.span_ends()
+        spans = None if ends is None else np.column_stack(ends)
         return {
             "format": FORMAT,
             "kind": self.kind,

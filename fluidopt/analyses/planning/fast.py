@@ -103,7 +103,7 @@ def _spans(core: Core, prices: Floats) -> tuple[Floats, Floats]:
     options = np.bincount(owner, minlength=len(adjusted)) + ((adjusted == 0) & system.may_drop)
     tied = pairs[((options > 1) & (system.clients.values > 0))[owner]]
     if len(tied) > MOST_TIED_PAIRS:
-        return np.full(len(prices), np.nan), np.full(len(prices), np.nan)
+        raise UndecidedError("the model has too many ties")
     core.include(tied)
     core.settled(lambda sensitivity: sensitivity.solution)
     return core.lp.sensitivity.spans()
