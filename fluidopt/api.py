@@ -126,13 +126,27 @@ def graph(model: "System | LinearProgram", /, **options: Any) -> Any:
     return _analysis(model).graph(model, options)
 
 
-def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> None:
-    """Write the model's LP as an `.lp` or `.mps` file."""
-    from fluidopt.files.output import target, write_text
-    from fluidopt.lp.writers import SUFFIXES, as_text
+def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple[str, ...]:
+    """Write the model's LP as an `.lp` or `.mps` file, gzipped if the name ends in `.gz`.
 
-    file = target(path, SUFFIXES)
-    write_text(file, as_text(formulate(model, **options), file.suffix.lower()))
+    Returns:
+        Notes on how other solvers will read it. In MPS a maximum is negated, and the first note then says so.
+    """
+    from fluidopt.analyses.base import refuse_options
+    from fluidopt.analyses.linear import linear_program
+    from fluidopt.files.output import target, write_text
+    from fluidopt.files.programs import SUFFIXES, format_of
+    from fluidopt.lp.names import Aliases
+    from fluidopt.lp.writers import as_text
+
+    file, analysis, aliases = target(path, SUFFIXES), _analysis(model), Aliases()
+    if isinstance(model, System):
+        model = analysis.formulate(model, options)
+    else:
+        refuse_options(options)
+    text, notes = as_text(linear_program(model, aliases.of_component), str(format_of(file)), aliases)
+    write_text(file, text)
+    return tuple(notes)
 
 
 def save(answer: Any, path: str | os.PathLike[str], /) -> None:

@@ -1,6 +1,7 @@
 """A user's own linear program: a Pyomo model, or an LP or MPS file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from fluidopt.results.result import PriceSheet
 from fluidopt.wording import listed, shown
 
 
-def linear_program(model: Any) -> LinearProgram:
+def linear_program(model: Any, name_of: Callable[[Any], str] = attrgetter("name")) -> LinearProgram:
     """The matrix and the names of a file's program or of a Pyomo model. Only the latter imports Pyomo."""
     if isinstance(model, LinearProgram):
         for column, line in model.integers[:1]:
@@ -28,11 +29,14 @@ def linear_program(model: Any) -> LinearProgram:
                 "only linear programs have shadow prices"
             )
         return model
+    from pyomo.core import Objective
+
     from fluidopt.lp.compiler import compile_model
 
     compiled = compile_model(model)
-    names, count = tuple(component.name for component in compiled.components), compiled.program.columns
-    return LinearProgram(compiled.program, names[:count], names[count:])
+    names, count = tuple(map(name_of, compiled.components)), compiled.program.columns
+    objective = next(model.component_data_objects(Objective, active=True))
+    return LinearProgram(compiled.program, names[:count], names[count:], name_of(objective))
 
 
 class LinearAnalysis(Analysis[Any]):

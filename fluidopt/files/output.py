@@ -1,5 +1,6 @@
 """Files are written whole or not at all."""
 
+import gzip
 import os
 import secrets
 import shutil
@@ -17,7 +18,7 @@ OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())
 def target(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
     """Check a path before any work is done for it."""
     file = Path(path)
-    if file.suffix.lower() not in suffixes:
+    if not file.name.lower().endswith(tuple(suffixes)):
         raise InputError(f"{file}: expected a name that ends in {listed(suffixes, word='or')}")
     if not os.path.isdir(file.parent):
         raise InputError(f"{file}: the folder {file.parent} does not exist")
@@ -45,4 +46,5 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    write_bytes(path, text.encode(errors="backslashreplace"))
+    data = text.encode(errors="backslashreplace")
+    write_bytes(path, gzip.compress(data, compresslevel=6, mtime=0) if path.suffix.lower() == ".gz" else data)

@@ -8,6 +8,8 @@ from fluidopt.wording import counted
 
 # A line of a file that says this marks an objective that was negated, since MPS cannot ask for a maximum.
 NEGATED = "* fluidopt: the objective is negated; the model's maximum is minus this file's minimum"
+# HiGHS and CPLEX read a limit of this size as infinite.
+NO_LIMIT_ELSEWHERE = 1e20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,7 +20,7 @@ class LinearProgram:
     program: Program
     columns: tuple[str, ...]
     rows: tuple[str, ...]
-    objective: str = "objective"
+    objective: str = "obj"
     # The rest describe the file, if it came from one.
     file: str = ""
     # Each integer column, and the line that makes it one.

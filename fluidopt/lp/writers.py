@@ -1,53 +1,213 @@
-"""A Pyomo model as the text of an LP or MPS file, with names that people can read."""
+"""A program as the text of an LP or MPS file, in the part of each format on which HiGHS, GLPK and CBC agree.
 
-import re
-import tempfile
-import unicodedata
-from pathlib import Path
-from typing import Any
+| They differ on             | So the file has                                |
+|----------------------------|------------------------------------------------|
+| The objective's constant   | A column that is fixed at 1                    |
+| A maximum in MPS           | The minimum of the negated objective           |
+| A range in LP              | A row for each end                             |
+| A row without limits       | No such row                                    |
+| No rows, or an empty sum   | A coefficient of 0                             |
+"""
 
-import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Context, Decimal, Inexact
+from fractions import Fraction
+from itertools import pairwise
 
-from fluidopt.errors import InputError
-from fluidopt.wording import shown
+import numpy as np
+from scipy import sparse
 
-SUFFIXES = (".lp", ".mps")
-_LONGEST_NAME = 200
+from fluidopt.arrays import Sparse
+from fluidopt.formulas import meant
+from fluidopt.lp.model import NEGATED, NO_LIMIT_ELSEWHERE, LinearProgram
+from fluidopt.lp.names import Aliases, Names
+from fluidopt.lp.program import Program
+from fluidopt.wording import figure, shown
 
-
-class _Names:
-    """`flow['New York', 'Seattle']` becomes `flow(New_York,Seattle)`; clashes get a number."""
-
-    def __init__(self) -> None:
-        self._taken: dict[str, int] = {}
-        self.aliases: dict[str, str] = {}
-
-    def _plain(self, text: object) -> str:
-        """The formats take ASCII alone, so a label that is mostly not gets an alias."""
-        letters = "".join(c for c in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(c))
-        if 3 * sum(not c.isascii() for c in letters) > len(letters):
-            return self.aliases.setdefault(str(text), f"label{len(self.aliases) + 1}")
-        return re.sub(r"[^A-Za-z0-9_]", "_", letters)
-
-    def __call__(self, component: Any) -> str:
-        name = self._plain(component.parent_component().name)
-        index = component.index()
-        if index is not None:
-            name += f"({','.join(map(self._plain, index if isinstance(index, tuple) else (index,)))})"
-        name = name[:_LONGEST_NAME]
-        # Readers take `e1` or `inflow` for part of a number, and a bare keyword for a section.
-        if re.match(r"(?i)\d|e\d|inf|nan|(e|free|end|st|bounds?|bin|gen|min|max)$", name):
-            name = "_" + name
-        self._taken[name] = self._taken.get(name, 0) + 1
-        return name if self._taken[name] == 1 else f"{name}#{self._taken[name]}"
+# A number that no float means is written exactly if it has at most this many digits.
+_MOST_DIGITS = 40
+_LINE_WIDTH = 100
+# Of a number in fixed MPS.
+_FIELD_WIDTH = 12
+# HiGHS drops a coefficient of the first size or less, and refuses one of the second or more.
+_TINY, _HUGE = 1e-9, 1e15
 
 
-def as_text(model: Any, suffix: str) -> str:
-    for part in model.component_data_objects(pyo.Objective, active=True):
-        if part.polynomial_degree() not in (0, 1):
-            raise InputError(f"{part.name} is not linear, and only a linear program can be written as {suffix}")
-    with tempfile.TemporaryDirectory() as folder, LoggingIntercept(module="pyomo"):
-        path, names, mark = Path(folder) / f"model{suffix}", _Names(), "*" if suffix == ".mps" else "\\"
-        model.write(str(path), io_options={"labeler": names})
-        return "".join(f"{mark} {alias}: {shown(text)}\n" for text, alias in names.aliases.items()) + path.read_text()
+@dataclass(frozen=True)
+class _Row:
+    name: str
+    # L, G or E, as in MPS.
+    kind: str
+    side: float
+    width: float | None = None
+
+
+def as_text(linear: LinearProgram, suffix: str, aliases: Aliases) -> tuple[str, list[str]]:
+    """The text of an `.lp` or `.mps` file, and what its user must know."""
+    layout = _Layout(linear, suffix, aliases)
+    notes = list(_cautions(linear.program))
+    if layout.negated:
+        notes.insert(
+            0, "MPS has no maximum that all solvers read, so the objective is negated, and so is their optimum"
+        )
+    mark, lines = ("\\", _lp_lines(layout)) if suffix == ".lp" else ("*", _mps_lines(layout))
+    comments = [NEGATED] * layout.negated + [f"{mark} {comment}" for comment in layout.comments]
+    return "\n".join([*comments, *lines, ""]), notes
+
+
+def _cautions(program: Program) -> Iterator[str]:
+    entries, others = np.abs(program.matrix.entries.data), np.abs(np.r_[program.lower, program.upper, program.cost])
+    for size in entries[entries <= _TINY][:1]:
+        yield f"HiGHS drops coefficients as small as {figure(size)}, so it may find another optimum in this file"
+    for size in entries[entries >= _HUGE][:1]:
+        yield f"HiGHS refuses coefficients as large as {figure(size)}"
+    for size in others[(others >= NO_LIMIT_ELSEWHERE) & (others < np.inf)][:1]:
+        yield f"solvers may read a limit or a cost as large as {figure(size)} as infinite"
+
+
+class _Layout:
+    """The rows and columns as the file will have them."""
+
+    def __init__(self, linear: LinearProgram, suffix: str, aliases: Aliases) -> None:
+        program, count = linear.program, linear.program.columns
+        self.meanings, self._numerals = program.matrix.meanings, dict[float, str]()
+        self.has_ranges = suffix == ".mps"
+        self.maximum = program.sign < 0
+        self.negated = self.maximum and suffix == ".mps"
+        self.column_names = Names(linear.columns, suffix, aliases)
+        self.row_names = Names((*linear.rows, linear.objective), suffix, aliases)
+        *names, self.objective = self.row_names.given
+        self.columns = list(self.column_names.given)
+        self.comments = [f"{alias}: {shown(label)}" for label, alias in aliases.items()]
+        changes = zip((*linear.columns, *linear.rows), (*self.columns, *names), strict=True)
+        self.comments += [f"{new} was {shown(old)}" for old, new in changes if old != new and old not in aliases]
+
+        sign = 1.0 if self.negated else program.sign
+        limits = list(zip(program.lower.tolist(), program.upper.tolist(), strict=True))
+        self.cost: list[float] = (sign * program.cost).tolist()
+        self.bounds = limits[:count]
+        if program.constant or not count:
+            self.columns.append(self.column_names.new("constant"))
+            self.cost.append(sign * program.constant)
+            self.bounds.append((1.0, 1.0))
+
+        written = [(k, row) for k, name in enumerate(names) for row in self._rows(name, *limits[count + k])]
+        self.rows = [row for _, row in written] or [_Row(self.row_names.new("always"), "G", 0.0)]
+        self.table = sparse.csr_array(program.matrix.entries)[np.array([k for k, _ in written], dtype=np.int64)]
+        self.table.resize((len(self.rows), len(self.columns)))
+
+    def _rows(self, name: str, lower: float, upper: float) -> list[_Row]:
+        if lower == -math.inf and upper == math.inf:
+            self.comments.append(f"{name} has no limit, and is left out")
+            return []
+        if lower == -math.inf:
+            return [_Row(name, "L", upper)]
+        if upper in (lower, math.inf):
+            return [_Row(name, "E" if upper == lower else "G", lower)]
+        width = self.meanings.of(upper) - self.meanings.of(lower)
+        if self.has_ranges and 0 < width < NO_LIMIT_ELSEWHERE and self._is_written_exactly(width):
+            # Solvers round the far end, so the smaller one is stated.
+            kind, side = ("G", lower) if abs(lower) <= abs(upper) else ("L", upper)
+            return [_Row(name, kind, side, float(width))]
+        low, high = (self.row_names.new(f"{name}_{end}") for end in ("low", "high"))
+        return [_Row(low, "G", lower), _Row(high, "L", upper)]
+
+    def _is_written_exactly(self, number: Fraction) -> bool:
+        return float(number) not in self.meanings and meant(float(number)) == number
+
+    def numeral(self, value: float) -> str:
+        if value not in self._numerals:
+            self._numerals[value] = _exactly(self.meanings.of(value)) if value in self.meanings else _shortest(value)
+        return self._numerals[value]
+
+
+def _by_row(table: Sparse) -> Iterator[list[tuple[int, float]]]:
+    entries = list(zip(table.indices.tolist(), table.data.tolist(), strict=True))
+    return (entries[start:end] for start, end in pairwise(table.indptr.tolist()))
+
+
+def _shortest(value: float) -> str:
+    text, brief = repr(value + 0.0).removesuffix(".0"), f"{value:g}"
+    return brief if len(text) > _FIELD_WIDTH and float(brief) == value else text
+
+
+def _exactly(number: Fraction) -> str:
+    context = Context(prec=_MOST_DIGITS, traps=[Inexact])
+    try:
+        return f"{context.divide(Decimal(number.numerator), Decimal(number.denominator)).normalize(context):g}"
+    except Inexact:
+        return _shortest(float(number))
+
+
+def _lp_lines(layout: _Layout) -> Iterator[str]:
+    def wrapped(name: str, terms: Iterable[tuple[int, float]], ending: str = "") -> Iterator[str]:
+        line = f" {name}:"
+        for column, value in terms:
+            term = f" {'-' if value < 0 else '+'} {layout.numeral(abs(value))} {layout.columns[column]}"
+            if len(line) + len(term) > _LINE_WIDTH:
+                yield line
+                line = "  "
+            line += term
+        yield line + ending
+
+    nothing, used = [(0, 0.0)], set(layout.table.indices.tolist())
+    yield "Maximize" if layout.maximum else "Minimize"
+    costs = [(column, cost) for column, cost in enumerate(layout.cost) if cost or column not in used]
+    yield from wrapped(layout.objective, costs or nothing)
+    yield "Subject To"
+    for row, terms in zip(layout.rows, _by_row(layout.table), strict=True):
+        comparison = {"L": "<=", "G": ">=", "E": "="}[row.kind]
+        yield from wrapped(row.name, terms or nothing, f" {comparison} {layout.numeral(row.side)}")
+    yield "Bounds"
+    for name, (lower, upper) in zip(layout.columns, layout.bounds, strict=True):
+        if lower == upper:
+            yield f" {name} = {layout.numeral(lower)}"
+        elif upper < math.inf:
+            yield f" {layout.numeral(lower)} <= {name} <= {layout.numeral(upper)}"
+        elif lower:
+            yield f" {name} free" if lower == -math.inf else f" {name} >= {layout.numeral(lower)}"
+    yield "End"
+
+
+def _mps_lines(layout: _Layout) -> Iterator[str]:
+    """In free format, laid out so that it is fixed format too if the names and numbers are short enough."""
+
+    def card(kind: str, first: str, second: str, value: float | None) -> str:
+        number = "" if value is None else layout.numeral(value)
+        return f" {kind:2} {first:8}  {second:8}  {number:>{_FIELD_WIDTH}}".rstrip()
+
+    # HiGHS is confused by a set that is named like a row or a column.
+    sides, ranges, bounds = layout.row_names.new("RHS"), layout.row_names.new("RNG"), layout.column_names.new("BND")
+    # Without this word CBC guesses the format of each line.
+    yield "NAME          fluidopt FREE"
+    yield "ROWS"
+    yield f" N  {layout.objective}"
+    yield from (f" {row.kind}  {row.name}" for row in layout.rows)
+    yield "COLUMNS"
+    for name, cost, terms in zip(layout.columns, layout.cost, _by_row(layout.table.T.tocsr()), strict=True):
+        if cost or not terms:
+            yield card("", name, layout.objective, cost)
+        yield from (card("", name, layout.rows[row].name, value) for row, value in terms)
+    yield "RHS"
+    yield from (card("", sides, row.name, row.side) for row in layout.rows if row.side)
+    if widths := [card("", ranges, row.name, row.width) for row in layout.rows if row.width]:
+        yield from ("RANGES", *widths)
+    columns = zip(layout.columns, layout.bounds, strict=True)
+    if stated := [card(kind, bounds, name, value) for name, ends in columns for kind, value in _mps_bounds(*ends)]:
+        yield from ("BOUNDS", *stated)
+    yield "ENDATA"
+
+
+def _mps_bounds(lower: float, upper: float) -> Iterator[tuple[str, float | None]]:
+    if lower == upper:
+        yield "FX", lower
+        return
+    if lower == -math.inf:
+        yield "FR" if upper == math.inf else "MI", None
+    if upper < math.inf:
+        yield "UP", upper
+    # After a negative upper bound, some readers remove a lower one of 0 unless it is stated.
+    if lower > -math.inf and (lower or upper < 0):
+        yield "LO", lower

@@ -11,15 +11,13 @@ from fluidopt.arrays import frozen
 from fluidopt.files.programs.numerals import Misread, Numerals
 from fluidopt.formulas import Number
 from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.model import LinearProgram
+from fluidopt.lp.model import NO_LIMIT_ELSEWHERE, LinearProgram
 from fluidopt.lp.program import Matrix, Program
 from fluidopt.systems.digest import digest
 from fluidopt.wording import figure
 
 # A limit of this size is how files say that there is none.
 NO_LIMIT = 1e30
-# HiGHS and CPLEX say so from here on already.
-NO_LIMIT_ELSEWHERE = 1e20
 # The row of the objective's entries.
 OBJECTIVE = -1
 
@@ -45,7 +43,7 @@ class Draft:
         self.numerals = Numerals()
         # The line that is being read.
         self.line = 0
-        self.objective = "objective"
+        self.objective = LinearProgram.objective
         self.sign = 1.0
         # Whether the file holds the objective of a maximum with its signs turned.
         self.negated = False

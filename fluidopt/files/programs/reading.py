@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fluidopt.errors import InputError
 from fluidopt.files.programs.draft import LineError
+from fluidopt.files.programs.lp import read_lp
 from fluidopt.files.programs.mps import read_mps
 from fluidopt.files.text import decode, read_bytes
 from fluidopt.lp.model import LinearProgram
@@ -23,7 +24,8 @@ def read_program(name: str, suffix: str) -> LinearProgram:
     notes: list[str] = []
     try:
         lines = _lines(_unpacked(read_bytes(Path(name), name), name), name, notes.append)
-        return read_mps(lines).finished(name, notes)
+        draft = read_lp(lines) if suffix == ".lp" else read_mps(lines)
+        return draft.finished(name, notes)
     except LineError as error:
         raise InputError(f"{name}: line {error.line}: {error}") from None
 
