@@ -72,12 +72,12 @@ def nasty():
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 def test_exported_programs_solve_elsewhere(nasty, tmp_path, suffix):
     for model in (nasty, fo.load(EXAMPLES / "re-entrant-line.toml")):
-        fo.export(model, tmp_path / f"model.{suffix}")
+        negated = any("negated" in note for note in fo.export(model, tmp_path / f"model.{suffix}"))
         highs = highspy.Highs()
         highs.silent()
         highs.readModel(str(tmp_path / f"model.{suffix}"))
         highs.run()
-        assert highs.getObjectiveValue() == pytest.approx(fo.solve(model).value)
+        assert highs.getObjectiveValue() == pytest.approx(fo.solve(model).value * (-1 if negated else 1))
     assert "capacity(etcher)" in (tmp_path / f"model.{suffix}").read_text()
 
 
@@ -133,7 +133,7 @@ def test_export_keeps_a_key_to_other_alphabets(tmp_path, suffix):
     solver = highspy.Highs()
     solver.readModel(str(path))
     solver.run()
-    assert solver.getObjectiveValue() == 7
+    assert solver.getObjectiveValue() == (7 if suffix == ".lp" else -7)
 
 
 def test_export_of_unusual_programs(run, tmp_path):
