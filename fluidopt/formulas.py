@@ -28,7 +28,7 @@ WRITTEN_DIGITS = 14
 # Such a float means a simple number that is at most this many floats away.
 ROUNDING_STEPS = 4
 # The most digits of a simple decimal, and the most for a simple fraction's numerator times its denominator.
-_SHORT_DIGITS = 12
+SHORT_DIGITS = 12
 _SIMPLE_PRODUCT = 10**11
 _SIMPLEST_PRODUCT = 10**9
 # Past this, a simple number near a float might not fit a float.
@@ -58,7 +58,7 @@ def is_rounded(number: float) -> bool:
 @lru_cache(maxsize=4096)
 def _read(number: float) -> tuple[Fraction, bool]:
     size, digits = abs(number), Decimal(repr(number))
-    if float(f"{size:.{_SHORT_DIGITS}g}") == size or digits == Decimal(number) or size > _LARGEST_SIMPLE:
+    if float(f"{size:.{SHORT_DIGITS}g}") == size or digits == Decimal(number) or size > _LARGEST_SIMPLE:
         return Fraction(digits), False
     # One quotient in a hundred has few digits by chance, as 1 / 1.87 does. Only the simplest are told from decimals.
     is_written = float(f"{size:.{WRITTEN_DIGITS}g}") == size
@@ -76,11 +76,11 @@ def _simple_number(size: float) -> Fraction | None:
     """The fraction or short decimal that a few roundings would turn into this float."""
     if simple := _simple_fraction(size, _SIMPLE_PRODUCT):
         return simple
-    short = f"{size:.{_SHORT_DIGITS}g}"
+    short = f"{size:.{SHORT_DIGITS}g}"
     if _is_near(float(short), size):
         return Fraction(short)
     # Pyomo stores x / 0.07 as (1 / 0.07) * x.
-    divisor = f"{1 / size:.{_SHORT_DIGITS}g}"
+    divisor = f"{1 / size:.{SHORT_DIGITS}g}"
     if _is_near(1 / float(divisor), size):
         return 1 / Fraction(divisor)
     p, q = _convergent(*size.as_integer_ratio())

@@ -8,10 +8,16 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 
-from fluidopt.formulas import meant
+import numpy as np
 
-# A decimal with no more digits than this was written, and any other float may be the result of rounding.
-WRITTEN_DIGITS = 14
+from fluidopt.arrays import Floats, Mask
+from fluidopt.formulas import SHORT_DIGITS, WRITTEN_DIGITS, is_rounded, meant
+from fluidopt.lp.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
+
+_MOST_PLACES = 110
+_POWERS_OF_TEN = [Fraction(10) ** power for power in range(-_MOST_PLACES, _MOST_PLACES)]
+_POWERS = np.array([float(power) for power in _POWERS_OF_TEN])
+_POWER_REMAINDERS = np.array([float(power - Fraction(float(power))) for power in _POWERS_OF_TEN])
 
 
 class Meanings:
@@ -46,6 +52,23 @@ class Meanings:
             return meant(value)
         return -size if value < 0 else size
 
+    def doubled(self, values: Floats) -> Numbers:
+        """What the floats mean, to twice their digits. One that was not written as a decimal is taken as it is."""
+        remainders, short = _decimal_remainders(values, SHORT_DIGITS)
+        inexact = np.where(short | np.isinf(values), 0.0, np.abs(values))
+        rest = np.flatnonzero(inexact)
+        if len(rest):
+            # Few floats are any of these, so each can be read by itself.
+            others = values[rest]
+            written = _decimal_remainders(others, WRITTEN_DIGITS)[1]
+            # Such as 1e15 + 2.5, which equals its digits.
+            coarse = (inexact[rest] < 2.0**53) & (np.minimum(inexact[rest], 2.0**53) % 2.0**-4 == 0)
+            for k in rest[written | coarse | np.isin(inexact[rest], list(self._exact))].tolist():
+                value = float(values[k])
+                remainders[k] = float(self.of(value) - Fraction(value))
+                inexact[k] *= value in self or is_rounded(value)
+        return Numbers(values, remainders, inexact)
+
     def __contains__(self, value: float) -> bool:
         return abs(value) in self._exact
 
@@ -53,3 +76,19 @@ class Meanings:
 def _is_plain(value: float) -> bool:
     """Whether the float is a short decimal or a simple fraction, which the program may hold as itself."""
     return float(f"{value:.{WRITTEN_DIGITS}g}") == value or meant(value) != Fraction(repr(value))
+
+
+def _decimal_remainders(values: Floats, most_digits: int) -> tuple[Floats, Mask]:
+    """Which floats are whole or have so few digits, and what must be added to each of those to give its decimal."""
+    binary = (np.abs(values) < 2.0**53) & (np.rint(values) == values)
+    if binary.all():
+        return np.zeros(len(values)), binary
+    usable = in_range(values) & ~binary
+    numbers = np.where(usable, values, 1.0)
+    place = np.floor(np.log10(np.abs(numbers))).astype(np.int64) + 1 - most_digits + _MOST_PLACES
+    digits = np.rint(numbers / _POWERS[place])
+    product, lost = two_product(digits, _POWERS[place])
+    remainders = (product - numbers) + (lost + digits * _POWER_REMAINDERS[place])
+    decimal = usable & (numbers + remainders == numbers)
+    matters = decimal & (np.abs(remainders) > DOUBLED_EPSILON * np.abs(numbers))
+    return np.where(matters, remainders, 0.0), binary | decimal

@@ -15,11 +15,13 @@ Each has a level, two bounds and a dual. A maximum is stored negated, with `sign
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from fluidopt.arrays import Floats, Ints, Mask, Sparse
+from fluidopt.lp.doubled import Terms
 from fluidopt.lp.meanings import Meanings
 
 
@@ -46,13 +48,31 @@ class Matrix:
         return abs(self.entries)
 
     @cached_property
+    def absolute_by_row(self) -> Sparse:
+        return self.absolute.tocsr()
+
+    @cached_property
     def absolute_transposed(self) -> Sparse:
         return self.absolute.T
 
     @cached_property
     def with_slacks(self) -> Sparse:
         """[A, -I], which maps the levels of all entries to zero."""
-        return sparse.hstack([self.entries, -sparse.eye_array(self.rows)], format="csc")
+        entries, each = self.entries, np.arange(self.rows)
+        values, rows = np.append(entries.data, np.full(self.rows, -1.0)), np.append(entries.indices, each)
+        starts = np.append(entries.indptr, entries.nnz + 1 + each)
+        return sparse.csc_array((values, rows, starts), shape=(self.rows, self.columns + self.rows))
+
+    @cached_property
+    def terms(self) -> Terms:
+        """`with_slacks` in doubled precision."""
+        full = self.with_slacks
+        entry = np.repeat(np.arange(full.shape[1]), np.diff(full.indptr))
+        return Terms(full.indices, entry, self.meanings.doubled(full.data), self.rows)
+
+    def with_entries(self, entries: Sparse) -> "Matrix":
+        """Another matrix, made from the same numbers."""
+        return Matrix(entries, self.meanings)
 
 
 @dataclass(frozen=True)
@@ -79,18 +99,30 @@ class Program:
 
 @dataclass(frozen=True)
 class Check:
-    """Relative errors of a primal and dual pair, and the two objective values in the program's own sense."""
+    """Relative errors of a primal and dual pair, and the two objective values in the program's own sense.
+
+    `error` is how far rounding may have moved either value.
+    """
 
     primal_residual: float
     dual_residual: float
     gap: float
     primal_value: float
     dual_value: float
+    error: float = 0.0
 
     @property
     def worst(self) -> float:
         errors = (self.primal_residual, self.dual_residual, self.gap)
         return max(errors) if all(error == error for error in errors) else np.inf
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The basic entries, one for each row. Any other rests on a bound: its upper one if marked, or it has no lower."""
+
+    basic: Ints
+    at_upper: Mask
 
 
 @dataclass(frozen=True)
@@ -121,3 +153,6 @@ class Unbounded:
     """A direction, by column, along which a feasible point stays feasible and improves."""
 
     direction: Floats
+
+
+Outcome: TypeAlias = Solution | Infeasible | Unbounded
