@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+import oracle
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -13,7 +14,6 @@ from scipy import sparse
 import fluidopt as fo
 from fluidopt.lp.certificate import TOLERANCE, certify
 from fluidopt.lp.program import Infeasible, Program, Unbounded
-from fluidopt.lp.rational import exact_vertex
 from fluidopt.lp.solver import Solver, solve
 
 
@@ -159,4 +159,5 @@ def test_badly_scaled_programs_match_exact_arithmetic(seed):
     entries[0] += 1e-5
     cost, limits = 10 ** random.uniform(-5, 5, 8), 10 ** random.uniform(-5, 5, 6)
     program = Program.of(sparse.csc_array(entries), cost, np.full(6, -np.inf), limits, -1.0)
-    assert solve(program).value == approx(cost @ exact_vertex(program).x, rel=1e-9, abs=0)
+    rows = [(-math.inf, row, limit) for row, limit in zip(entries.tolist(), limits.tolist(), strict=True)]
+    assert solve(program).value == approx(float(oracle.maximum(cost.tolist(), rows)), rel=1e-12, abs=0)

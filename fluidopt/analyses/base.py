@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.labels import Labels
-from fluidopt.lp.certificate import TOLERANCE
+from fluidopt.lp.certificate import TOLERANCE, is_accurate
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.results.lazy import Lazy, left_out
@@ -84,9 +84,9 @@ def certified(check: Check, method: str) -> dict[str, Any]:
     """The fields of a result that follow from a check that has passed."""
     values = (check.primal_value, check.dual_value)
     return {
-        "status": "optimal",
+        "status": "optimal" if is_accurate(check) else "bounded",
         "value": check.primal_value,
-        "bounds": (min(values), max(values)),
+        "bounds": (min(values) - check.error, max(values) + check.error),
         "method": method,
         "certificate": Certificate(check.primal_residual, check.dual_residual, check.gap, TOLERANCE),
     }

@@ -1,7 +1,11 @@
-"""Our own check of a solver's answer, on the unscaled data.
+"""Our own check of a solver's answer, on the unscaled data, in floating point.
 
 Each row and each column is judged against the size of its own terms (Oettli and Prager, 1964). So no choice
 of units changes a verdict, and a large part of a model cannot hide an error in a small one.
+
+Small errors of this kind show that the answer is optimal for a model next to the user's. That is needed, and is not
+enough: large terms that cancel can hide a real violation. `plainly_optimal` is for answers with no such terms, and
+`precise` decides all others.
 """
 
 from collections.abc import Callable
@@ -9,14 +13,30 @@ from collections.abc import Callable
 import numpy as np
 
 from fluidopt.arrays import Floats, Ints, Mask, Sparse
+from fluidopt.lp.doubled import EPSILON
 from fluidopt.lp.program import Check, Program, Solution
 
-# An answer is optimal when every relative error is at most this.
+# An optimal value is this close to the exact one, relatively.
 TOLERANCE = 1e-9
-# Two numbers this close, relative to their terms, are tied. Answers are refined down to it.
+# Two numbers this close, relative to their terms, are too close for floating point to tell apart.
 TIE = 1e-11
+# What rounding alone leaves of a sum that is 0. Decimals of 14 digits that differ leave more.
+CLEAN = 4e-15
+# How many times its smallest term a sum may be, if floating point is to settle that it is 0.
+MOST_SPREAD = 1e5
 _NOISE = 1e-9
 _MOST_REPAIRS = 30
+
+
+def rounding(count: int) -> float:
+    """How far, relatively, a number that is not a short decimal may be off: it may be a sum of `count` others."""
+    return min(EPSILON * (8 + count / 4), TIE)
+
+
+def is_accurate(check: Check) -> bool:
+    """Whether its two values, with their rounding, pin the optimum to the tolerance."""
+    width = abs(check.primal_value - check.dual_value) + 2 * check.error
+    return width <= TOLERANCE * abs(check.primal_value)
 
 
 def share(part: Floats, whole: Floats) -> Floats:
@@ -42,6 +62,17 @@ class Primal:
     def _relative(self, room: Floats, bound: Floats) -> Floats:
         return share(room, self.size + np.abs(np.where(np.isinf(bound), 0.0, bound)))
 
+    def is_plain(self, program: Program) -> bool:
+        """Whether each row that is near a bound is on it, and has no term that its others could hide."""
+        near = np.minimum(np.abs(self._above), np.abs(self._below))
+        tight = near <= TIE
+        if (near[tight] > CLEAN).any():
+            return False
+        smallest = _smallest_terms(program.matrix.absolute_by_row, self.x)
+        bound = np.abs(np.where(self._above <= TIE, self._lower, self._upper))
+        smallest = np.where(bound > 0, np.minimum(smallest, bound), smallest)
+        return not (tight & (self.size > MOST_SPREAD * smallest)).any()
+
     def errors(self, y: Floats) -> Floats:
         """By row: how far it is outside its bounds, or off the bound that its dual prices."""
         off = np.where(y > 0, self._above, np.where(y < 0, self._below, 0.0))
@@ -57,12 +88,28 @@ class Dual:
         self.size: Floats = np.abs(program.cost) + program.matrix.absolute_transposed @ np.abs(y)
         self.relative = share(self.reduced, self.size)
 
+    def is_plain(self, program: Program) -> bool:
+        """Whether each reduced cost that is near 0 is 0, and has no term that its others could hide."""
+        near = np.abs(self.relative)
+        tied = near <= TIE
+        if (near[tied] > CLEAN).any():
+            return False
+        smallest, cost = _smallest_terms(program.matrix.absolute_transposed, self.y), np.abs(program.cost)
+        smallest = np.where(cost > 0, np.minimum(smallest, cost), smallest)
+        return not (tied & (self.size > MOST_SPREAD * smallest)).any()
+
     def errors(self, primal: Primal) -> Floats:
         """By column: the gain from moving it in a direction in which it is free to move."""
         n = len(self.reduced)
         down = np.where(primal.at_lower[:n], 0.0, self.relative)
         up = np.where(primal.at_upper[:n], 0.0, -self.relative)
         return np.maximum(np.maximum(down, up), 0.0)
+
+
+def _smallest_terms(rows: Sparse, values: Floats) -> Floats:
+    """For each row of a matrix of sizes in CSR form, its least product with `values` other than 0."""
+    terms = np.append(rows.data * np.where(values == 0, np.inf, np.abs(values))[rows.indices], np.inf)
+    return np.minimum.reduceat(terms, rows.indptr[:-1])
 
 
 def certify(program: Program, x: Floats, y: Floats, basis: Ints | None = None) -> Solution:
@@ -72,9 +119,12 @@ def certify(program: Program, x: Floats, y: Floats, basis: Ints | None = None) -
     return _judge(program, Primal(program, x), Dual(program, _legal(program, y)), basis)
 
 
-def polish(program: Program, x: Floats, y: Floats, units: tuple[Floats, Floats], basis: Ints) -> Solution:
-    """Like `certify`, but first clear what only rounding keeps off a bound or off zero.
+def plainly_optimal(
+    program: Program, x: Floats, y: Floats, units: tuple[Floats, Floats], basis: Ints
+) -> Solution | None:
+    """The solution, if floating point is enough to see that it is optimal. `check.error` may still be large.
 
+    What only rounding keeps off a bound or off zero is cleared first.
     `units` holds a typical size for each column's level and for each row's dual.
     """
     n = program.columns
@@ -90,7 +140,11 @@ def polish(program: Program, x: Floats, y: Floats, units: tuple[Floats, Floats],
     cleared = _denoise(
         x, nearest, units[0], lambda trial: Primal(program, trial).errors(y), program.matrix.absolute_transposed
     )
-    return _judge(program, primal if cleared is x else Primal(program, cleared), Dual(program, y), basis)
+    primal, dual = primal if cleared is x else Primal(program, cleared), Dual(program, y)
+    if not (primal.is_plain(program) and dual.is_plain(program)):
+        return None
+    solution = _judge(program, primal, dual, basis)
+    return solution if solution.check.worst <= TIE else None
 
 
 def _legal(program: Program, y: Floats) -> Floats:
@@ -132,16 +186,10 @@ def _judge(program: Program, primal: Primal, dual: Dual, basis: Ints | None) -> 
         gap=abs(primal_value - dual_value) / size if size else 0.0,
         primal_value=program.sign * (primal_value + program.constant) + 0.0,
         dual_value=program.sign * (dual_value + program.constant) + 0.0,
+        error=CLEAN * (size + abs(program.constant)),
     )
     levels = np.concatenate([x, primal.activity]) + 0.0
     # An equality or a priced row sits on its bound, however its small residual falls.
     fixed = program.lower == program.upper
     at_lower, at_upper = primal.at_lower | fixed | (duals > 0), primal.at_upper | fixed | (duals < 0)
     return Solution(levels, duals, at_lower, at_upper, check, basis)
-
-
-def is_nonzero(program: Program, solution: Solution) -> bool:
-    """Whether the optimum differs from zero by more than the rounding in its dual terms."""
-    priced = np.flatnonzero(solution.duals)
-    bounds = np.where(solution.duals[priced] > 0, program.lower[priced], program.upper[priced])
-    return bool(abs(solution.check.dual_value) > TIE * np.abs(solution.duals[priced] * bounds).sum())

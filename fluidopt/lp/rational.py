@@ -1,28 +1,28 @@
 """The simplex method in exact arithmetic, over any numbers whose signs can be told.
 
 The numbers are rationals, or rational functions judged at one point. So the last basis gives formulas that are
-optimal at that point. It is also the last resort for small programs that defeat floating point.
+optimal at that point. In rationals, it also settles what floating point cannot.
 """
 
-import heapq
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fluidopt.algebra import ONE, ZERO, Exact, rational
-from fluidopt.lp.highs import Vertex
+from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational
+from fluidopt.arrays import Floats
+from fluidopt.lp.elimination import Row as Row
+from fluidopt.lp.elimination import Sign, SingularError, Tick, eliminate
+from fluidopt.lp.lifting import lift
 from fluidopt.lp.program import Matrix, Program
 
-_MOST_ENTRIES = 3000
-# Steps of elimination: a few seconds' worth.
-_BUDGET = 1_500_000
-
-Row = dict[int, Exact]
-Sign = Callable[[Exact], int]
+# From this many equations in rationals, lifting is quicker than elimination.
+_LIFT_FROM = 25
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,21 @@ class ExactProgram:
     sign: int = 1
     constant: Exact = ZERO
 
+    @staticmethod
+    def of(program: Program) -> "ExactProgram":
+        """With the numbers that the floats stand for."""
+        entries, meanings = program.matrix.entries, program.matrix.meanings
+
+        def exact(numbers: Floats) -> list[Any]:
+            distinct, places = np.unique(numbers, return_inverse=True)
+            meant = [rational(meanings.of(number)) if math.isfinite(number) else None for number in distinct.tolist()]
+            return [meant[place] for place in places.tolist()]
+
+        rows, values = entries.indices.tolist(), exact(entries.data)
+        columns = [dict(zip(rows[a:b], values[a:b], strict=True)) for a, b in pairwise(entries.indptr.tolist())]
+        cost, lower, upper = map(exact, (program.cost, program.lower, program.upper))
+        return ExactProgram(columns, cost, lower, upper, int(program.sign), rational(meanings.of(program.constant)))
+
     def levels(self, x: Row) -> list[Exact]:
         n = len(self.columns)
         levels = [ZERO] * len(self.lower)
@@ -45,9 +60,9 @@ class ExactProgram:
                 levels[n + i] += entry * level
         return levels
 
-    def duals(self, y: Row, priced: bool = True) -> list[Exact]:
-        """By entry. Without `priced`, for a program with no costs."""
-        reduced = list(self.cost) if priced else [ZERO] * len(self.cost)
+    def duals(self, y: Row, weight: Exact = 1) -> list[Exact]:
+        """By entry, with the costs multiplied by `weight`."""
+        reduced = [cost * weight for cost in self.cost]
         for j, column in enumerate(self.columns):
             for i, entry in column.items():
                 if i in y:
@@ -81,59 +96,38 @@ class Verdict:
     ray: Row = field(default_factory=dict)
     crossed: int | None = None
     basis: Sequence[int] = ()
+    at_upper: Sequence[int] = ()
 
 
-class _SingularError(Exception):
-    pass
+class Scaled(NamedTuple):
+    """Numbers that are not 0, times a positive `scale`. Over one denominator, long fractions add without a gcd."""
+
+    tops: Row
+    scale: Exact
+
+    def plain(self, count: int | None = None) -> Row:
+        """The numbers themselves: all, or those whose keys are below `count`."""
+        return {key: top / self.scale for key, top in self.tops.items() if count is None or key < count}
 
 
 class Simplex:
-    """`tick` hears of the work done, and may raise to stop it."""
+    """`tick` hears that work goes on, and may raise to stop it."""
 
-    def __init__(self, program: ExactProgram, sign: Sign, tick: Callable[[int], None]) -> None:
+    def __init__(self, program: ExactProgram, sign: Sign, tick: Tick) -> None:
         self.program, self.sign, self.tick = program, sign, tick
         self.n = len(program.columns)
         self.vectors = program.columns + [{i: -ONE} for i in range(len(program.lower) - self.n)]
 
-    def _eliminate(self, equations: list[Row], given: list[Exact]) -> Row:
-        """Gauss's method, shortest equation first. Both lists are used up."""
-        holders: dict[int, set[int]] = defaultdict(set)
-        for k, equation in enumerate(equations):
-            for unknown in equation:
-                holders[unknown].add(k)
-        queue, pivots = [(len(equation), k) for k, equation in enumerate(equations)], dict[int, tuple[int, Exact]]()
-        heapq.heapify(queue)
-        while queue:
-            size, k = heapq.heappop(queue)
-            if k in pivots or size != len(equations[k]):
-                continue
-            row = equations[k]
-            unknown = next((u for u in sorted(row, key=lambda u: len(holders[u])) if self.sign(row[u])), -1)
-            if unknown < 0:
-                raise _SingularError
-            for u in row:
-                holders[u].discard(k)
-            pivots[k] = unknown, row.pop(unknown)
-            self.tick(1 + size * len(holders[unknown]))
-            for other in holders.pop(unknown):
-                target = equations[other]
-                factor = target.pop(unknown) / pivots[k][1]
-                given[other] -= factor * given[k]
-                for u, entry in row.items():
-                    target[u] = target.get(u, ZERO) - factor * entry
-                    holders[u].add(other)
-                    if not target[u]:
-                        del target[u]
-                        holders[u].discard(other)
-                heapq.heappush(queue, (len(target), other))
-        found: Row = {}
-        for k, (unknown, pivot) in reversed(pivots.items()):
-            if value := given[k] - sum((entry * found[u] for u, entry in equations[k].items() if u in found), ZERO):
-                found[unknown] = value / pivot
-        return found
+    def _solved(self, equations: list[Row], given: list[Exact]) -> Scaled:
+        if len(equations) >= _LIFT_FROM:
+            numbers = chain(given, *(equation.values() for equation in equations))
+            if not any(isinstance(number, Ratio) for number in numbers):
+                if found := lift(equations, given, self.tick):
+                    return Scaled(*found)
+        return Scaled(eliminate(equations, given, self.sign, self.tick), ONE)
 
-    def _response(self, basis: Iterable[int], moved: Row) -> Row:
-        """The basic levels that go with these levels of the other entries."""
+    def response(self, basis: Iterable[int], moved: Row) -> Scaled:
+        """The levels that go with these levels of the entries that are not basic."""
         count = len(self.vectors) - self.n
         equations, given = list[Row]({} for _ in range(count)), [ZERO] * count
         for entry in basis:
@@ -142,12 +136,24 @@ class Simplex:
         for entry, level in moved.items():
             for i, value in self.vectors[entry].items():
                 given[i] -= value * level
-        return self._eliminate(equations, given) | moved
+        tops, scale = self._solved(equations, given)
+        return Scaled(tops | {entry: level * scale for entry, level in moved.items()}, scale)
 
-    def _gap(self, entry: int, level: Exact, way: int) -> int:
+    def resting(self, basis: Container[int], at_upper: Container[int]) -> Row:
+        """The levels of the entries that are not basic, without those that are 0."""
+        sides = enumerate(zip(self.program.lower, self.program.upper, strict=True))
+        levels = {e: high if low is None or (e in at_upper and high is not None) else low for e, (low, high) in sides}
+        return {entry: level for entry, level in levels.items() if level and entry not in basis}
+
+    def multipliers(self, basis: Iterable[int], costs: Row) -> Scaled:
+        """The row duals at which each basic entry just pays its cost."""
+        order = sorted(basis)
+        return self._solved([dict(self.vectors[e]) for e in order], [costs.get(e, ZERO) for e in order])
+
+    def _gap(self, entry: int, levels: Scaled, way: int) -> int:
         """The sign of the room to the bound above (`way` 1) or below (-1)."""
         bound = (self.program.upper if way > 0 else self.program.lower)[entry]
-        return 1 if bound is None else way * self.sign(bound - level)
+        return 1 if bound is None else way * self.sign(bound * levels.scale - levels.tops.get(entry, ZERO))
 
     def solve(self, basis: Sequence[int] = (), at_upper: Iterable[int] = ()) -> Verdict:
         """From this basis if it is one, else from the rows."""
@@ -156,9 +162,9 @@ class Simplex:
             if low is not None and high is not None and self.sign(high - low) < 0:
                 return Verdict("infeasible", crossed=entry)
         try:
-            if len(basis) == len(self.vectors) - self.n:
+            if len(set(basis)) == len(self.vectors) - self.n:
                 return self._run(set(basis), set(at_upper))
-        except _SingularError:
+        except SingularError:
             pass
         return self._run(set(range(self.n, len(self.vectors))), set())
 
@@ -166,58 +172,39 @@ class Simplex:
         """Bland's rule. While a basic entry is out of bounds, the costs are those of the sum of such excesses."""
         program, n = self.program, self.n
         while True:
-            self.tick(len(self.vectors))
-            sides = ((e, program.lower[e], program.upper[e]) for e in range(len(self.vectors)) if e not in basis)
-            rest = {e: high if low is None or (e in at_upper and high is not None) else low for e, low, high in sides}
-            levels = self._response(basis, {e: level for e, level in rest.items() if level})
-            out = {e: way for e in basis for way in (1, -1) if self._gap(e, levels.get(e, ZERO), way) < 0}
-            order = sorted(basis)
-            costs = [ONE * out.get(e, 0) if out or e >= n else program.cost[e] for e in order]
-            y = self._eliminate([dict(self.vectors[e]) for e in order], costs)
-            duals, x = program.duals(y, not out), {j: level for j, level in levels.items() if j < n}
-            ways = ((e, -self.sign(duals[e])) for e in rest if duals[e])
-            entering, way = next(((e, w) for e, w in ways if w and self._gap(e, levels.get(e, ZERO), w) > 0), (0, 0))
+            self.tick()
+            levels = self.response(basis, self.resting(basis, at_upper))
+            out = {e: way for e in basis for way in (1, -1) if self._gap(e, levels, way) < 0}
+            y = self.multipliers(basis, {e: ONE * way for e, way in out.items()} or dict(enumerate(program.cost)))
+            duals = program.duals(y.tops, ZERO if out else y.scale)
+            ways = ((e, -self.sign(dual)) for e, dual in enumerate(duals) if dual)
+            entering, way = next(((e, w) for e, w in ways if w and self._gap(e, levels, w) > 0), (0, 0))
+            verdict = partial(Verdict, basis=sorted(basis), at_upper=sorted(at_upper))
+            if not way and out:
+                return verdict("infeasible", y=y.plain())
             if not way:
-                return Verdict("infeasible", y=y, basis=order) if out else Verdict("optimal", x, y, basis=order)
-            rates, best = self._response(basis, {entering: ONE * way}), None
-            for e in sorted(rates):
-                heading = self.sign(rates[e])
-                side = out.get(e, heading)
-                bound = (program.upper if side > 0 else program.lower)[e]
-                if heading and bound is not None and out.get(e) != heading:
-                    step = (bound - levels.get(e, ZERO)) / rates[e]
-                    best = (step, e, side) if best is None or self.sign(step - best[0]) < 0 else best
-            if best is None:
-                return Verdict("unbounded", x, ray={j: rate for j, rate in rates.items() if j < n}, basis=order)
-            basis = (basis | {entering}) - {best[1]}
-            (at_upper.add if best[2] > 0 else at_upper.discard)(best[1])
+                return verdict("optimal", levels.plain(n), y.plain())
+            rates = self.response(basis, {entering: ONE * way})
+            blocking = self._first_to_block(levels, rates, out)
+            if blocking is None:
+                return verdict("unbounded", levels.plain(n), ray=rates.plain(n))
+            leaving, side = blocking
+            basis = (basis | {entering}) - {leaving}
+            (at_upper.add if side > 0 else at_upper.discard)(leaving)
+
+    def _first_to_block(self, levels: Scaled, rates: Scaled, out: dict[int, int]) -> tuple[int, int] | None:
+        """The entry that first meets a bound as the levels move at these rates, and which bound: 1 for the upper."""
+        first, shortest = None, ZERO
+        for entry, rate in sorted(rates.tops.items()):
+            heading = self.sign(rate)
+            side = out.get(entry, heading)
+            bound = (self.program.upper if side > 0 else self.program.lower)[entry]
+            if heading and bound is not None and out.get(entry) != heading:
+                step = (bound * levels.scale - levels.tops.get(entry, ZERO)) / rate
+                if first is None or self.sign(step - shortest) < 0:
+                    first, shortest = (entry, side), step
+        return first
 
 
 def sign_of(number: Any) -> int:
     return int(number > 0) - int(number < 0)
-
-
-def exact_vertex(program: Program) -> Vertex | None:
-    """The exact optimum, rounded to floats; None if there is none, or the program is too large."""
-    entries, n, work = program.matrix.entries, program.columns, [0]
-    if entries.nnz > _MOST_ENTRIES:
-        return None
-
-    def exact(numbers: Any) -> list[Any]:
-        return [rational(number) if np.isfinite(number) else None for number in numbers.tolist()]
-
-    def tick(amount: int) -> None:
-        work[0] += amount
-        if work[0] > _BUDGET:
-            raise OverflowError
-
-    spans = (slice(entries.indptr[j], entries.indptr[j + 1]) for j in range(n))
-    columns = [dict(zip(entries.indices[s].tolist(), exact(entries.data[s]), strict=True)) for s in spans]
-    try:
-        data = ExactProgram(columns, exact(program.cost), exact(program.lower), exact(program.upper))
-        found = Simplex(data, sign_of, tick).solve()
-        x = np.array([float(found.x.get(j, ZERO)) for j in range(n)])
-        y = np.array([float(found.y.get(i, ZERO)) for i in range(program.matrix.rows)])
-    except OverflowError:
-        return None
-    return Vertex(x, y, np.array(found.basis, dtype=np.int64)) if found.status == "optimal" else None

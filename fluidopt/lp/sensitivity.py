@@ -15,8 +15,8 @@ import numpy as np
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TOLERANCE, certify
-from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
-from fluidopt.lp.solver import Outcome, Solver
+from fluidopt.lp.program import Infeasible, Program, Solution
+from fluidopt.lp.solver import Solver
 from fluidopt.progress import report
 
 
@@ -52,10 +52,14 @@ class Sensitivity:
         if self.is_unique or not direction.any():
             return self._vertex
         outcome = self.derivative(direction)
-        assert isinstance(outcome, Solution)
-        n = self.program.columns
-        solution = certify(self.program, self._vertex.levels[:n], outcome.duals[n:])
-        return solution if solution.check.worst <= TOLERANCE else self._vertex
+        if not isinstance(outcome, Solution):
+            return self._vertex
+        vertex, n = self._vertex, self.program.columns
+        errors = certify(self.program, vertex.levels[:n], outcome.duals[n:]).check
+        if not errors.worst <= TOLERANCE:
+            return vertex
+        check = replace(vertex.check, dual_residual=errors.dual_residual, gap=errors.gap)
+        return replace(vertex, duals=outcome.duals, check=check, basis=outcome.basis)
 
     @property
     def prices(self) -> Floats:
@@ -78,7 +82,7 @@ class Sensitivity:
         upper = np.where(self._vertex.at_upper, 0.0, np.inf)
         upper[self.limits] += np.where(self.side > 0, relaxation, 0.0)
         lower[self.limits] += np.where(self._equality, relaxation, np.where(self.side < 0, -relaxation, 0.0))
-        outcome = self._solver.solve(replace(self.program, lower=lower, upper=upper, constant=0.0))
+        outcome = self._solver.solve(replace(self.program, lower=lower, upper=upper, constant=0.0), quick=True)
         if not isinstance(outcome, Solution | Infeasible):
             raise UndecidedError("the price ranges could not be certified; solve without ranges")
         return outcome
@@ -193,7 +197,7 @@ class _Face:
         keep = (lower != 0) | (upper != 0)
         keep[n:] = keep[limits] = True
         self._position = np.cumsum(keep) - 1
-        self._matrix = Matrix(program.matrix.entries[:, keep[:n]])
+        self._matrix = program.matrix.with_entries(program.matrix.entries[:, keep[:n]])
         self._lower, self._upper = lower[keep], upper[keep]
         self._solver = Solver(self._matrix)
 
@@ -205,7 +209,7 @@ class _Face:
         pick = np.zeros(len(lower))
         pick[entry] = -way
         cost = pick[:n] + self._matrix.transposed @ pick[n:]
-        outcome: Outcome = self._solver.solve(Program(self._matrix, cost, lower, upper))
+        outcome = self._solver.solve(Program(self._matrix, cost, lower, upper), quick=True)
         if isinstance(outcome, Infeasible):
             raise UndecidedError("the span of a price could not be certified; solve without ranges")
         return float(outcome.levels[entry]) if isinstance(outcome, Solution) else way * np.inf

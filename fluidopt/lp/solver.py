@@ -1,22 +1,24 @@
-"""From a program to a certified verdict: optimal, infeasible or unbounded."""
+"""From a program to a certified verdict: optimal, infeasible or unbounded.
 
-from collections.abc import Iterator, Mapping
+HiGHS only proposes a basis. It is then judged in doubled precision and corrected until it is optimal there, and
+in fractions if that still leaves its value or a tie in doubt.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TIE, TOLERANCE, certify, is_nonzero, polish
+from fluidopt.lp.certificate import TOLERANCE, certify, is_accurate, plainly_optimal
 from fluidopt.lp.highs import Highs, Vertex
-from fluidopt.lp.program import Infeasible, Matrix, Program, Solution, Unbounded
-from fluidopt.lp.refinement import refinements
+from fluidopt.lp.precise import Precise
+from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
+from fluidopt.lp.refinement import refined
 from fluidopt.lp.scaling import Scaling
-
-Outcome: TypeAlias = Solution | Infeasible | Unbounded
 
 _FIRST: Mapping[str, object] = {"presolve": "off"}
 # Tried in turn when the first way certifies nothing: whether to scale, and options for HiGHS.
@@ -26,6 +28,11 @@ _FALLBACKS: tuple[tuple[bool, Mapping[str, object]], ...] = (
     (False, {"presolve": "off"}),
     (True, {"presolve": "off", "solver": "ipm"}),
 )
+# Bounds this many times larger than all the others are first left out.
+_FAR = 1e7
+# Up to this many matrix entries fractions are cheap, and decide whatever the haze could matter to.
+_SMALL = 2_000
+_MOST_HAZE_IF_SMALL, _MOST_HAZE = 1e-22, 1e-12
 
 
 class _Attempt:
@@ -35,6 +42,8 @@ class _Attempt:
         self.scaling = Scaling(matrix, balance)
         self.options = options
         self.highs = Highs(self.scaling.entries, options)
+        # The last basis that it reached, optimal or not.
+        self.basis: Basis | None = None
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -45,91 +54,149 @@ class _Attempt:
         unit = self.scaling.unit
         return unit * self.scaling.typical(program.lower / unit, program.upper / unit)
 
-    def solve(self, program: Program) -> Solution | None:
-        n = program.columns
+    @np.errstate(all="ignore")
+    def solve(self, program: Program, quick: bool) -> Outcome | None:
+        n, self.basis = program.columns, None
         unit = self.units(program)
-        worth = self.scaling.typical(program.cost * unit[:n])
-        dual_unit = worth[n:] / unit[n:]
-        data = (program.cost * unit[:n] / worth[:n], program.lower / unit, program.upper / unit)
+        dual_unit = self.scaling.typical(program.cost * unit[:n]) / unit
+        vertex = self.highs.solve(program.cost / dual_unit[:n], program.lower / unit, program.upper / unit)
+        if vertex is None:
+            return None
+        vertex = Vertex(vertex.x * unit[:n], vertex.y * dual_unit[n:], vertex.basis)
+        if quick and (plain := plainly_optimal(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis)):
+            return plain
+        self.basis = _basis_of(program, vertex)
+        for precise in refined(program, self.basis, unit, dual_unit, self.matrix, self.options):
+            self.basis = precise.basis
+            if precise.is_optimal:
+                return _settled(precise, unit, quick)
+        return None
 
-        def vertices() -> Iterator[Vertex]:
-            if first := self.highs.solve(*data):
-                yield first
-                yield from refinements(Program(self.matrix, *data), first, self.options)
 
-        best: Solution | None = None
-        for vertex in vertices():
-            units = (unit[:n], dual_unit)
-            solution = polish(program, vertex.x * unit[:n], vertex.y * dual_unit, units, vertex.basis)
-            if best is None or solution.check.worst < best.check.worst:
-                best = solution
-            if best.check.worst <= TIE:
-                break
-        return _accepted(best) if best else None
+def _basis_of(program: Program, vertex: Vertex) -> Basis:
+    levels = np.concatenate([vertex.x, program.matrix.entries @ vertex.x])
+    at_upper = program.upper - levels < levels - program.lower
+    # A row's dual shows its side even where its terms are too large for its level to.
+    at_upper[program.columns :] = np.where(vertex.y == 0, at_upper[program.columns :], vertex.y < 0)
+    return Basis(vertex.basis, at_upper)
+
+
+def _settled(vertex: Precise, unit: Floats, quick: bool) -> Outcome | None:
+    """The solution at a vertex that is optimal in doubled precision, or what fractions make of it."""
+    program, n = vertex.program, vertex.program.columns
+    minimum, error = vertex.value()
+    value = program.sign * minimum + 0.0
+    check = certify(program, vertex.levels[:n], vertex.duals[n:]).check
+    check = replace(check, primal_value=value, dual_value=value, error=error)
+    solution = Solution(vertex.levels, vertex.duals, vertex.above == 0, vertex.below == 0, check, vertex.basis.basic)
+    most_haze = _MOST_HAZE_IF_SMALL if program.matrix.entries.nnz <= _SMALL else _MOST_HAZE
+    is_clear = check.worst <= TOLERANCE and vertex.haze() <= most_haze
+    if is_clear and (quick or is_accurate(check)):
+        return solution
+    try:
+        return _in_fractions(program, unit, vertex.basis)
+    except UndecidedError:
+        if is_clear:
+            return solution  # with honest bounds, which are too far apart for the status "optimal"
+        raise
+
+
+def _in_fractions(program: Program, unit: Floats, start: Basis | None) -> Outcome:
+    from fluidopt.lp.fractions import InFractions
+
+    return InFractions(program, unit).solve(start)
 
 
 class Solver:
-    """Solves programs that share a matrix, each from the basis of the one before."""
+    """Solves programs that share a matrix, each from the basis of the one before.
+
+    `quick` is for inner loops that need the levels or duals, and not the value to a relative accuracy. It lets
+    floating point settle a plain case, and leaves `check.error` to the caller.
+    """
 
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
-        self._first = _Attempt(matrix, True, _FIRST)
+        with np.errstate(all="ignore"):
+            self._first = _Attempt(matrix, True, _FIRST)
 
+    @np.errstate(all="ignore")
     def units(self, program: Program) -> Floats:
         return self._first.units(program)
 
-    def solve(self, program: Program) -> Outcome:
-        crossed = program.lower > program.upper
-        if crossed.any():
-            return Infeasible(crossed.astype(np.float64))
-        outcome = self.suggest(program) or self._no_optimum(program) or self._patiently(program)
-        if outcome is None:
-            raise _undecided()
+    def solve(self, program: Program, quick: bool = False) -> Outcome:
+        if (program.lower > program.upper).any():
+            return _in_fractions(program, self.units(program), None)
+        return self._at_once(program, quick) or self._no_optimum(program, quick) or self._patiently(program, quick)
+
+    def optimum(self, program: Program, quick: bool = False) -> Solution:
+        """For a program that is known to have an optimum."""
+        outcome = self._at_once(program, quick) or self._patiently(program, quick)
+        if not isinstance(outcome, Solution):
+            raise UndecidedError(
+                f"no answer passed the certificate: a step of the work is {type(outcome).__name__.lower()} by a "
+                "hair. Look for numbers that are nearly equal, or that differ by many orders of magnitude"
+            )
         return outcome
 
-    def optimum(self, program: Program) -> Solution:
-        """For a program that is known to have an optimum."""
-        solution = self.suggest(program) or self._patiently(program)
-        if solution is None:
-            raise _undecided()
-        return solution
-
-    def suggest(self, program: Program) -> Solution | None:
+    def suggest(self, program: Program, quick: bool = False) -> Solution | None:
         """An optimum, if the first attempt certifies one."""
-        if self._matrix.entries.nnz:
-            return self._first.solve(program)
-        # HiGHS calls a model without columns "empty", even when one of its rows is infeasible.
-        n, m = program.columns, self._matrix.rows
-        x = np.where(program.cost > 0, program.lower[:n], np.where(program.cost < 0, program.upper[:n], 0.0))
-        return _accepted(certify(program, np.where(np.isinf(x), 0.0, x), np.zeros(m), np.arange(n, n + m)))
+        outcome = self._at_once(program, quick)
+        return outcome if isinstance(outcome, Solution) else None
 
-    def _patiently(self, program: Program) -> Solution | None:
-        attempts = (_Attempt(self._matrix, *way).solve(program) for way in _FALLBACKS)
-        if solution := next(filter(None, attempts), None):
-            return solution
-        from fluidopt.lp.rational import exact_vertex
+    def _at_once(self, program: Program, quick: bool) -> Outcome | None:
+        if not self._matrix.entries.nnz:
+            # HiGHS calls a model without columns "empty", even when one of its rows is infeasible.
+            n, m = program.columns, self._matrix.rows
+            start = Basis(np.arange(n, n + m), np.append(program.cost < 0, np.zeros(m, dtype=bool)))
+            return _in_fractions(program, self.units(program), start)
+        return (None if quick else self._without_far_bounds(program)) or self._first.solve(program, quick)
 
-        vertex = exact_vertex(program)
-        return _accepted(certify(program, vertex.x, vertex.y, vertex.basis)) if vertex else None
+    def _without_far_bounds(self, program: Program) -> Solution | None:
+        """An optimum well inside the far bounds. One on them may be right too, but floats cannot show its levels."""
+        with np.errstate(all="ignore"):
+            reach = np.concatenate([-program.lower, program.upper]) / np.tile(self._first.scaling.unit, 2)
+            sizes = np.unique(np.abs(reach[np.isfinite(reach) & (reach != 0)]))
+            beyond = sizes[1:][sizes[1:] > _FAR * sizes[:-1]].min(initial=np.inf)
+        far_below, far_above = np.split(reach >= beyond, 2)
+        lower, upper = np.where(far_below, -np.inf, program.lower), np.where(far_above, np.inf, program.upper)
+        if (lower == program.lower).all() and (upper == program.upper).all():
+            return None
+        near = self._first.solve(replace(program, lower=lower, upper=upper), quick=False)
+        if not isinstance(near, Solution):
+            return None
+        close = (far_below & (near.levels < program.lower / 2)) | (far_above & (near.levels > program.upper / 2))
+        return None if close.any() else near
 
-    def _no_optimum(self, program: Program) -> Infeasible | Unbounded | None:
+    def _patiently(self, program: Program, quick: bool) -> Outcome:
+        start = self._first.basis
+        for way in _FALLBACKS if self._matrix.entries.nnz > _SMALL or start is None else ():
+            with np.errstate(all="ignore"):
+                attempt = _Attempt(self._matrix, *way)
+            if outcome := attempt.solve(program, quick):
+                return outcome
+            start = start or attempt.basis
+        return _in_fractions(program, self.units(program), start)
+
+    def _no_optimum(self, program: Program, quick: bool) -> Infeasible | Unbounded | None:
         """Each verdict rests on the certified optimum of another LP, never on a status from HiGHS."""
         unit = self.units(program)
-        try:
-            return _conflict(program, unit) or _ray(program, unit)
-        except UndecidedError:
+        if not (np.isfinite(unit) & (unit > 0)).all():
             return None
+        return _conflict(program, unit, quick) or _ray(program, unit, quick)
 
 
 def solve(program: Program) -> Outcome:
     return Solver(program.matrix).solve(program)
 
 
-def _accepted(solution: Solution) -> Solution | None:
-    return solution if solution.check.worst <= TOLERANCE else None
+def _signed_optimum(program: Program, quick: bool) -> Solution:
+    """An optimum whose value is 0 only if the exact one is, or is tied with it."""
+    solver = Solver(program.matrix)
+    solution = solver.optimum(program, quick)
+    return solver.optimum(program) if quick and 0 < abs(solution.value) <= solution.check.error else solution
 
 
-def _conflict(program: Program, unit: Floats) -> Infeasible | None:
+def _conflict(program: Program, unit: Floats, quick: bool) -> Infeasible | None:
     """Relax every row by t units and minimise t. A basic dual then picks an irreducible set of rows."""
     n = program.columns
     lower, upper = program.lower[n:], program.upper[n:]
@@ -138,20 +205,21 @@ def _conflict(program: Program, unit: Floats) -> Infeasible | None:
     if not len(rows):
         return None
     give = np.concatenate([unit[n:][low], -unit[n:][high]])
+    entries = sparse.hstack([program.matrix.entries.tocsr()[rows], sparse.csc_array(give[:, None])])
     relaxed = Program(
-        Matrix(sparse.hstack([program.matrix.entries.tocsr()[rows], sparse.csc_array(give[:, None])])),
+        program.matrix.with_entries(entries),
         np.append(np.zeros(n), 1.0),
         np.concatenate([program.lower[:n], [0.0], lower[low], np.full(len(high), -np.inf)]),
         np.concatenate([program.upper[:n], [np.inf], np.full(len(low), np.inf), upper[high]]),
     )
-    solution = Solver(relaxed.matrix).optimum(relaxed)
-    if not is_nonzero(relaxed, solution):
+    solution = _signed_optimum(relaxed, quick)
+    if not solution.value:
         return None
     by_row = np.bincount(rows, solution.duals[n + 1 :], program.matrix.rows)
     return Infeasible(np.concatenate([solution.duals[:n], by_row]))
 
 
-def _ray(program: Program, unit: Floats) -> Unbounded | None:
+def _ray(program: Program, unit: Floats, quick: bool) -> Unbounded | None:
     """The best direction within a box, for a program that is already known to be feasible."""
     n = program.columns
     box = np.concatenate([unit[:n], np.full(program.matrix.rows, np.inf)])
@@ -161,13 +229,7 @@ def _ray(program: Program, unit: Floats) -> Unbounded | None:
         upper=np.where(np.isinf(program.upper), box, 0.0),
         constant=0.0,
     )
-    direction = Solver(cone.matrix).optimum(cone).levels[:n]
-    gains = program.cost * direction
-    return Unbounded(direction) if gains.sum() < -TIE * np.abs(gains).sum() else None
-
-
-def _undecided() -> UndecidedError:
-    return UndecidedError(
-        f"no answer passed the certificate's tolerance of {TOLERANCE:g}. The model is too badly conditioned "
-        "for floating point: look for numbers that differ by many orders of magnitude within one table"
-    )
+    solution = _signed_optimum(cone, quick)
+    # The direction gains just when the box holds it back.
+    held_back = (solution.duals != 0) & (solution.levels != 0)
+    return Unbounded(solution.levels[:n]) if held_back.any() else None

@@ -1,0 +1,125 @@
+"""What floating point cannot settle, settled in fractions."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from fluidopt.algebra import ZERO, Exact
+from fluidopt.arrays import Floats, Mask
+from fluidopt.errors import UndecidedError
+from fluidopt.lp.certificate import TIE, certify
+from fluidopt.lp.elimination import Row, SingularError
+from fluidopt.lp.precise import Precise, TooHardError
+from fluidopt.lp.program import Basis, Infeasible, Outcome, Program, Solution, Unbounded
+from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
+from fluidopt.progress import report
+
+MOST_SECONDS = 60.0
+
+
+class InFractions:
+    """One program, and the time that it may take. `unit` scales its entries."""
+
+    def __init__(self, program: Program, unit: Floats) -> None:
+        self._program, self._unit, self._exact = program, unit, ExactProgram.of(program)
+        self._deadline = time.monotonic() + MOST_SECONDS
+
+    def _tick(self) -> None:
+        report("going on in fractions")
+        if time.monotonic() > self._deadline:
+            raise UndecidedError(
+                f"floating point cannot settle this model, and fractions did not within {MOST_SECONDS:g} seconds. "
+                "Look for numbers that differ by many orders of magnitude within one table"
+            )
+
+    def solve(self, start: Basis | None) -> Outcome:
+        """The verdict on the numbers as they are written, unless it turns on a tie."""
+        if start is not None and (tied := self._with_ties(start)):
+            return tied
+        verdict = self._simplex(self._exact, start)
+        if verdict.crossed is not None:
+            return Infeasible(1.0 * (np.arange(len(self._unit)) == verdict.crossed))
+        last = Basis(np.array(verdict.basis, dtype=np.int64), np.isin(np.arange(len(self._unit)), verdict.at_upper))
+        if tied := self._with_ties(last):
+            return tied
+        if verdict.status == "infeasible":
+            return Infeasible(_direction(self._exact.duals(verdict.y, ZERO)))
+        if verdict.status == "unbounded":
+            return Unbounded(_direction(self._exact.levels(verdict.ray)[: self._program.columns]))
+        return self._solution(self._exact, verdict)
+
+    def _simplex(self, exact: ExactProgram, start: Basis | None) -> Verdict:
+        simplex = Simplex(exact, sign_of, self._tick)
+        if start is None:
+            return simplex.solve()
+        return simplex.solve(start.basic.tolist(), np.flatnonzero(start.at_upper).tolist())
+
+    def _with_ties(self, basis: Basis) -> Solution | None:
+        """The optimum once each near miss at this basis is made a tie; None if there is no such miss or optimum."""
+        with suppress(TooHardError, SingularError):
+            tied = self._tied(Precise(self._program, basis, self._unit))
+            if tied is not None and (verdict := self._simplex(tied, basis)).status == "optimal":
+                solution = self._solution(tied, verdict)
+                # At a nearly singular basis, rounding would excuse anything.
+                return solution if solution.check.worst <= TIE else None
+        return None
+
+    def _tied(self, vertex: Precise) -> ExactProgram | None:
+        """The program with a bound moved onto each level that is within its play of it, and the same for costs."""
+        if not (vertex.level_play.any() or vertex.dual_play.any()):
+            return None
+        exact, basic, n = self._exact, set(vertex.basis.basic.tolist()), self._program.columns
+        simplex = Simplex(exact, sign_of, self._tick)
+        levels = simplex.response(basic, simplex.resting(basic, set(np.flatnonzero(vertex.basis.at_upper).tolist())))
+        lower, upper, cost = list(exact.lower), list(exact.upper), list(exact.cost)
+        for bounds, room in ((lower, vertex.above), (upper, vertex.below)):
+            for entry in np.flatnonzero((room == 0) & (vertex.level_play > 0)).tolist():
+                level = levels.tops.get(entry, ZERO) / levels.scale
+                if abs(_rounded(level - bounds[entry])) <= vertex.level_play[entry]:
+                    bounds[entry] = level
+        y = simplex.multipliers(basic, dict(enumerate(cost)))
+        duals, rows = exact.duals(y.tops, y.scale), self._program.matrix.entries.tocsr()
+        for entry in np.flatnonzero((vertex.duals == 0) & (vertex.dual_play > 0)).tolist():
+            dual = duals[entry] / y.scale
+            if not dual or abs(_rounded(dual)) > vertex.dual_play[entry]:
+                continue
+            if entry < n:
+                cost[entry] -= dual
+                continue
+            for j in rows.indices[rows.indptr[entry - n] : rows.indptr[entry - n + 1]].tolist():
+                cost[j] -= dual * exact.columns[j][entry - n]
+        tied = replace(exact, lower=lower, upper=upper, cost=cost)
+        return None if tied == exact else tied
+
+    def _solution(self, solved: ExactProgram, verdict: Verdict) -> Solution:
+        """In floats. A level on a bound that was moved for a tie goes to the bound as it was written."""
+        program, exact, n = self._program, self._exact, self._program.columns
+        levels = solved.levels(verdict.x)
+        at_lower, at_upper = (_equal(levels, bounds) for bounds in (solved.lower, solved.upper))
+        x: Row = {j: exact.lower[j] if at_lower[j] else exact.upper[j] if at_upper[j] else levels[j] for j in range(n)}
+        value = program.sign * _rounded(exact.worth(x) + exact.constant) + 0.0
+        rounded = np.where(at_lower, program.lower, np.where(at_upper, program.upper, [*map(_rounded, levels)]))
+        duals = np.array([*map(_rounded, solved.duals(verdict.y))])
+        with np.errstate(all="ignore"):
+            check = certify(program, rounded[:n], duals[n:]).check
+        check = replace(check, primal_value=value, dual_value=value, error=abs(float(np.spacing(value))) * bool(value))
+        return Solution(rounded + 0.0, duals, at_lower, at_upper, check, np.array(verdict.basis, dtype=np.int64))
+
+
+def _equal(levels: list[Exact], bounds: list[Exact | None]) -> Mask:
+    return np.array([bound is not None and level == bound for level, bound in zip(levels, bounds, strict=True)], bool)
+
+
+def _rounded(number: Exact) -> float:
+    with suppress(OverflowError):
+        rounded = int(number.p) / int(number.q)
+        if rounded or not number:
+            return rounded
+    raise UndecidedError("the answer holds a number that is too large or too small for a float; change the units")
+
+
+def _direction(numbers: list[Exact]) -> Floats:
+    largest = max(map(abs, numbers))
+    return np.array([_rounded(number / largest) for number in numbers])

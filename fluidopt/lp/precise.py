@@ -1,0 +1,244 @@
+"""The levels and duals of a basis in doubled precision, on the numbers as they were written.
+
+Iterative refinement gives each to about 30 digits of its terms. So whether an entry is on, inside or outside its
+bound is seen directly, and no tolerance is needed for short decimals. Two kinds of doubt are left, and each is
+measured by passing a few sample disturbances through the basis:
+
+- *blur*: the error of the doubled arithmetic itself;
+- *play*: how far a level or dual moves when the numbers that are themselves rounded, such as p / sum(p), change in
+  their last digits. What is within its play of a bound is tied with it. Equal floats change equally, so
+  a x - a y has no more play at x = 1e15 than at x = 1.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fluidopt.arrays import Floats, Ints, Mask
+from fluidopt.lp.certificate import rounding
+from fluidopt.lp.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
+from fluidopt.lp.program import Basis, Program
+
+_MOST_STEPS = 8
+# Odd multipliers for hashing: one for each sample.
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93, 0xA0761D6478BD642F], dtype=np.uint64)
+# Pivoting mixes equations that have nothing to do with each other, and leaves about this share of one in another.
+_LEAK = 1e-40
+# How far `meant` may lie from a float that is not a short decimal.
+_READING = 4 * EPSILON
+
+
+class TooHardError(Exception):
+    """The basis is singular, or nearly so, or its numbers are out of range."""
+
+
+def _samples(keys: Floats) -> Floats:
+    """For each key a row of numbers between -2 and 2, which look random and depend on its digits alone."""
+    bits = np.abs(np.frexp(keys)[0]).view(np.uint64)[:, None] * _MIXERS
+    bits = (bits ^ (bits >> np.uint64(29))) * _MIXERS
+    samples: Floats = bits.view(np.int64) * 2.0**-62
+    return samples
+
+
+def _shaken(numbers: Numbers) -> Floats:
+    """Sample changes in the numbers, in units of one rounding."""
+    changes: Floats = _samples(numbers.value) * np.copysign(numbers.inexact, numbers.value)[:, None]
+    return changes
+
+
+def _largest(samples: Floats) -> Floats:
+    sizes: Floats = np.abs(samples).max(axis=1)
+    return sizes
+
+
+def _stray(values: Floats, unit: Floats) -> Floats:
+    """What may have leaked into each value that is not 0 from the largest, though it does not depend on it."""
+    leaked: Floats = _LEAK * np.abs(values / unit).max(initial=0.0) * unit * (values != 0)
+    return leaked
+
+
+class _Side:
+    """The primal or the dual equations of a basis: the inputs at `unknown` make the lines at `equations` 0."""
+
+    def __init__(
+        self, terms: Terms, given: Numbers, unknown: Ints, equations: Ints, solve: Callable[[Floats], Floats]
+    ) -> None:
+        self.terms, self._given, self._unknown, self._equations, self._solve = terms, given, unknown, equations, solve
+        self.values, self.remainders = given.value.copy(), given.remainder.copy()
+        self.values[unknown] = solve(-terms.by_line(terms.numbers.value * self.values[terms.source])[equations])
+        self.sums, self.sizes = terms.sums(self.values, self.remainders)
+        # Sample errors of the inputs.
+        self.blur = np.zeros((len(self.values), len(_MIXERS)))
+        scatter = DOUBLED_EPSILON * _samples(equations.astype(np.float64) + np.pi)
+        self.blur[unknown] = solve(scatter * self.sizes[equations, None])
+        self._refine()
+
+    def _refine(self) -> None:
+        unknown, blur = self._unknown, _largest(self.blur[self._unknown])
+        step, before = np.zeros(len(unknown)), np.inf
+        for _ in range(_MOST_STEPS):
+            step = self._solve(-self.sums[self._equations])
+            left = np.abs(step[np.abs(step) > blur]).max(initial=0.0)
+            if not left or left > before / 2:
+                break
+            before = left
+            self.values[unknown], self.remainders[unknown] = two_sum(
+                self.values[unknown], self.remainders[unknown] + step
+            )
+            self.sums, self.sizes = self.terms.sums(self.values, self.remainders)
+        if not (np.abs(self.values) < np.inf).all():
+            raise TooHardError
+        # The step that was not taken is error that is still there.
+        self.blur[unknown, 0] = np.copysign(np.abs(self.blur[unknown, 0]) + 2 * np.abs(step), step)
+
+    def passed(self, samples: Floats) -> Floats:
+        """What these changes in the inputs do to the lines."""
+        terms = self.terms
+        return self._by_line(terms.numbers.value[:, None] * samples[terms.source])
+
+    def _by_line(self, samples: Floats) -> Floats:
+        return np.column_stack([self.terms.by_line(sample) for sample in samples.T])
+
+    @cached_property
+    def shaken(self) -> tuple[Floats, Floats]:
+        """Sample changes in the inputs and in the lines, when each inexact number moves by one rounding."""
+        inputs = _shaken(self._given)
+        direct = self._by_line(_shaken(self.terms.numbers) * self.values[self.terms.source, None])
+        inputs[self._unknown] = self._solve(-(direct + self.passed(inputs))[self._equations])
+        return inputs, direct + self.passed(inputs)
+
+    def smallest_term(self, inputs: Floats, unit: Floats) -> float:
+        """Of those that are not 0 with these inputs, with the lines in these units."""
+        terms = self.terms
+        sizes = np.abs(terms.numbers.value * inputs[terms.source]) / unit[terms.line]
+        return float(sizes[sizes > 0].min(initial=np.inf))
+
+
+class Precise:
+    """`unit` scales the entries. By entry, `above` and `below` are the room over the lower bound and under the upper,
+    and `duals` the duals; each is exactly 0 if it is within its doubt of 0."""
+
+    def __init__(self, program: Program, basis: Basis, unit: Floats) -> None:
+        self.program, self.basis, self._unit = program, basis, unit
+        n, entries, matrix = program.columns, len(unit), program.matrix
+        numbers = matrix.meanings.doubled(np.concatenate([program.lower, program.upper, program.cost]))
+        self._lower, self._upper, cost = (
+            Numbers(*(part[start : start + entries] for part in numbers)) for start in (0, entries, 2 * entries)
+        )
+        self._is_basic = np.zeros(entries, dtype=bool)
+        self._is_basic[basis.basic] = True
+        self._resting = self._resting_levels()
+        # The objective is one more row, whose dual is -1.
+        rows = np.append(matrix.terms.line, np.full(n, matrix.rows))
+        columns = np.append(matrix.terms.source, np.arange(n))
+        table = Numbers.joined(matrix.terms.numbers, cost)
+        if not (in_range(table.value).all() and in_range(self._resting.value).all()):
+            raise TooHardError
+        self._by_row = Terms(rows, columns, table, matrix.rows + 1)
+        self._by_entry = Terms(columns, rows, table, entries)
+        self._rounding = rounding(n) if table.inexact.any() or numbers.inexact.any() else 0.0
+        with np.errstate(all="ignore"):
+            self._solve_both_sides()
+            self._read_levels()
+            self._read_duals()
+
+    def _resting_levels(self) -> Numbers:
+        lower, upper = self._lower, self._upper
+        on_upper = (self.basis.at_upper | np.isinf(lower.value)) & np.isfinite(upper.value)
+        on_bound = ~self._is_basic & (on_upper | np.isfinite(lower.value))
+        parts = (np.where(on_bound, np.where(on_upper, high, low), 0.0) for low, high in zip(lower, upper, strict=True))
+        return Numbers(*parts)
+
+    def _solve_both_sides(self) -> None:
+        basic, rows = self.basis.basic, np.arange(self.program.matrix.rows)
+        forward, backward = _solvers(self.program, basic, self._unit)
+        moving = self._by_row.take((self._is_basic | (self._resting.value != 0))[self._by_row.source])
+        self._primal = _Side(moving, self._resting, basic, rows, forward)
+        objective = Numbers(np.append(np.zeros(len(rows)), -1.0), *np.zeros((2, len(rows) + 1)))
+        self._dual = _Side(self._by_entry, objective, rows, basic, backward)
+
+    def _read_levels(self) -> None:
+        primal, lower, upper = self._primal, self._lower, self._upper
+        above = (primal.values - lower.value) + (primal.remainders - lower.remainder)
+        below = (upper.value - primal.values) + (upper.remainder - primal.remainders)
+        own = DOUBLED_EPSILON * np.abs(primal.values) + _stray(primal.values, self._unit)
+        self._level_blur = _largest(primal.blur) + own * self._is_basic
+        self.level_play = np.zeros(len(above))
+        if self._rounding:
+            nearest = np.where(np.abs(above) <= np.abs(below), lower.inexact, upper.inexact)
+            self.level_play = self._rounding * (_largest(primal.shaken[0]) + nearest) * self._is_basic
+        doubt = self._level_blur + self.level_play
+        self.above: Floats = np.where(np.abs(above) <= doubt, 0.0, above)
+        self.below: Floats = np.where(np.abs(below) <= doubt, 0.0, below)
+        off_zero = np.where(np.abs(primal.values) <= self._level_blur, 0.0, primal.values)
+        self.levels: Floats = np.where(self.above == 0, lower.value, np.where(self.below == 0, upper.value, off_zero))
+        self._shifts = np.where(self.above == 0, above, np.where(self.below == 0, below, 0.0))
+
+    def _read_duals(self) -> None:
+        dual, free = self._dual, ~self._is_basic
+        own = DOUBLED_EPSILON * dual.sizes + _stray(dual.sizes, 1 / self._unit)
+        self._dual_blur = (_largest(dual.passed(dual.blur)) + own) * free
+        self.dual_play = self._rounding * _largest(dual.shaken[1]) * free if self._rounding else np.zeros(len(free))
+        self.duals: Floats = np.where(free & (np.abs(dual.sums) > self._dual_blur + self.dual_play), -dual.sums, 0.0)
+
+    @property
+    def outside(self) -> Floats:
+        """By entry: how far it is out of its bounds."""
+        distance: Floats = np.maximum(-np.minimum(self.above, self.below), 0.0)
+        return distance
+
+    @property
+    def gains(self) -> Floats:
+        """By entry: what a step would gain, in a direction in which it is free to move."""
+        free: Mask = np.where(self.duals > 0, self.above, self.below) > 0
+        return np.where(free, np.abs(self.duals), 0.0)
+
+    @property
+    def is_optimal(self) -> bool:
+        return not (self.outside.any() or self.gains.any())
+
+    def value(self) -> tuple[float, float]:
+        """The minimum, and a bound on its error."""
+        primal, terms, y = self._primal, self._primal.terms, np.abs(self._dual.values)
+        constant = self.program.matrix.meanings.doubled(np.array([self.program.constant]))
+        value = float(primal.sums[-1] + constant.value[0])
+        # To first order, an error in a row counts at the row's dual, and one in a bound at the entry's.
+        unread = y @ terms.by_line(terms.numbers.inexact * np.abs(primal.values[terms.source]))
+        unread += np.abs(self._dual.sums) @ self._resting.inexact
+        unsolved = y[:-1] @ np.abs(primal.sums[:-1]) + DOUBLED_EPSILON * (y @ primal.sizes)
+        tied = np.abs(self.program.cost) @ np.abs(self._shifts[: self.program.columns])
+        added = EPSILON * (abs(primal.sums[-1]) + abs(value)) + _READING * abs(self.program.constant)
+        return value, float(_READING * unread + 2 * unsolved + tied + added)
+
+    def haze(self) -> float:
+        """The most that may hide in a room or a dual that is taken to be 0, relative to the smallest term anywhere."""
+        program, unit, haze = self.program, self._unit, 0.0
+        tight = (self.above == 0) | (self.below == 0)
+        if blur := (self._level_blur / unit)[tight].max(initial=0.0):
+            bounds = np.abs(self.levels / unit)[tight & (self.levels != 0)]
+            terms = self._primal.smallest_term(self.levels, np.append(unit[program.columns :], np.inf))
+            haze = blur / min(terms, bounds.min(initial=np.inf))
+        if blur := (self._dual_blur * unit)[(self.duals == 0) & (program.lower < program.upper)].max(initial=0.0):
+            y = np.append(self.duals[program.columns :], -1.0)
+            haze = max(haze, blur / self._dual.smallest_term(y, 1 / unit))
+        return float(haze)
+
+
+def _solvers(program: Program, basic: Ints, unit: Floats) -> list[Callable[[Floats], Floats]]:
+    """Functions that solve with the basis and with its transpose, for a vector or for each column of a table."""
+    if not len(basic):
+        return [lambda sides: sides] * 2
+    row_scale, entry_scale = 1 / unit[program.columns :], unit[basic]
+    columns = program.matrix.with_slacks[:, basic]
+    scaled = columns.data * row_scale[columns.indices] * np.repeat(entry_scale, np.diff(columns.indptr))
+    try:
+        factors = splu(sparse.csc_array((scaled, columns.indices, columns.indptr), shape=columns.shape))
+    except RuntimeError:
+        raise TooHardError from None
+    return [
+        lambda sides: (factors.solve((sides.T * row_scale).T).T * entry_scale).T,
+        lambda sides: (factors.solve((sides.T * entry_scale).T, "T").T * row_scale).T,
+    ]
