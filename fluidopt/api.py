@@ -160,5 +160,17 @@ def save(answer: Any, path: str | os.PathLike[str], /) -> None:
     elif hasattr(answer, "_write"):
         answer._write(path)
     else:
-        model = getattr(answer, "_model", None)
-        write_report(answer, path, lambda: {"decisions": _analysis(model).decisions(model, answer)} if model else {})
+        write_report(answer, path, lambda: _decisions(answer))
+
+
+def _decisions(answer: Any) -> dict[str, Any]:
+    """What a price table holds beyond its result."""
+    from fluidopt.results.lazy import left_out
+
+    if not (model := getattr(answer, "_model", None)):
+        return {}
+    try:
+        return {"decisions": _analysis(model).decisions(model, answer)}
+    except Exception as error:  # as for any extra, the prices are saved all the same
+        answer._add_note(left_out("the price table's decisions", error))
+        return {}

@@ -58,8 +58,9 @@ def region(
             answers["headroom"] = found.headroom(_rates(headroom, "--headroom", system))
             lines.append(f"Headroom along {headroom}: {figure(answers['headroom'], 9)}")
         if found._has_shape or not answers:
-            found._shape()
+            found._checked_shape()
         shared.write_outputs(found, out, plot)
-    shared.show(found, system, as_json, plain(answers))
+        shown = shared.prepared(found, as_json)
+    shared.show(shown, system, as_json, plain(answers))
     if lines and not as_json:
         print("", *map(printable, lines), sep="\n")

@@ -28,6 +28,6 @@ def solve(
         result = api.solve(
             system, method=method, ranges=not no_ranges, tolerance=tolerance, exact=exact, **shared.options(withs)
         )
-        shown = shared.prepared(result, as_json)
         shared.write_outputs(result, out, plot)
+        shown = shared.prepared(result, as_json)
     shared.show(shown, system, as_json)

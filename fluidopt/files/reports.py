@@ -16,6 +16,7 @@ from fluidopt.wording import printable
 
 SUFFIXES = (".json", ".csv", ".xlsx")
 _SHEET_ROWS = 1_048_576
+_CELL_CHARACTERS = 32_767
 
 
 def as_json(data: dict[str, Any], indent: int | None = 2) -> str:
@@ -28,7 +29,8 @@ def write_report(answer: Report, path: str | os.PathLike[str], more: Callable[[]
         raise InputError(f"found a {type(answer).__name__}; expected a result or a region to save")
     file = target(path, SUFFIXES)
     if file.suffix.lower() == ".json":
-        write_text(file, as_json(answer.to_dict() | plain(more())))
+        extra = plain(more())  # first, as it may add a note
+        write_text(file, as_json(answer.to_dict() | extra))
     elif file.suffix.lower() == ".csv":
         text = io.StringIO()
         csv.writer(text).writerows([_defused(cell) for cell in row] for row in answer._csv_rows())
@@ -60,7 +62,10 @@ def _workbook(answer: Report, name: str) -> bytes:
             return value
         if value != value:
             return None
-        cell = WriteOnlyCell(page, printable(", ".join(map(str, value)) if isinstance(value, tuple) else value))
+        text = printable(", ".join(map(str, value)) if isinstance(value, tuple) else value)
+        if len(text) > _CELL_CHARACTERS:  # a fraction that is cut short would read as another number
+            text = f"left out: {len(text):,} characters do not fit in a cell; save as .csv or .json"
+        cell = WriteOnlyCell(page, text)
         cell.data_type = "s"  # never a formula
         return cell
 

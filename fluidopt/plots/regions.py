@@ -18,7 +18,7 @@ def draw_region(figure: Figure, region: Region) -> None:
     count = len(region.axes)
     if count > 3:
         raise InputError(f"a plot shows at most 3 axes, and the region has {count}; choose some with axes")
-    shape, stated = region._shape(), region._rates
+    shape, stated = region._checked_shape(), region._rates
     reach = np.maximum(shape.vertices.max(axis=0), stated)
     reach = np.where(reach > 0, reach, reach.max() or 1.0)
     points = shape.vertices
@@ -34,10 +34,8 @@ def draw_region(figure: Figure, region: Region) -> None:
     figure.set_size_inches(7.5, (2.6, 5.2, 6.2)[count - 1])
     axes: Any = figure.add_subplot(projection="3d" if count == 3 else None)
     (_line, _plane, _space)[count - 1](axes, points, [face for _, face in faces], styles, reach)
-    if region._outer is not None and count == 2 and not shape.unbounded:
-        axes.fill(
-            *region._outer().shape.vertices.T, fill=False, color=GREY, ls="--", lw=1, label="outer bound", zorder=4
-        )
+    if (outer := region._shown_outer()) and count == 2 and not shape.unbounded:
+        axes.fill(*outer.shape.vertices.T, fill=False, color=GREY, ls="--", lw=1, label="outer bound", zorder=4)
     mark = (*stated, 0.0) if count == 1 else stated
     axes.plot(
         *mark, "o", color=ORANGE, markeredgecolor="white", ms=9, label=region._point_name, zorder=9, clip_on=False

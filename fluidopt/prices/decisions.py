@@ -70,10 +70,18 @@ class PriceTable:
     def _check(self) -> None:
         """What the schema cannot say: that labels agree."""
 
+    def _part(self, key: str) -> Any:
+        if self.data[key] is None:
+            raise InputError(f"the table's {key} could not be worked out; its notes say why")
+        return self.data[key]
+
     @property
     def _decisions(self) -> Any:
         if "decisions" not in self.data:
-            raise InputError("the table holds no decisions; write it with solve --out FILE.json, and not with --json")
+            raise InputError(
+                "the table holds no decisions; write it with solve --out FILE.json, and not with --json. "
+                "If it was written so, its notes say why they are left out"
+            )
         return self.data["decisions"]
 
     def __repr__(self) -> str:
@@ -87,21 +95,21 @@ class PriceTable:
 class PlanningTable(PriceTable):
     def _check(self) -> None:
         for key in ("routing", "best_servers"):
-            _require((server for row in self.data[key].values() for server in row), self.prices, key)
-        _require_shares(self.data["routing"], "routing")
+            _require((server for row in (self.data[key] or {}).values() for server in row), self.prices, key)
+        _require_shares(self.data["routing"] or {}, "routing")
 
     def best_servers(self, client: object) -> list[str]:
         """All that tie for the best payoff net of price. Empty where dropping the job is better."""
-        return list(_look_up(self.data["best_servers"], client, "client"))
+        return list(_look_up(self._part("best_servers"), client, "client"))
 
     def best_server(self, client: object) -> str | None:
         """Of those, the one that the LP uses most. Sending all jobs there can overload it, so prefer `route`."""
-        shares = _look_up(self.data["routing"], client, "client")
+        shares = _look_up(self._part("routing"), client, "client")
         return max(self.best_servers(client), key=lambda server: shares.get(server, 0), default=None)
 
     def route(self, client: object, random: Random) -> str | None:
         """A server drawn from the LP's routing, or None for a job that is dropped."""
-        return _draw(_look_up(self.data["routing"], client, "client"), random)
+        return _draw(_look_up(self._part("routing"), client, "client"), random)
 
 
 class NetworkTable(PriceTable):

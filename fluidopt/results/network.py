@@ -1,15 +1,20 @@
 """The result of a network model."""
 
-from collections.abc import Sequence
+import math
+import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fluidopt.arrays import Floats
 from fluidopt.labels import Label, Labels
+from fluidopt.results.gate import AGREEMENT, differ
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, by_label, series
 from fluidopt.results.result import Result
-from fluidopt.wording import listed
+from fluidopt.wording import apart, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,11 +38,47 @@ class NetworkResult(Result):
     @property
     def buffer_values(self) -> "pd.Series[float]":
         """For one job in each buffer: the priced capacity it still needs, or its best reward net of prices."""
-        return series(self._buffers.names, self._buffer_values(), "buffer", "value")
+        return series(self._buffers.names, self._known_values(), "buffer", "value")
+
+    def _known_values(self) -> Floats:
+        """NaN if they are left out."""
+        values = self._buffer_values.optional("the buffers' values", self._value_faults)
+        return np.full(len(self._buffers), np.nan) if values is None else values
+
+    def _value_faults(self, values: Floats) -> Iterator[str]:
+        if np.isnan(values).any():
+            yield "one is not a number"
+
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        sheet, rates = self._sheet, self._rates.tolist()
+        if not (min(rates) >= 0 and math.isfinite(sum(rates))):
+            yield "an activity's rate is negative or not a number"
+        yield from sheet.load_faults(self._loads(rates))
+        if self.objective == "reward":
+            earned = list(map(operator.mul, rates, self._model.rewards.values.tolist()))
+            if differ(sum(earned), self.value, 2 * sum(map(abs, earned))):
+                yield "the rates earn {}, and the value is {}".format(*apart(sum(earned), self.value))
+        named = set(self.bottlenecks)
+        columns = sheet.price.tolist(), sheet.slack.tolist(), sheet.use.tolist()
+        for name, price, slack, use in zip(sheet.labels.names, *columns, strict=True):
+            if (slack > AGREEMENT * use) if name in named else (price > 0):
+                yield f"the bottlenecks are {listed(self.bottlenecks) or 'none'}, which does not fit {shown(name)}"
+
+    def _loads(self, rates: list[float]) -> list[float]:
+        """In plain Python, which is quicker than numpy on the small networks that a pricer re-solves."""
+        uses, loads = self._model.uses, [0.0] * len(self._sheet.price)
+        starts, amounts = uses.starts.tolist(), uses.values.tolist()
+        resources = uses.columns.tolist() * (len(rates) if uses.is_full else 1)
+        for activity, rate in enumerate(rates):
+            if rate:
+                for pair in range(starts[activity], starts[activity + 1]):
+                    loads[resources[pair]] += amounts[pair] * rate
+        return loads
 
     def _details(self) -> list[Listing]:
         return [
-            Listing("buffers", {"buffer": self._buffers.names}, {"value": self._buffer_values()}),
+            Listing("buffers", {"buffer": self._buffers.names}, {"value": self._known_values()}),
             Listing("activities", {"activity": self._activities.names}, {"rate": self._rates}),
         ]
 
@@ -45,7 +86,7 @@ class NetworkResult(Result):
         return {
             "objective": self.objective,
             "bottlenecks": list(map(str, self.bottlenecks)),
-            "buffer_values": by_label(self._buffers.names, self._buffer_values()),
+            "buffer_values": by_label(self._buffers.names, self._known_values()),
             "rates": by_label(self._activities.names, self._rates),
         }
 

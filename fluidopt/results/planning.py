@@ -1,7 +1,7 @@
 """The result of a planning model."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +9,12 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Ints
 from fluidopt.labels import Label, Labels
+from fluidopt.results.gate import AGREEMENT, differ, exceeds
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.learning import Guarantees, Learning
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
 from fluidopt.results.result import Result
+from fluidopt.wording import apart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +28,9 @@ class Routes:
     server: Ints
     flow: Floats
     fraction: Floats
+    # By server, the capacity that these flows take; and by flow, what it earns.
+    load: Floats
+    earned: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,38 +53,61 @@ class PlanningResult(Result):
 
     @property
     def routing(self) -> "pd.DataFrame":
-        """The fraction of each client's jobs (rows) that goes to each server (columns)."""
+        """The fraction of each client's jobs (rows) that goes to each server (columns). NaN if it is left out."""
         import pandas as pd
 
-        routes, servers = self._routes(), self._sheet.labels
+        routes, servers = self._known_routes(), self._sheet.labels
         table = np.zeros((len(self._clients), len(servers)))
-        table[routes.client, routes.server] = routes.fraction
+        if routes is None:
+            table[:] = np.nan
+        else:
+            table[routes.client, routes.server] = routes.fraction
         index, columns = pd.Index(self._clients.names, name="client"), pd.Index(servers.names, name="server")
         return pd.DataFrame(table, index=index, columns=columns, copy=False)
 
     @property
-    def flows(self) -> "pd.DataFrame":
+    def flows(self) -> "pd.DataFrame | None":
         """One row for each pair that carries jobs: its `flow` and its `fraction` of the client's jobs."""
-        return self._route_listing().frame()
+        routes = self._known_routes()
+        return None if routes is None else self._route_listing(routes).frame()
 
     @property
     def adjusted_payoffs(self) -> "pd.Series[float]":
         """What a job of each client earns at its best server, after paying for the capacity it takes."""
-        return series(self._clients.names, self._choices().adjusted, "client", "adjusted_payoff")
+        choices = self._known_choices()
+        return series(self._clients.names, choices.adjusted if choices else np.nan, "client", "adjusted_payoff")
 
     @property
     def best_servers(self) -> "pd.Series[Any]":
         """The servers at which each client earns its adjusted payoff. Empty where dropping is better."""
-        return series(self._clients.names, self._best(), "client", "best_servers")
+        choices = self._known_choices()
+        return series(self._clients.names, self._best(choices) if choices else np.nan, "client", "best_servers")
 
-    def _best(self) -> list[tuple[Label, ...]]:
-        choices = self._choices()
+    def _known_routes(self) -> Routes | None:
+        return self._routes.optional("the routing", self._route_faults)
+
+    def _known_choices(self) -> Choices | None:
+        return self._choices.optional("the best servers and adjusted payoffs", self._choice_faults)
+
+    def _route_faults(self, routes: Routes) -> Iterator[str]:
+        if not ((routes.flow >= 0) & (routes.fraction >= 0)).all():
+            yield "a flow is negative or not a number"
+        if exceeds(np.bincount(routes.client, routes.fraction).max(initial=0.0), 1 + 2 * AGREEMENT):
+            yield "more than all of a client's jobs are routed"
+        yield from self._sheet.load_faults(routes.load.tolist())
+        if differ(float(routes.earned.sum()), self.value, 2 * float(np.abs(routes.earned).sum())):
+            yield "the flows earn {}, and the value is {}".format(*apart(routes.earned.sum(), self.value))
+
+    def _choice_faults(self, choices: Choices) -> Iterator[str]:
+        if not (choices.adjusted < np.inf).all():
+            yield "an adjusted payoff is not a number"
+
+    def _best(self, choices: Choices) -> list[tuple[Label, ...]]:
         names = self._sheet.labels.take(choices.server.tolist())
         starts = np.searchsorted(choices.client, np.arange(len(self._clients) + 1)).tolist()
         return [tuple(names[a:b]) for a, b in itertools.pairwise(starts)]
 
-    def _route_listing(self) -> Listing:
-        routes = self._routes()
+    def _route_listing(self, routes: Routes) -> Listing:
         keys = {
             "client": self._clients.take(routes.client.tolist()),
             "server": self._sheet.labels.take(routes.server.tolist()),
@@ -87,22 +115,26 @@ class PlanningResult(Result):
         return Listing("routing", keys, {"flow": routes.flow, "fraction": routes.fraction})
 
     def _details(self) -> list[Listing]:
-        routes = self._routes()
-        columns = {
-            "served": np.bincount(routes.client, routes.fraction, len(self._clients)).astype(np.float64),
-            "adjusted_payoff": self._choices().adjusted,
-            "best_servers": self._best(),
-        }
-        return [Listing("clients", {"client": self._clients.names}, columns), self._route_listing()]
+        routes, choices, columns = self._known_routes(), self._known_choices(), dict[str, Any]()
+        if routes:
+            columns["served"] = np.bincount(routes.client, routes.fraction, len(self._clients)).astype(np.float64)
+        if choices:
+            columns |= {"adjusted_payoff": choices.adjusted, "best_servers": self._best(choices)}
+        clients = Listing("clients", {"client": self._clients.names}, columns)
+        return [clients, self._route_listing(routes)] if routes else [clients]
+
+    def _shares(self, routes: Routes) -> dict[str, dict[str, float]]:
+        shares: dict[str, dict[str, float]] = {str(client): {} for client in self._clients}
+        for client, server, _, fraction in self._route_listing(routes).rows():
+            shares[str(client)][str(server)] = fraction
+        return shares
 
     def _extras(self) -> dict[str, Any]:
-        routing: dict[str, dict[str, float]] = {str(client): {} for client in self._clients}
-        for client, server, _, fraction in self._route_listing().rows():
-            routing[str(client)][str(server)] = fraction
+        routes, choices, names = self._known_routes(), self._known_choices(), self._clients.names
         return {
-            "routing": routing,
-            "adjusted_payoffs": by_label(self._clients.names, self._choices().adjusted),
-            "best_servers": by_label(self._clients.names, [list(map(str, best)) for best in self._best()]),
+            "routing": routes and self._shares(routes),
+            "adjusted_payoffs": choices and by_label(names, choices.adjusted),
+            "best_servers": choices and by_label(names, [list(map(str, best)) for best in self._best(choices)]),
             "learning": self.learning and self.learning.to_dict(),
             "utility_guided": self.utility_guided and plain(scalars(self.utility_guided)),
         }

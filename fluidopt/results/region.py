@@ -1,22 +1,25 @@
 """The arrival rates that a system can serve."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from fluidopt.arrays import Floats
-from fluidopt.errors import InputError
+from fluidopt.errors import InputError, UndecidedError
 from fluidopt.labels import Label, Labels
 from fluidopt.results.display import Report
-from fluidopt.results.lazy import Lazy, known
+from fluidopt.results.lazy import Lazy, Notes, known
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
 from fluidopt.wording import figure, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# A vertex lies on a facet if it is this close, against the region's extent. Each is found to 1e-9 of that.
+_ON_FACET = 1e-7
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,23 @@ class Shape:
     # The axes along which the region goes on for ever.
     unbounded: tuple[int, ...]
 
+    def faults(self) -> Iterator[str]:
+        numbers = [n for facet in self.facets for n in (*facet.normal, facet.offset, *facet.prices.values())]
+        if not (np.isfinite(self.vertices).all() and np.isfinite(numbers).all()):
+            yield "a vertex or a facet holds something that is not a number"
+            return
+        for facet in self.facets:
+            if self.beyond(facet):
+                yield "a vertex lies beyond a facet" if self.beyond(facet) > 0 else "a facet touches no vertex"
+            if any(facet.normal[axis] > 0 for axis in self.unbounded):
+                yield "a facet limits an axis that has no limit"
+
+    def beyond(self, facet: Facet) -> int:
+        """1 if a vertex lies beyond the facet, 0 if the furthest lies on it, and -1 if all fall short of it."""
+        excess = (self.vertices @ facet.normal).max() - facet.offset
+        size = np.abs(self.vertices).max(axis=0) @ np.abs(facet.normal)
+        return int(np.sign(excess)) if abs(excess) > _ON_FACET * size else 0
+
 
 @dataclass(frozen=True, eq=False)
 class Outer:
@@ -59,7 +79,7 @@ class Region(Report):
     """A capacity region. `contains` and `headroom` work for any number of axes; the polytope for up to six."""
 
     kind: str
-    notes: tuple[str, ...]
+    notes: Notes = Notes()  # noqa: RUF009 (a descriptor)
     _axes: Labels
     _rates: Floats
     _queries: Queries
@@ -72,12 +92,35 @@ class Region(Report):
     @property
     def status(self) -> str:
         """`optimal`; or `bounded` if a limit left the inner and the outer polytope further apart than asked."""
-        return "optimal" if self._outer is None or not self._has_shape or self._outer().close else "bounded"
+        if self._outer is None or not self._has_shape:
+            return "optimal"
+        outer = self._shown_outer()
+        return "optimal" if outer and outer.close else "bounded"
 
     @property
     def outer(self) -> "Region":
         """A polytope outside which nothing can be served. Where the region is exact, the region itself."""
-        return self if self._outer is None else replace(self, _shape=known(self._outer().shape), _outer=None)
+        if self._outer is None:
+            return self
+        return replace(self, _shape=known(self._outer.checked(self._outer_faults).shape), _outer=None)
+
+    def _checked_shape(self) -> Shape:
+        """For a question about the polytope, which is undecided if that fails the gate."""
+        return self._shape.checked(Shape.faults)
+
+    def _shown_shape(self) -> Shape | None:
+        return self._shape.optional("the polytope", Shape.faults) if self._has_shape else None
+
+    def _shown_outer(self) -> Outer | None:
+        if self._outer is None or not self._has_shape:
+            return None
+        return self._outer.optional("the outer polytope", self._outer_faults)
+
+    def _outer_faults(self, outer: Outer) -> Iterator[str]:
+        yield from outer.shape.faults()
+        inner = self._shown_shape()
+        if inner and any(inner.beyond(facet) > 0 for facet in outer.shape.facets):
+            yield "rates that can be served lie beyond an outer limit"
 
     @property
     def axes(self) -> tuple[Label, ...]:
@@ -93,16 +136,16 @@ class Region(Report):
         """One row a vertex, one column an axis."""
         import pandas as pd
 
-        return pd.DataFrame(self._shape().vertices, columns=list(self.axes), copy=True)
+        return pd.DataFrame(self._checked_shape().vertices, columns=list(self.axes), copy=True)
 
     @property
     def facets(self) -> tuple[Facet, ...]:
-        return tuple(Facet(f.normal, f.offset, dict(f.prices)) for f in self._shape().facets)
+        return tuple(Facet(f.normal, f.offset, dict(f.prices)) for f in self._checked_shape().facets)
 
     @property
     def unbounded(self) -> tuple[Label, ...]:
         """The axes along which any rate can be served."""
-        return tuple(self._axes.take(self._shape().unbounded))
+        return tuple(self._axes.take(self._checked_shape().unbounded))
 
     def contains(self, rates: Any = None) -> bool:
         """Whether these rates can be served. An axis that a mapping leaves out keeps its stated rate."""
@@ -117,7 +160,10 @@ class Region(Report):
         point = self._point(start, self._rates, "start")
         if (point < 0).any():
             raise InputError("start: a rate is negative; expected rates of at least 0")
-        return self._queries.headroom(point, step)
+        room = self._queries.headroom(point, step)
+        if math.isnan(room):
+            raise UndecidedError("the headroom could not be worked out")
+        return room
 
     def _point(self, given: Any, default: Floats, place: str) -> Floats:
         point = default.copy()
@@ -139,7 +185,7 @@ class Region(Report):
         return point
 
     def _polytope(self) -> dict[str, Any]:
-        shape = self._shape() if self._has_shape else None
+        shape = self._shown_shape()
         facets = shape and [{"normal": f.normal, "offset": f.offset, "prices": f.prices} for f in shape.facets]
         return {"vertices": plain(shape and shape.vertices), "facets": plain(facets)}
 
@@ -149,8 +195,8 @@ class Region(Report):
             "axes": list(map(str, self.axes)),
             "rates": by_label(self.axes, self._rates),
             **self._polytope(),
-            "outer": self.outer._polytope() if self._outer and self._has_shape else None,
-            "unbounded": list(map(str, self.unbounded)) if self._has_shape else None,
+            "outer": self.outer._polytope() if self._shown_outer() else None,
+            "unbounded": list(map(str, self.unbounded)) if self._shown_shape() else None,
             "notes": list(self.notes),
         }
 
@@ -163,20 +209,27 @@ class Region(Report):
         return f"{left} <= {figure(facet.offset)}"
 
     def _listings(self) -> list[Listing]:
-        shape = self._shape()
+        shape = self._shape.optional("the polytope", Shape.faults)
+        if shape is None:
+            return []
         facets = [facet for facet in shape.facets if max(facet.normal) > 0]
         causes = [", ".join(f"{name} {figure(p)}" for name, p in f.prices.items()) or _unpriced(f) for f in facets]
         corners = {f"{axis}": shape.vertices[:, k] for k, axis in enumerate(self.axes)}
         return [
             Listing("facets", {"limit": [self._inequality(facet) for facet in facets]}, {"prices": causes}),
             Listing("vertices", {}, corners),
-            *(replace(one, name=f"outer_{one.name}") for one in (self.outer._listings() if self._outer else ())),
+            *(
+                replace(one, name=f"outer_{one.name}")
+                for one in (self.outer._listings() if self._shown_outer() else ())
+            ),
         ]
 
     def _blocks(self) -> Sequence[str | Listing]:
         headline = self._title.format(listed(self.axes))
         if not self._has_shape:
             return [f"{headline}: too many axes to list the polytope."]
+        if self._shown_shape() is None:
+            return [f"{headline}: the polytope is left out."]
         facets, vertices, *outer = self._listings()
         close = "within the gap asked for" if self.status == "optimal" else "further out than asked, at the limits"
         beyond: list[str | Listing] = (

@@ -11,11 +11,12 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Mask
 from fluidopt.labels import Label, Labels
+from fluidopt.results.digits import in_full, is_readable, roughly
 from fluidopt.results.display import Report
 from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, differ, exceeds, passed, value_faults
 from fluidopt.results.lazy import Lazy, Notes, Part
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
-from fluidopt.wording import apart, figure, listed, shown
+from fluidopt.wording import apart, counted, figure, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 NOT_UNIQUE = "* Not unique: one more unit gains the low end of the range, one less loses the high end."
 # Numbers that were tied but for rounding may move the exact value by this share.
 _TIED = 1e-12
+_MOST_PRICES_IN_LINE = 12
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Certificate:
     tolerance: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ExactAnswer:
     """In fractions. Flows are by the formulation's variables, without those that are 0."""
 
@@ -47,17 +49,33 @@ class ExactAnswer:
     def to_dict(self) -> dict[str, Any]:
         ranges = self.price_ranges
         return {
-            "value": str(self.value),
-            **{key: {str(k): str(v) for k, v in getattr(self, key).items()} for key in ("prices", "flows")},
+            "value": in_full(self.value),
+            **{key: {str(k): in_full(v) for k, v in getattr(self, key).items()} for key in ("prices", "flows")},
             "price_ranges": ranges
-            and {str(k): [None if type(e) is float else str(e) for e in v] for k, v in ranges.items()},
+            and {str(k): [None if type(e) is float else in_full(e) for e in v] for k, v in ranges.items()},
         }
 
     def listing(self) -> Listing:
-        columns = {"exact_price": list(map(str, self.prices.values()))}
+        columns = {"exact_price": list(map(in_full, self.prices.values()))}
         if self.price_ranges and any(low != high for low, high in self.price_ranges.values()):
-            columns["exact_range"] = [f"{a} to {b}" * (a != b) for a, b in self.price_ranges.values()]
+            ends = self.price_ranges.values()
+            columns["exact_range"] = ["" if a == b else f"{in_full(a)} to {in_full(b)}" for a, b in ends]
         return Listing("exact", {"resource": list(self.prices)}, columns)
+
+    def __str__(self) -> str:
+        """One line, with only the fractions that a person could read."""
+        if not is_readable(self.value):
+            digits = counted(sum(map(str.isdigit, in_full(self.value))), "digit")
+            return f"about {roughly(self.value)}, exactly a fraction of {digits} (in full in the JSON, under exact)"
+        if not self.prices:
+            return f"exactly {self.value}"
+        if len(self.prices) > _MOST_PRICES_IN_LINE or not all(map(is_readable, self.prices.values())):
+            return f"exactly {self.value} (the exact prices are in the JSON, under exact)"
+        prices = listed([f"{name} {price}" for name, price in self.prices.items()], _MOST_PRICES_IN_LINE)
+        return f"exactly {self.value}, with the prices {prices}"
+
+    def __repr__(self) -> str:
+        return f"ExactAnswer({self})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +121,14 @@ class PriceSheet(Part):
             else:
                 continue
             yield f"the {self.labels.noun} {shown(name)} has {fault}"
+
+    def load_faults(self, loads: list[float]) -> Iterator[str]:
+        """`loads` is what the result's flows take of each resource. A full one shows its capacity as its use."""
+        for name, use, load in zip(self.labels.names, self.use.tolist(), loads):  # noqa: B905
+            if use != load and differ(use, load, 2 * use):
+                yield "the {} {} has a use of {}, and the flows take {}".format(
+                    self.labels.noun, shown(name), *apart(use, load)
+                )
 
     def _is_full(self, capacity: float, slack: float, price: float, gap: float) -> bool:
         """Prices that come from bounds may put as much worth on idle capacity as the bounds are apart."""
@@ -191,6 +217,10 @@ class Result(Report):
         self.__dict__["_model"] = model
         return passed(self)
 
+    def _add_note(self, note: str) -> None:
+        """For an extra that was left out after the result was handed out."""
+        self.__dict__["notes"] = (*self.notes, note)
+
     def _faults(self) -> Iterator[str]:
         """Each contradiction between the fields, in words. A kind adds its own, and calls nothing that is lazy."""
         check, is_optimal = self.certificate, self.status == "optimal"
@@ -210,8 +240,8 @@ class Result(Report):
     def _exact_faults(self, exact: ExactAnswer) -> Iterator[str]:
         lower, upper = self.bounds
         if not lower - _TIED * abs(lower) <= exact.value <= upper + _TIED * abs(upper):
-            yield "the exact value, about {}, is outside the bounds {} and {}".format(
-                figure(float(exact.value), 17), *apart(lower, upper)
+            yield "the exact value {} is outside the bounds {} and {}".format(
+                roughly(exact.value), *apart(lower, upper)
             )
         for name, (low, high) in (exact.price_ranges or {}).items():
             if not low <= exact.prices[name] <= high:
@@ -262,7 +292,7 @@ class Result(Report):
     def _summary(self) -> dict[str, Any]:
         summary = {"format": FORMAT, "kind": self.kind, "status": self.status, "value": self.value}
         summary |= {"model_hash": self._model.hash} if self._model else {}
-        summary |= {"exact_value": str(self.exact.value)} if self.exact else {}
+        summary |= {"exact_value": in_full(self.exact.value)} if self.exact else {}
         return summary | {"lower_bound": self.bounds[0], "upper_bound": self.bounds[1], **asdict(self.certificate)}
 
     def _listings(self) -> list[Listing]:
@@ -276,12 +306,11 @@ class Result(Report):
 
     def _headline(self) -> str:
         check = self.certificate
-        if self._sheet.enclosed:
+        if self.exact:
+            return f"{self._value_name()}: {self.exact}"
+        if self._sheet.enclosed or self.status != "optimal":
             low, high = (figure(bound, 10) for bound in self.bounds)
             return f"{self._value_name()}: {figure(self.value, 7)} ({self.status}; proven between {low} and {high})"
-        if self.exact:
-            prices = listed([f"{name} {price}" for name, price in self.exact.prices.items()], 12)
-            return f"{self._value_name()}: exactly {self.exact.value}, with the prices {prices}"
         worst = max(check.primal_residual, check.dual_residual, check.gap)
         return f"{self._value_name()}: {figure(self.value, 9)} ({self.status}; largest relative error {worst:.1g})"
 

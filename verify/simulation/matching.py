@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from fluidopt import api
 from fluidopt.analyses.matching.control import controller
 from fluidopt.analyses.matching.estimates import believing
 from fluidopt.analyses.matching.market import Market
@@ -45,7 +46,7 @@ class Matching(Setup):
             raise InputError("options: samples and reward_error are two ways to estimate rewards; give one")
         self.market, self.rewards = Market(system), system.reward.to_dense()
         self.best = plan(self.market, True)
-        self.fluid, self.square = self.best.check.primal_value, max(math.log(options.V) ** 2, 1.0)
+        self.fluid, self.square = api.solve(system, ranges=False).value, max(math.log(options.V) ** 2, 1.0)
         self.totals = ("cost", "tasks", "resources", "deficit", *map(str, range(len(system.tasks))), "dropped")
         self._control(system, self.best.prices)
         grid = np.linspace(0, 1, 2049) ** 2

@@ -84,7 +84,9 @@ def routes(system: StaticPlanning, plan: Plan, best: Lazy[Choices]) -> Routes:
         more = [clients, best().server[idle][first], np.zeros(len(clients)), np.ones(len(clients))]
         order = np.argsort(np.concatenate([client, clients]), kind="stable")
         columns = [np.concatenate(parts)[order] for parts in zip(columns, more, strict=True)]
-    return Routes(*columns)
+    load = np.bincount(server, plan.flows * system.usage_at(plan.pairs), len(system.servers)).astype(np.float64)
+    client, server, flow, fraction = columns
+    return Routes(client, server, flow, fraction, load, plan.flows * system.payoff.values[plan.pairs])
 
 
 def _needs(system: StaticPlanning, rates: Floats, weights: Floats) -> Floats:
