@@ -64,6 +64,8 @@ def _numerically(model: Any, claim: Claim, point: dict[str, Fraction], clock: Cl
             known[name].value = value
     sheet, (low, high) = result._sheet, result.bounds
     if claim.price is not None:
+        if sheet.ranges is None:
+            return None
         low, high = (float(end[sheet.labels.position(claim.price, "price")]) for end in sheet.ranges)
     # An answer of 0 may be a difference of larger terms, and carries their rounding.
     uses = sheet.use.tolist() if claim.price is None else [1.0] * len(sheet.use)

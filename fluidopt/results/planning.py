@@ -83,6 +83,10 @@ class PlanningResult(Result):
         choices = self._known_choices()
         return series(self._clients.names, self._best(choices) if choices else np.nan, "client", "best_servers")
 
+    def _require_routes(self) -> None:
+        """For work that cannot go on without the routing. Raises UndecidedError with the cause."""
+        self._routes.checked(self._route_faults)
+
     def _known_routes(self) -> Routes | None:
         return self._routes.optional("the routing", self._route_faults)
 

@@ -61,6 +61,7 @@ class Planning(Setup):
                 )
         learning: dict[str, Any] = {"jobs_per_client": self.jobs} if "optimal" in chosen else {}
         self.result = api.solve(system, ranges=False, **learning)
+        self.result._require_routes()
         self.fluid, self.rules = self.result.value, {}
         if len(waiting) < len(chosen):
             from fluidopt.verify.simulation.market import rule_of
