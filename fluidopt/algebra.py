@@ -1,20 +1,30 @@
-"""Exact rational functions of one parameter, on FLINT's polynomials. A constant is a plain `fmpq`."""
+"""Exact rational functions of one parameter, on FLINT's polynomials. A constant is a plain `fmpq`.
+
+With polynomials in several unknowns, the same ratios serve for numbers that are built from irrational ones.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from fractions import Fraction
+from functools import reduce
 from typing import Any, TypeAlias
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq, fmpq_mpoly, fmpq_poly
 
 from fluidopt import formulas
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas import Call, Formula
 
 Exact: TypeAlias = Any
+# Gives a number for a function of exact numbers whose result is not rational.
+Extension: TypeAlias = Callable[[str, Sequence[Exact]], Exact]
 MAX_DEGREE = 300
+_MOST_TERMS = 500
 ZERO, ONE = fmpq(0), fmpq(1)
 _UNIT = fmpq_poly([1])
+_RECIPROCALS: ContextVar[set[Exact] | None] = ContextVar("reciprocals", default=None)
 
 
 class Ratio:
@@ -54,10 +64,14 @@ class Ratio:
         return self * (ONE / other)
 
     def __rtruediv__(self, other: Exact) -> Exact:
-        return ratio(self.bottom, self.top) * other
+        reciprocal = ratio(self.bottom, self.top)
+        if (noted := _RECIPROCALS.get()) is not None:
+            noted.add(reciprocal)
+        return reciprocal * other
 
     def __pow__(self, power: int) -> Exact:
-        return ratio(self.top**power, self.bottom**power) if power >= 0 else ONE / self**-power
+        # One factor at a time, so that a limit stops it before the result fills the memory.
+        return math.prod([self] * power, start=ONE) if power >= 0 else (ONE / self) ** -power
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Ratio) and bool(self.top == other.top and self.bottom == other.bottom)
@@ -69,7 +83,20 @@ class Ratio:
         return f"({self.top})/({self.bottom})"
 
 
+@contextmanager
+def reciprocals() -> Iterator[set[Exact]]:
+    """Collects 1/f for each division by a function f. Lowest terms hide some of their poles, as in a/a."""
+    noted: set[Exact] = set()
+    token = _RECIPROCALS.set(noted)
+    try:
+        yield noted
+    finally:
+        _RECIPROCALS.reset(token)
+
+
 def ratio(top: Any, bottom: Any) -> Exact:
+    if isinstance(top, fmpq_mpoly):
+        return _ratio_in_several(top, bottom)
     if bottom.degree() > 0 and (shared := top.gcd(bottom)).degree() > 0:
         top, bottom = top // shared, bottom // shared
     if (lead := bottom[bottom.degree()]) != 1:
@@ -80,12 +107,29 @@ def ratio(top: Any, bottom: Any) -> Exact:
     return Ratio(top, bottom) if degree > 0 else top[0]
 
 
+def _ratio_in_several(top: Any, bottom: Any) -> Exact:
+    if len(top) + len(bottom) > _MOST_TERMS:
+        raise UndecidedError(f"exact work with irrational numbers passes the limit of {_MOST_TERMS} terms")
+    shared = top.gcd(bottom) * bottom.leading_coefficient()
+    top, bottom = top / shared, bottom / shared
+    return sum(top.coeffs(), ZERO) if top.is_constant() and bottom.is_constant() else Ratio(top, bottom)
+
+
 PARAMETER = Ratio(fmpq_poly([0, 1]), _UNIT)
 
 
 def parts(value: Exact) -> tuple[Any, Any]:
     """Numerator and denominator, as polynomials."""
     return (value.top, value.bottom) if isinstance(value, Ratio) else (fmpq_poly([value]), _UNIT)
+
+
+def shared_zeros(values: Sequence[Exact]) -> list[Exact]:
+    """A function of the parameter that is 0 where all of these are, if there are such points."""
+    tops = [parts(value)[0] for value in values]
+    if not all(isinstance(top, fmpq_poly) for top in tops):
+        return []
+    shared = reduce(fmpq_poly.gcd, tops)
+    return [ratio(shared, _UNIT)] if shared.degree() > 0 else []
 
 
 def value_at(value: Exact, point: Any) -> Any:
@@ -105,52 +149,62 @@ class NotRationalError(UndecidedError):
 
 
 class Converter:
-    """Formulas as exact numbers. `least` picks the least of several; without it, only constants can be compared."""
+    """Formulas as exact numbers.
+
+    `least` picks the least of several; without it, only constants can be compared. Without `extension`, only
+    rational functions are taken.
+    """
 
     def __init__(
         self,
         values: Mapping[str, Exact],
         definitions: Mapping[str, Formula],
         least: Callable[[Sequence[Exact]], Exact] | None = None,
+        extension: Extension | None = None,
     ) -> None:
-        self._known, self._definitions, self._least = dict(values), definitions, least
+        self._known, self._definitions = dict(values), definitions
+        self._least, self._extension = least, extension
 
     def __call__(self, formula: Formula) -> Exact:
         """Infinity stays a float. Raises ZeroDivisionError where it divides by the zero function."""
         if isinstance(formula, Fraction):
             return rational(formula)
-        if isinstance(formula, str):
-            if formula not in self._known:
-                self._known[formula] = self(self._definitions[formula]) if formula in self._definitions else math.inf
-            return self._known[formula]
-        name, terms = formula.function, [self(argument) for argument in formula.arguments]
-        if not any(isinstance(term, Ratio) for term in terms):
-            return self._constant(name, terms)
-        if not any(isinstance(term, float) for term in terms):
-            if name == "**" and isinstance(terms[1], fmpq) and terms[1].q == 1 and abs(terms[1]) <= MAX_DEGREE:
-                return terms[0] ** int(terms[1].p)
-            if name in formulas.OPERATORS and name != "**":
-                return formulas.OPERATORS[name](*terms)
-            if self._least and name == "min":
-                return self._least(terms)
-            if self._least and name in ("max", "abs"):
-                return -self._least([-term for term in terms] + terms * (name == "abs"))
-        raise NotRationalError(
-            f"exact work needs rational functions of the parameter, and a formula applies {name!r} to it"
-        )
+        if isinstance(formula, Call):
+            return self.apply(formula.function, [self(argument) for argument in formula.arguments])
+        if formula not in self._known:
+            is_defined = formula in self._definitions
+            self._known[formula] = self(self._definitions[formula]) if is_defined else formulas.evaluate(formula, {})
+        return self._known[formula]
 
-    @staticmethod
-    def _constant(name: str, terms: list[Any]) -> Exact:
-        if name == "/" and not terms[0]:
-            raise ZeroDivisionError
-        numbers = {f"x{k}": term if isinstance(term, float) else fraction(term) for k, term in enumerate(terms)}
-        try:
-            value = formulas.evaluate(Call(name, tuple(numbers)), numbers)
-        except formulas.FormulaError as error:
-            raise NotRationalError(f"a formula has no exact value: {error}") from None
-        if isinstance(value, float) and math.isfinite(value):
-            raise NotRationalError(f"exact work needs rational numbers, and a formula leaves them through {name!r}")
-        return value if isinstance(value, float) else rational(value)
+    def apply(self, function: str, terms: Sequence[Exact]) -> Exact:
+        """One operator or function of a formula."""
+        is_finite = not any(isinstance(term, float) for term in terms)
+        if not any(isinstance(term, Ratio) for term in terms):
+            value = formulas.exact_step(function, [t if isinstance(t, float) else fraction(t) for t in terms])
+            if value is not None:
+                return value if isinstance(value, float) else rational(value)
+        elif not is_finite:
+            if function in ("min", "max"):
+                return self._beside_infinity(function, terms)
+        elif function == "**":
+            if isinstance(terms[1], fmpq) and terms[1].q == 1 and abs(terms[1]) <= MAX_DEGREE:
+                return terms[0] ** int(terms[1].p)
+        elif function in formulas.OPERATORS:
+            return formulas.OPERATORS[function](*terms)
+        elif self._least and function == "min":
+            return self._least(terms)
+        elif self._least and function in ("max", "abs"):
+            mirrored = [-term for term in terms]
+            return -self._least([*mirrored, *terms] if function == "abs" else mirrored)
+        if self._extension and is_finite:
+            return self._extension(function, terms)
+        raise NotRationalError(f"exact work needs rational functions, and a formula leaves them through {function!r}")
+
+    def _beside_infinity(self, function: str, terms: Sequence[Exact]) -> Exact:
+        winner = math.inf if function == "max" else -math.inf
+        if any(isinstance(term, float) and term == winner for term in terms):
+            return winner
+        return self.apply(function, [term for term in terms if not isinstance(term, float)])
 
 
 def as_sympy(value: Exact, name: str) -> Any:

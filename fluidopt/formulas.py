@@ -10,7 +10,8 @@ The text never reaches Python's own parser, so a parameter may be called `lambda
 
 import math
 import re
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -22,6 +23,11 @@ from fluidopt.wording import listed, shown, suggestion, unknown
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
+_MOST_SHOWN_BITS = 200
+_LARGEST_FLOAT = sys.float_info.max
+_TOO_LARGE = "its value is too large"
+# Plain floating point is kept where it is this close to the truth, relatively, so that a model keeps its hash.
+_HARMLESS = 1e-14
 _MAX_EXACT_BITS = 20_000
 # A decimal with no more digits than this was written, and any other float may be the result of rounding.
 WRITTEN_DIGITS = 14
@@ -241,36 +247,102 @@ def parse(text: str) -> Formula:
 
 
 def names(formula: Formula) -> set[str]:
-    """The parameters that a formula mentions."""
+    """The names in a formula that must be parameters. That of a function is one, where it has no arguments."""
     if isinstance(formula, Call):
         return set().union(*map(names, formula.arguments))
-    return {formula} - RESERVED if isinstance(formula, str) else set()
+    return {formula} - _CONSTANTS.keys() if isinstance(formula, str) else set()
 
 
 def evaluate(formula: Formula, parameters: Mapping[str, Number]) -> Number:
-    """The value: a fraction while every step is rational, else a float."""
-    if isinstance(formula, str):
-        return _look_up(formula, parameters)
-    if not isinstance(formula, Call):
-        return formula
-    arguments = [evaluate(argument, parameters) for argument in formula.arguments]
+    """The value: a fraction while every step is rational, else a float that no step's rounding has spoilt."""
+    floats: list[float] = []
     try:
-        if sum(_bits(value) for value in arguments if isinstance(value, Fraction)) > _MAX_EXACT_BITS:
-            arguments = [float(value) for value in arguments]
-        value = (OPERATORS.get(formula.function) or _FUNCTIONS[formula.function])(*arguments)
+        value = _stepwise(formula, parameters, floats)
+    except FormulaError as error:
+        if not floats or not all(map(math.isfinite, floats)):
+            raise
+        return _in_intervals(formula, parameters, str(error))
+    if not floats or not all(map(math.isfinite, floats)):
+        return value
+    nearest = _in_intervals(formula, parameters, "rounding hides whether it has a value")
+    is_harmless = -_LARGEST_FLOAT < value < _LARGEST_FLOAT and math.isclose(value, nearest, rel_tol=_HARMLESS)
+    return value if is_harmless else nearest
+
+
+def _stepwise(formula: Formula, parameters: Mapping[str, Number], floats: list[float]) -> Number:
+    """`floats` gains an entry for each step that is not exact."""
+    if not isinstance(formula, Call):
+        return _look_up(formula, parameters) if isinstance(formula, str) else formula
+    arguments = [_stepwise(argument, parameters, floats) for argument in formula.arguments]
+    floats += [argument for argument in arguments if isinstance(argument, float)]
+    try:
+        value = _step(formula.function, arguments)
     except ZeroDivisionError:
         raise FormulaError("it divides by zero") from None
     except OverflowError:
-        raise FormulaError("its value is too large") from None
+        floats.append(_LARGEST_FLOAT)
+        raise FormulaError(_TOO_LARGE) from None
     except ValueError:
-        value = math.nan
+        written = listed([_briefly(argument) for argument in arguments])
+        raise FormulaError(f"{formula.function} has no real value at {written}") from None
+    if isinstance(value, float):
+        floats.append(value)
+    return value
+
+
+def _briefly(number: Number) -> str:
+    if isinstance(number, float) or _bits(number) <= _MOST_SHOWN_BITS:
+        return str(number)
+    return f"{Decimal(number.numerator) / number.denominator:.6g}"
+
+
+def _step(function: str, arguments: Sequence[Number]) -> Number:
+    if sum(_bits(value) for value in arguments if isinstance(value, Fraction)) > _MAX_EXACT_BITS:
+        arguments = [float(value) for value in arguments]
+    value = (OPERATORS.get(function) or _FUNCTIONS[function])(*arguments)
     if type(value) is Fraction:
         return value
     if value != value:
-        raise FormulaError(f"{formula.function} has no real value at {listed(arguments)}")
+        raise ValueError
     if value in (math.inf, -math.inf) and not any(abs(argument) == math.inf for argument in arguments):
-        raise FormulaError("its value is too large")
+        raise OverflowError
     return value
+
+
+def exact_step(function: str, arguments: Sequence[Number]) -> Number | None:
+    """One operator or function, if that gives a fraction or infinity. Raises ZeroDivisionError at a pole."""
+    if function == "log" and not arguments[0]:
+        raise ZeroDivisionError
+    if function == "/" and abs(arguments[0]) == math.inf:
+        return Fraction(0)
+    try:
+        value = _step(function, arguments)
+    except (OverflowError, ValueError):
+        return None
+    return None if isinstance(value, float) and math.isfinite(value) else value
+
+
+def _in_intervals(formula: Formula, parameters: Mapping[str, Number], failure: str) -> float:
+    from fluidopt import intervals
+
+    def enclosed(part: Formula) -> "Number | intervals.Ball":
+        if not isinstance(part, Call):
+            return _look_up(part, parameters) if isinstance(part, str) else part
+        arguments = [enclosed(argument) for argument in part.arguments]
+        is_rational = all(isinstance(argument, Fraction) for argument in arguments)
+        if is_rational and (exact := exact_step(part.function, arguments)) is not None:
+            return exact
+        return intervals.apply(part.function, [*map(intervals.ball, arguments)])
+
+    try:
+        found = intervals.narrowed(lambda: intervals.ball(enclosed(formula)), intervals.settles_float)
+    except ArithmeticError:
+        found = None
+    if found is None:
+        raise FormulaError(failure)
+    if math.isinf(nearest := float(found)):
+        raise FormulaError(_TOO_LARGE)
+    return nearest + 0.0
 
 
 def _look_up(name: str, parameters: Mapping[str, Number]) -> Number:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
 
     def exact(self, twin: ExpertSystem) -> tuple[Any, list[Any], str]:
         """The closure for most values serves all: elsewhere its beliefs only coincide or go unreached."""
+        from fluidopt.algebra import shared_zeros
         from fluidopt.formulations.experts import formulate
 
         updates = Updates(twin)
@@ -40,7 +40,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         events = [edge[-1] for edge in closure.edges] + [p for belief in closure.beliefs for _, p in belief]
         for first, second in itertools.combinations(map(dict, closure.beliefs), 2):
             if first.keys() == second.keys():
-                events += _meeting([first[kind] - second[kind] for kind in first])
+                events += shared_zeros([first[kind] - second[kind] for kind in first])
         return formulate(twin, closure, lambda number: number), events, "the closure changes shape"
 
     def graph(self, system: ExpertSystem, options: Mapping[str, Any]) -> Any:
@@ -89,14 +89,6 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         from fluidopt.analyses.experts.regions import bounded_region
 
         return bounded_region(system, rates, positions, chosen)
-
-
-def _meeting(differences: list[Any]) -> list[Any]:
-    """A function that is 0 where all of these are, if there are such points."""
-    from fluidopt.algebra import parts, ratio
-
-    shared = reduce(lambda a, b: a.gcd(b), (parts(difference)[0] for difference in differences))
-    return [ratio(shared, shared**0)] if shared.degree() > 0 else []
 
 
 def _whole(updates: Updates, method: str, nodes: int) -> Closure | None:
