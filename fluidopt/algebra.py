@@ -136,7 +136,7 @@ def value_at(value: Exact, point: Any) -> Any:
     return value.top(point) / value.bottom(point) if isinstance(value, Ratio) else value
 
 
-def rational(number: Fraction | int) -> Any:
+def rational(number: Fraction | float) -> Any:
     return fmpq(*number.as_integer_ratio())
 
 

@@ -59,6 +59,15 @@ def narrowed(work: Callable[[], Ball], suffices: Callable[[Ball], bool]) -> Ball
     return None
 
 
+def precision() -> int:
+    return int(ctx.prec)
+
+
+def is_accurate(found: Ball) -> bool:
+    """Whether it has more good digits than a float holds."""
+    return bool(found.is_finite() and found.rel_accuracy_bits() >= _FLOAT_BITS)
+
+
 def settles_float(found: Ball) -> bool:
     """Whether all of its numbers round to one float, but for the last bit."""
-    return bool(found.is_finite() and (found.rel_accuracy_bits() >= _FLOAT_BITS or not float(found.abs_upper())))
+    return is_accurate(found) or (found.is_finite() and not float(found.abs_upper()))

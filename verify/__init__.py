@@ -3,16 +3,14 @@
 Each function imports its machinery when it is called, so that the checker of proofs loads no solver.
 """
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fluidopt.errors import InputError, UndecidedError
+from fluidopt.errors import UndecidedError
 from fluidopt.results.derivation import Verification
-from fluidopt.wording import shown
 
 if TYPE_CHECKING:
     from fluidopt.results.catalogue import Findings
@@ -43,7 +41,7 @@ def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, *
     )
     clock, obstacle = Clock(seconds), "a proof covers one parameter at a time"
     try:
-        found = Prover(model, stated, {}, spans[0] if spans else None, clock).run() if len(spans) < 2 else None
+        found = Prover(model, stated, spans[0] if spans else None, clock).run() if len(spans) < 2 else None
     except UndecidedError as error:
         found, obstacle = None, str(error)
     if found is None:
@@ -54,11 +52,12 @@ def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, *
 
 
 def _confirm(proof: Mapping[str, Any]) -> None:
-    from fluidopt.verify.checker import RejectedError, check
+    from fluidopt.verify import schema
+    from fluidopt.verify.checker import check
 
     try:
-        check(proof)
-    except RejectedError as error:
+        check(schema.read(proof))
+    except schema.RejectedError as error:
         raise UndecidedError(f"the proof that was found did not pass the checker: {error}") from None
 
 
@@ -70,55 +69,14 @@ def assert_claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = 
         raise AssertionError(repr(found))
 
 
-def _read_proof(path: str | os.PathLike[str]) -> Any:
-    from fluidopt.files.text import read_bytes
-
-    try:
-        return json.loads(read_bytes(Path(path), os.fspath(path)))
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not a proof: it is not valid JSON ({error})") from None
-
-
 def recheck(proof: Any, model: Any = None) -> Verification:
-    """Check a proof or its file. With a model, also check that the proof is about that model's own program.
+    """Check a proof or its file. With a model, also check that all it states is about that model.
 
     The verdict is the proof's own (`proved`, or `refuted` for a counterexample), or `rejected` if it does not hold.
     """
-    from fluidopt.verify.checker import FORMAT, RejectedError, check
+    from fluidopt.verify.rechecking import recheck
 
-    name, proof = (f"{proof}", _read_proof(proof)) if isinstance(proof, str | os.PathLike) else ("proof", proof)
-    if not isinstance(proof, Mapping) or proof.get("kind") != "proof":
-        raise InputError(f"{name}: this is not a proof; `derive` and `verify` save one with --proof")
-    if proof.get("format") != FORMAT:
-        raise InputError(
-            f"{name}: found the format {shown(proof.get('format'))}; this release reads {FORMAT}. Upgrade fluidopt"
-        )
-    try:
-        check(proof)
-        if model is not None and not _is_about(proof, model):
-            raise RejectedError("it is about another program than this model's")
-    except RejectedError as error:
-        return Verification(claim="", verdict="rejected", reason=f"{error}.")
-    stated, over = proof["claim"] or {"formula": "", "verdict": "proved"}, proof["over"]
-    where = " for {from} < {parameter} < {to}".format_map(over) if over else ""
-    subject = f"the claim {stated['formula']}" if proof["claim"] else "the closed form"
-    about = "this model" if model is not None else "the program in the file"
-    outcome = "holds" if stated["verdict"] == "proved" else "has a counterexample"
-    return Verification(
-        claim=stated["formula"], verdict=stated["verdict"], reason=f"{subject} {outcome}{where}, for {about}."
-    )
-
-
-def _is_about(proof: Mapping[str, Any], model: Any) -> bool:
-    from fluidopt.analyses.exact.cover import Clock
-    from fluidopt.analyses.exact.models import ExactOptions, exact_model, ranges_of
-    from fluidopt.analyses.exact.proofs import program_document
-
-    over = proof["over"]
-    span = ranges_of(model, {over["parameter"]: (over["from"], over["to"])})[0] if over else None
-    return bool(program_document(exact_model(model, {}, span, Clock(ExactOptions().seconds)).named) == proof["program"])
+    return recheck(proof, model)
 
 
 def catalogue(path: str | os.PathLike[str] | None = None, /, *, simulate: bool = False) -> "Findings":

@@ -6,21 +6,21 @@ irrational point, a sign is a Tarski query on the polynomial that defines the po
 
 import itertools
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from flint import fmpq, fmpq_poly
 
 from fluidopt import formulas
-from fluidopt.algebra import PARAMETER, ZERO, Converter, Exact, Ratio, ratio
+from fluidopt.algebra import PARAMETER, ZERO, Converter, Exact, Ratio, ratio, reciprocals
+from fluidopt.errors import UndecidedError
+from fluidopt.verify import schema
+from fluidopt.verify.schema import Case, Proof, RejectedError
+from fluidopt.wording import shown
 
-FORMAT = 1
-_NUMBER = re.compile(r"-?[0-9]{1,100000}(/[1-9][0-9]{0,100000})?")
-
-
-class RejectedError(Exception):
-    """The proof does not prove what it says."""
+# The rows that each status rests on. The others must be empty.
+_EVIDENCE = {"optimal": ("x", "y"), "infeasible": ("y",), "unbounded": ("x", "ray"), "pole": ()}
+_ROWS = ("x", "y", "ray")
 
 
 def _require(condition: object, fault: str) -> None:
@@ -28,21 +28,21 @@ def _require(condition: object, fault: str) -> None:
         raise RejectedError(fault)
 
 
-def _number(text: Any) -> Any:
-    _require(isinstance(text, str) and _NUMBER.fullmatch(text), "a number is not written as a fraction")
-    return fmpq(text)
+def number_of(text: str) -> Any:
+    """Infinity is a float."""
+    return float(text) if text.endswith("inf") else fmpq(text)
 
 
-def _function(data: Any) -> Exact:
-    if not isinstance(data, list):
-        return _number(data)
-    top, bottom = (fmpq_poly([_number(text) for text in part]) for part in data)
+def function_of(data: schema.Function) -> Exact:
+    if isinstance(data, str):
+        return number_of(data)
+    top, bottom = (fmpq_poly([*map(fmpq, part)]) for part in data)
     _require(bottom, "a denominator is 0")
     return ratio(top, bottom)
 
 
-def _row(data: Mapping[str, Any], size: int) -> dict[int, Exact]:
-    row = {int(key): _function(value) for key, value in data.items()}
+def _row(data: schema.Row, size: int) -> dict[int, Exact]:
+    row = {int(key): function_of(value) for key, value in data.items()}
     _require(all(0 <= key < size for key in row), "an index is out of range")
     return row
 
@@ -63,15 +63,21 @@ def _changes(signs: Sequence[int]) -> int:
 
 
 class _Point:
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: str | schema.Root) -> None:
         self.root = None
-        if isinstance(data, dict):
-            self.root, self.ends = fmpq_poly([*map(_number, data["root_of"])]), [*map(_number, data["between"])]
+        if isinstance(data, schema.Root):
+            self.root, self.ends = fmpq_poly([*map(fmpq, data.root_of)]), [*map(fmpq, data.between)]
             low, high = self.ends
             _require(low < high and self.root(low) and self.root(high), "a point has no proper bracket")
             _require(self.sign_of(fmpq_poly([1])) == 1, "a bracket does not hold exactly one root")
         else:
-            self.at = float(data) if data in ("inf", "-inf") else _number(data)
+            self.at = number_of(data)
+
+    def is_past(self, end: "_Point", way: int) -> bool:
+        """Whether this finite point is above (`way` 1) or below (-1) a rational or infinite one."""
+        if isinstance(end.at, float):
+            return way * end.at < 0
+        return way * self.sign_of(fmpq_poly([-end.at, 1])) > 0
 
     def sign_of(self, polynomial: Any) -> int:
         if self.root is not None:
@@ -118,18 +124,20 @@ class _Place:
 class _Program:
     """minimise cost . x + constant, with lower <= (x, A x) <= upper. A maximum is stored negated."""
 
-    def __init__(self, data: Mapping[str, Any]) -> None:
-        self.sign, self.limits = {"minimise": 1, "maximise": -1}[data["sense"]], data["limits"]
-        self.cost, self.constant = [*map(_function, data["cost"])], _function(data["constant"])
-        lower, upper = ([None if b is None else _function(b) for b in data[key]] for key in ("lower", "upper"))
-        self.bounds, self.n = list(zip(lower, upper, strict=True)), len(self.cost)
-        self.columns = [_row(column, len(lower) - self.n) for column in data["columns"]]
-        _require(len(self.columns) == self.n and len(data["names"]) == len(lower), "the program's sizes disagree")
+    def __init__(self, data: schema.Program) -> None:
+        self.sign, self.limits = 1 if data.sense == "minimise" else -1, data.limits
+        self.cost, self.constant = [*map(function_of, data.cost)], function_of(data.constant)
+        lower, upper = ([None if b is None else function_of(b) for b in side] for side in (data.lower, data.upper))
+        self.n = len(self.cost)
+        sizes_agree = len(data.columns) == self.n <= len(lower) == len(upper) == len(data.names)
+        _require(sizes_agree, "the program's sizes disagree")
+        self.bounds = list(zip(lower, upper, strict=True))
+        self.columns = [_row(column, len(lower) - self.n) for column in data.columns]
         _require(all(self.n <= entry < len(lower) for entry in self.limits.values()), "a limit is not a row")
         numbers = (*self.cost, self.constant, *lower, *upper, *(v for c in self.columns for v in c.values()))
         self.functions = {value for value in numbers if isinstance(value, Ratio)}
 
-    def levels(self, data: Mapping[str, Any], place: _Place) -> tuple[list[Exact], Exact]:
+    def levels(self, data: schema.Row, place: _Place) -> tuple[list[Exact], Exact]:
         """Of every entry; and the cost."""
         levels, cost = [ZERO] * len(self.bounds), ZERO
         for j, level in _row(data, self.n).items():
@@ -165,100 +173,163 @@ class _Program:
         low, high = self.bounds[entry]
         return -1 if low is not None and (high is None or (low != high and place.sign(dual) > 0)) else 1
 
-    def check(self, case: Mapping[str, Any], place: _Place) -> None:
-        status, y = case["status"], _row(case["y"], len(self.bounds) - self.n)
-        _require(all(map(place.defined, self.functions)) != (status == "pole"), "a pole is misplaced")
-        if status == "infeasible" and "crossed" in case:
-            low, high = self.bounds[case["crossed"]]
+    def check(self, case: Case, place: _Place) -> None:
+        y, is_crossed = _row(case.y, len(self.bounds) - self.n), "crossed" in case.model_fields_set
+        for key in _ROWS:
+            is_used = key in _EVIDENCE[case.status] and not is_crossed
+            _require(is_used or not getattr(case, key), f"{key} is not empty, and has no part in it")
+        _require(all(map(place.defined, self.functions)) != (case.status == "pole"), "a pole is misplaced")
+        if is_crossed:
+            _require(case.crossed < len(self.bounds), "an index is out of range")
+            low, high = self.bounds[case.crossed]
             _require(low is not None and high is not None and place.sign(low - high) > 0, "the bounds do not cross")
-        elif status == "infeasible":
+        elif case.status == "infeasible":
             _require(place.sign(self.bound(y, [ZERO] * self.n, place)) > 0, "the duals show no contradiction")
-        elif status != "pole":
-            levels, cost = self.levels(case["x"], place)
-            self.feasible(levels, place)
-            if status == "unbounded":
-                ray, gain = self.levels(case["ray"], place)
-                self.feasible(ray, place, ray=True)
-                return _require(place.sign(gain) < 0, "the ray does not improve the value")
-            _require(status == "optimal", "a status is unknown")
-            _require(not place.sign(cost - self.bound(y, self.cost, place)), "the primal and dual values differ")
-            _require(
-                not place.sign(self.sign * (cost + self.constant) - _function(case["value"])), "a value is misstated"
-            )
-            _require(case["prices"].keys() == self.limits.keys(), "a price is missing")
-            for name, entry in self.limits.items():
-                dual = y.get(entry - self.n, ZERO)
-                stated = _function(case["prices"][name])
-                _require(not place.sign(stated + self.side(entry, dual, place) * dual), "a price is misstated")
-        return None
+        elif case.status == "unbounded":
+            self.feasible(self.levels(case.x, place)[0], place)
+            ray, gain = self.levels(case.ray, place)
+            self.feasible(ray, place, ray=True)
+            _require(place.sign(gain) < 0, "the ray does not improve the value")
+        elif case.status == "optimal":
+            self._check_optimum(case, y, place)
 
-    def beaten(self, case: Mapping[str, Any], name: str, price: Exact, place: _Place) -> bool:
+    def _check_optimum(self, case: Case, y: dict[int, Exact], place: _Place) -> None:
+        levels, cost = self.levels(case.x, place)
+        self.feasible(levels, place)
+        _require(not place.sign(cost - self.bound(y, self.cost, place)), "the primal and dual values differ")
+        _require(not place.sign(self.sign * (cost + self.constant) - function_of(case.value)), "a value is misstated")
+        _require(case.prices.keys() == self.limits.keys(), "the prices are not those of the limits")
+        for name, entry in self.limits.items():
+            dual, stated = y.get(entry - self.n, ZERO), function_of(case.prices[name])
+            _require(not place.sign(stated + self.side(entry, dual, place) * dual), "a price is misstated")
+
+    def beaten(self, case: Case, name: str, price: Exact, place: _Place) -> bool:
         """Whether trading the limit at this price does better than the optimum, so that it is no optimal price."""
         entry = self.limits[name]
         low, high = self.bounds[entry]
-        if (low is None or low != high) and (place.sign(price) < 0 or (low is high is None and place.sign(price))):
-            return True
-        (levels, cost), side = self.levels(case["witness"], place), 1 if high is not None else -1
+        levels, cost = self.levels(case.witness, place)
         self.feasible(levels, place, but=entry)
-        rent = side * price * (levels[entry] - (high if side > 0 else low))
-        return place.sign(cost + rent - self.levels(case["x"], place)[1]) < 0
+        if low is None and high is None:
+            return bool(place.sign(price))
+        if (low is None or high is None) and place.sign(price) < 0:
+            return True
+        excess = levels[entry] - high if high is not None else low - levels[entry]
+        return place.sign(cost + price * excess - self.levels(case.x, place)[1]) < 0
 
 
-def _places(over: Mapping[str, Any] | None, cases: list[Any], single: bool) -> list[_Place]:
-    start, end = (_Point(over[key] if over else far) for key, far in (("from", "-inf"), ("to", "inf")))
-    if single:
-        _require(len(cases) == 1, "a proof at one point has one case")
-        point = _Point(cases[0]["at"])
-        for way, limit in ((1, start), (-1, end)):
-            _require(limit.root is None, "the range has an irrational end")
-            outside = (
-                way * limit.at > 0
-                if isinstance(limit.at, float)
-                else way * point.sign_of(fmpq_poly([-limit.at, 1])) <= 0
-            )
-            _require(not outside and (point.root or not isinstance(point.at, float)), "the point is outside the range")
-        return [_Place(point)]
-    _require(len(cases) % 2, "the cases do not alternate between stretches and points")
-    points, places = [start, *(_Point(case["at"]) for case in cases[1::2]), end], []
+class _Claim:
+    def __init__(self, stated: schema.Stated, over: schema.Over | None, program: _Program) -> None:
+        self.price, self.program = stated.price, program
+        try:
+            self.formula = formulas.parse(stated.formula)
+        except formulas.FormulaError as error:
+            raise RejectedError(f"the claim is not a formula: {error}") from None
+        free = {over.parameter: PARAMETER} if over else {}
+        fixed = {name: function_of(value) for name, value in stated.parameters.items()}
+        names = formulas.names(self.formula) - free.keys()
+        _require(names == fixed.keys(), "the claim's parameters are not those that its formula names")
+        varies = any(isinstance(value, Ratio) for value in fixed.values())
+        _require(over or not varies, "a parameter of the claim varies, and the proof has no range")
+        self.values = fixed | free
+        if self.price is not None:
+            _require(self.price in program.limits, f"the claim is about {shown(self.price)}, which is not a limit")
+            low, high = program.bounds[program.limits[self.price]]
+            _require(low is None or high is None or low == high, "the claim is about a limit that has two prices")
+
+    def _at(self, place: _Place) -> tuple[Exact, set[Exact]]:
+        """Its value in lowest terms, and the reciprocal of all that it divides by."""
+        try:
+            with reciprocals() as divided:
+                return Converter(self.values, {}, place.least)(self.formula), divided
+        except ZeroDivisionError:
+            raise RejectedError("the claim divides by zero") from None
+
+    def require_true(self, case: Case, place: _Place) -> None:
+        if case.status != "pole":
+            _require(case.status == "optimal", f"the model is {case.status}, so the claim does not hold")
+            claimed, stated = self._at(place)[0], case.value if self.price is None else case.prices[self.price]
+            holds = not isinstance(claimed, float) and not place.sign(claimed - function_of(stated))
+            _require(holds, "the claim does not hold")
+
+    def require_false(self, case: Case, place: _Place, hidden: Collection[Exact]) -> None:
+        claimed, divided = self._at(place)
+        is_defined = case.status != "pole" and all(map(place.defined, (claimed, *divided, *hidden)))
+        _require(is_defined, "the counterexample is a pole of the claim or of the model")
+        is_infinite = isinstance(claimed, float)
+        is_traded = self.price is not None and case.status == "optimal" and not is_infinite
+        _require_keys(case, place, is_traded)
+        if case.status != "optimal" or is_infinite:
+            is_false = not (is_infinite and case.status == "unbounded")
+        elif self.price is None:
+            is_false = bool(place.sign(claimed - function_of(case.value)))
+        else:
+            is_false = self.program.beaten(case, self.price, claimed, place)
+        _require(is_false, "the claim is not shown to be false")
+
+
+def _require_keys(case: Case, place: _Place, has_witness: bool = False) -> None:
+    needed = {"status", *_ROWS, "inside" if place.ends else "at"}
+    needed |= {"value", "prices"} if case.status == "optimal" else set()
+    needed |= {"witness"} if has_witness else set()
+    allowed = needed | ({"crossed"} if case.status == "infeasible" else set())
+    for key in sorted(needed - case.model_fields_set):
+        raise RejectedError(f"the key {key} is missing")
+    for key in sorted(case.model_fields_set - allowed):
+        raise RejectedError(f"the key {key} has no part in it")
+
+
+def _point_of(case: Case) -> _Point:
+    _require(case.at, "a case that must be a point lacks the key at")
+    return _Point(case.at)
+
+
+def _one_place(over: schema.Over | None, cases: Sequence[Case]) -> _Place:
+    _require(len(cases) == 1, "a proof at one point has one case")
+    point = _point_of(cases[0])
+    if over is None:
+        _require(cases[0].at == "0", "a proof without a range has its case at 0")
+    else:
+        is_inside = point.is_past(_Point(over.start), 1) and point.is_past(_Point(over.end), -1)
+        _require(is_inside, "the point is outside the range")
+    return _Place(point)
+
+
+def _all_places(over: schema.Over, cases: Sequence[Case]) -> list[_Place]:
+    alternates = len(cases) % 2 and all(case.inside for case in cases[::2])
+    _require(alternates, "the cases do not alternate between stretches and points")
+    points, places = [_Point(over.start), *map(_point_of, cases[1::2]), _Point(over.end)], []
     for case, (left, right) in zip(cases[::2], itertools.pairwise(points), strict=True):
-        offset = fmpq_poly([-_number(case["inside"]), 1])
+        offset = fmpq_poly([-fmpq(case.inside), 1])
         _require(left.sign_of(offset) < 0 < right.sign_of(offset), "the cases are out of order")
-        places += [_Place(_Point(case["inside"]), (left, right)), _Place(right)]
+        places += [_Place(_Point(case.inside), (left, right)), _Place(right)]
     return places[:-1]
 
 
-def _agrees(claim: Mapping[str, Any], over: Any, program: _Program, case: Mapping[str, Any], place: _Place) -> bool:
-    if case["status"] != "optimal":
-        return bool(case["status"] == "pole")
-    values = {name: _function(value) for name, value in claim["parameters"].items()}
-    values |= {over["parameter"]: PARAMETER} if over else {}
-    formula = formulas.parse(claim["formula"])
-    _require(formulas.names(formula) <= values.keys(), "the claim has a name without a value")
-    try:
-        claimed = Converter(values, {}, place.least)(formula)
-    except ZeroDivisionError:
-        return False
-    if isinstance(claimed, float) or not place.defined(claimed):
-        return False
-    stated = _function(case["value"] if claim["price"] is None else case["prices"][claim["price"]])
-    if claim["price"] is not None and claim["verdict"] == "refuted":
-        return not program.beaten(case, claim["price"], claimed, place)
-    return not place.sign(claimed - stated)
+def _check(proof: Proof, hidden: Collection[Exact]) -> None:
+    program, over, cases = _Program(proof.program), proof.over, proof.cases
+    _require(over or not program.functions, "the program has a parameter, and the proof no range")
+    _require(over or proof.claim, "a closed form needs a range")
+    claim = proof.claim and _Claim(proof.claim, over, program)
+    refutes = proof.claim is not None and proof.claim.verdict == "refuted"
+    places = [_one_place(over, cases)] if refutes or over is None else _all_places(over, cases)
+    for number, (case, place) in enumerate(zip(cases, places, strict=True), 1):
+        try:
+            _require_keys(case, place, refutes and "witness" in case.model_fields_set)
+            program.check(case, place)
+            if claim and refutes:
+                claim.require_false(case, place, hidden)
+            elif claim:
+                claim.require_true(case, place)
+        except RejectedError as error:
+            raise RejectedError(f"in case {number}, {error}") from None
 
 
-def check(proof: Mapping[str, Any]) -> None:
-    """Raises RejectedError unless every case holds, the cases cover the range, and the claim has its verdict."""
+def check(proof: Proof, hidden: Collection[Exact] = ()) -> None:
+    """Raises RejectedError unless every case holds, the cases cover the range, and the claim has its verdict.
+
+    The poles of the functions `hidden` are points at which the model has no value, though its program may.
+    """
     try:
-        program, claim, over, cases = _Program(proof["program"]), proof["claim"], proof["over"], proof["cases"]
-        refuted = claim is not None and {"proved": False, "refuted": True}[claim["verdict"]]
-        _require(over or not program.functions, "the program has a parameter, and the proof no range")
-        places = _places(over, cases, refuted or not over)
-        for number, (case, place) in enumerate(zip(cases, places, strict=True), 1):
-            try:
-                program.check(case, place)
-                if claim is not None:
-                    _require(_agrees(claim, over, program, case, place) != refuted, "the claim's verdict is wrong")
-            except RejectedError as error:
-                raise RejectedError(f"in case {number}, {error}") from None
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        raise RejectedError(f"a part is missing or malformed ({type(error).__name__}: {error})") from None
+        _check(proof, hidden)
+    except UndecidedError as error:
+        raise RejectedError(str(error)) from None

@@ -1,24 +1,49 @@
 """Prove or refute a formula for a model's value, or for one of its prices."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 from fluidopt import formulas
-from fluidopt.algebra import ONE, PARAMETER, ZERO, Converter, Exact, Ratio
+from fluidopt.algebra import ONE, PARAMETER, ZERO, Converter, Exact, reciprocals
 from fluidopt.analyses.exact.cover import Cell, Clock, Local, cover, in_order
-from fluidopt.analyses.exact.models import Range, exact_model, parameters_of
-from fluidopt.analyses.exact.points import Point
+from fluidopt.analyses.exact.models import exact_model, parameters_of
+from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.proofs import proof_document, written, written_row
 from fluidopt.analyses.exact.solving import Solving
+from fluidopt.analyses.exact.uniqueness import not_unique
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas import Formula
 from fluidopt.labels import Labels
 from fluidopt.lp.rational import Row, Verdict
 from fluidopt.results.derivation import Counterexample, Verification
 from fluidopt.systems.base import System
-from fluidopt.systems.numbers import formula_of
-from fluidopt.wording import unknown
+from fluidopt.systems.numbers import formula_of, is_sympy, sympy_text, with_plain_names
+from fluidopt.wording import listed, unknown
+
+# Python refuses to print a whole number of much more than this.
+_MOST_SHOWN_BITS = 10_000
+
+
+def _text_of(claim: Any) -> str:
+    """Text that means what the claim means, as it would in a model. The float 1/3 is not its digits."""
+    if isinstance(claim, str):
+        return with_plain_names(claim)
+    if is_sympy(claim):
+        return sympy_text(claim)
+    number = formula_of(claim, "claim")
+    if not isinstance(number, Fraction):
+        return str(float(claim))
+    if max(abs(number.numerator), number.denominator).bit_length() > _MOST_SHOWN_BITS:
+        raise InputError(f"claim: the number is longer than the limit of {formulas.MAX_LENGTH:,} characters")
+    return str(claim) if Fraction(str(claim)) == number else str(number)
+
+
+def _printable(number: Any) -> Any:
+    is_long = getattr(number, "is_Rational", False) and max(abs(number.p), number.q).bit_length() > _MOST_SHOWN_BITS
+    return number.n(15) if is_long else number
 
 
 @dataclass(frozen=True)
@@ -31,19 +56,34 @@ class Claim:
     definitions: Mapping[str, Formula]
 
     @staticmethod
-    def of(model: Any, text: Any, price: Any) -> "Claim":
-        text, known = (
-            str(text).replace("Min(", "min(").replace("Max(", "max(").replace("Abs(", "abs("),
-            parameters_of(model),
-        )
+    def of(model: Any, claim: Any, price: Any) -> "Claim":
+        text, known = _text_of(claim), parameters_of(model)
         formula = formula_of(text, "claim")
         for name in sorted(formulas.names(formula) - known.keys()):
             raise InputError(f"claim: {unknown('parameter', name, list(known))}")
         if isinstance(model, System):
             return Claim(text, formula, price, model.parameters.definitions)
-        return Claim(text, formula, price, {n: formula_of(known[n].value, n) for n in formulas.names(formula)})
+        named = formulas.names(formula) | ({"inf"} & known.keys())
+        return Claim(text, formula, price, {n: formula_of(known[n](exception=False), n) for n in named})
+
+    def limit(self, limits: Mapping[Any, int]) -> Any:
+        """The name of the limit whose price is claimed."""
+        names = list(limits)
+        return names[Labels("resource", names).position(self.price, "price")]
+
+    def parameters(self, span: Range | None) -> dict[str, Any]:
+        """Those that the claim names and does not vary, as a proof holds them."""
+        free = {span.name: PARAMETER} if span else {}
+        convert = Converter(free, self.definitions)
+        return {name: written(convert(name)) for name in sorted(formulas.names(self.formula) - free.keys())}
 
     def refuted(self, at: Mapping[str, Any], claimed: Any, actual: Any) -> Verification:
+        """`actual` is a number, a status, or the two ends of a range of prices."""
+        claimed = _printable(claimed)
+        if isinstance(actual, tuple):
+            low, high = map(_printable, actual)
+            actual = low if low == high else f"anything from {low} to {high}"
+        actual = _printable(actual)
         where = ", ".join(f"{name} = {value}" for name, value in at.items())
         subject = (
             "the model" if actual in ("infeasible", "unbounded") else "the value" if self.price is None else "the price"
@@ -54,29 +94,40 @@ class Claim:
         )
 
 
+def is_telling(claimed: Exact | None, status: str) -> bool:
+    """Whether a point can be a counterexample. It cannot at a pole, nor where both sides are infinite."""
+    return claimed is not None and not (status == "unbounded" and isinstance(claimed, float) and math.isinf(claimed))
+
+
 @dataclass(frozen=True)
 class _Finding:
     verdict: Verdict
-    # None where the claim has no finite value.
+    # None where the claim divides by zero, and a float where it is infinite.
     claimed: Exact | None
     holds: bool
     witness: Row | None = None
 
 
+class _CounterexampleError(Exception):
+    pass
+
+
 class Prover:
-    def __init__(self, model: Any, claim: Claim, values: Mapping[str, Exact], span: Range | None, clock: Clock) -> None:
-        self.claim, self.span, self.clock, self.fixed = claim, span, clock, values
-        self.values = {**values, **({span.name: PARAMETER} if span else {})}
-        self.solving = Solving(exact_model(model, values, span, clock).named, clock)
-        limits, self.name, self.entry = self.solving.named.limits, None, -1
+    def __init__(self, model: Any, claim: Claim, span: Range | None, clock: Clock) -> None:
+        self.claim, self.span, self.clock = claim, span, clock
+        self.values = {span.name: PARAMETER} if span else {}
+        self.exact = exact_model(model, {}, span, clock)
+        self.solving, self.name, self.entry = Solving(self.exact.named, clock), None, -1
         if claim.price is not None:
-            self.name = list(limits)[Labels("resource", list(limits)).position(claim.price, "price")]
-            self.entry, program = limits[self.name], self.solving.program
+            self.name = claim.limit(self.exact.named.limits)
+            self.entry, program = self.exact.named.limits[self.name], self.solving.program
             low, high = program.lower[self.entry], program.upper[self.entry]
             if low is not None and high is not None and low != high:
                 raise UndecidedError(f"{self.name} has two different bounds, so it has two prices; split it in two")
 
-    def _claimed(self, point: Point, watched: list[Exact]) -> Exact | None:
+    def _claimed(self, point: Point, watched: list[Exact]) -> tuple[Exact | None, set[Exact]]:
+        """The claim near the point, and the reciprocal of all that it divides by."""
+
         def least(values: Sequence[Exact]) -> Exact:
             best = values[0]
             for value in values[1:]:
@@ -86,13 +137,13 @@ class Prover:
                 best = value if point.sign(watched[-1]) < 0 else best
             return best
 
-        try:
-            claimed = Converter(self.values, self.claim.definitions, least)(self.claim.formula)
-        except ZeroDivisionError:
-            return None
-        if isinstance(claimed, Ratio) and claimed.bottom.degree() > 0:
-            watched.append(ONE / Ratio(claimed.bottom, claimed.bottom**0))
-        return None if isinstance(claimed, float) or point.is_pole(claimed) else claimed
+        with reciprocals() as noted:
+            try:
+                claimed = Converter(self.values, self.claim.definitions, least)(self.claim.formula)
+            except ZeroDivisionError:
+                claimed = None
+        watched += noted
+        return None if point.is_pole(claimed) else claimed, noted
 
     def _traded(self, verdict: Verdict, price: Exact, point: Point) -> tuple[_Finding, Exact]:
         """A price is optimal exactly when buying or selling the limit at it gains nothing. Also gives that gain."""
@@ -109,15 +160,16 @@ class Prover:
         gain = program.worth(verdict.x) - market.worth(found.x)
         if found.status == "optimal" and not point.sign(gain):
             return _Finding(replace(verdict, y=found.y), price, True), gain
-        reach = (1 - gain) / -market.worth(found.ray) if found.ray else ZERO
+        # Along an endless ray, far enough to gain 1.
+        reach = (1 - gain) / -market.worth(found.ray) if found.status == "unbounded" and point.sign(gain) <= 0 else ZERO
         witness = {j: found.x.get(j, ZERO) + reach * found.ray.get(j, ZERO) for j in range(n)}
         return _Finding(verdict, price, False, {j: level for j, level in witness.items() if level}), ZERO
 
     def local(self, point: Point) -> Local[_Finding]:
         watched: list[Exact] = []
-        claimed, verdict = self._claimed(point, watched), self.solving.solve(point)
+        (claimed, divided), verdict = self._claimed(point, watched), self.solving.solve(point)
         finding = _Finding(verdict, claimed, verdict.status == "pole")
-        if verdict.status == "optimal" and claimed is not None:
+        if verdict.status == "optimal" and claimed is not None and not isinstance(claimed, float):
             if self.name is None:
                 watched.append(claimed - self.solving.value(verdict))
                 finding = replace(finding, holds=not point.sign(watched[-1]))
@@ -125,19 +177,20 @@ class Prover:
                 finding, gain = self._traded(verdict, claimed, point)
                 watched += [gain, claimed - self.solving.price(finding.verdict, self.entry, point)]
         if not finding.holds:
-            raise _CounterexampleError(Cell(point, point, point, finding))
-        return Local(finding, [*watched, *self.solving.local(finding.verdict, point).watched])
+            hidden = [value for value in (*divided, *self.exact.reciprocals) if point.is_pole(value)]
+            if not hidden and is_telling(claimed, verdict.status):
+                raise _CounterexampleError(Cell(point, point, point, finding))
+            watched += hidden
+        local = self.solving.local(finding.verdict, point)
+        return Local(finding, [*watched, *local.watched], local.strict)
 
     def _proof(self, cells: Sequence[Cell[_Finding]], verdict: str) -> dict[str, Any]:
-        proof = proof_document(
-            self.solving, self.span, [Cell(c.start, c.inside, c.end, c.answer.verdict) for c in cells]
-        )
-        convert, free = Converter(self.values, self.claim.definitions), self.span and self.span.name
+        proof = proof_document(self.solving, self.span, list(map(_with_verdict, cells)))
         proof["claim"] = {
             "formula": self.claim.text,
             "price": None if self.name is None else str(self.name),
             "verdict": verdict,
-            "parameters": {n: written(convert(n)) for n in sorted(formulas.names(self.claim.formula)) if n != free},
+            "parameters": self.claim.parameters(self.span),
         }
         if cells[0].answer.witness is not None:
             proof["cases"][0]["witness"] = written_row(cells[0].answer.witness)
@@ -150,11 +203,30 @@ class Prover:
             actual = point.as_sympy(self.solving.value(verdict))
         elif verdict.status == "optimal":
             ends = self.solving.price_range(verdict, self.entry, point)
-            low, high = (end if isinstance(end, float) else point.as_sympy(end) for end in ends)
-            actual = low if low == high else f"anything from {low} to {high}"
-        at = {name: point.as_sympy(value) for name, value in self.values.items()}
-        found = self.claim.refuted(at, "no finite number" if claimed is None else point.as_sympy(claimed), actual)
-        return replace(found, proof=None if self.fixed else self._proof([cell], "refuted"))
+            actual = tuple(end if isinstance(end, float) else point.as_sympy(end) for end in ends)
+        at = {name: point.as_sympy() for name in self.values}
+        shown = "no finite number" if isinstance(claimed, float) else point.as_sympy(claimed)
+        return replace(self.claim.refuted(at, shown, actual), proof=self._proof([cell], "refuted"))
+
+    def _undecided(self, gaps: Sequence[Cell[_Finding]]) -> Verification:
+        reason = "the claim or the model has no finite value"
+        if self.span:
+            name = self.span.name
+            places = [
+                f"{name} = {gap.start.as_sympy()}"
+                if gap.is_point
+                else f"{gap.start.as_sympy()} < {name} < {gap.end.as_sympy()}"
+                for gap in gaps
+            ]
+            reason += f" for {listed(places)}, and there is no counterexample elsewhere"
+        return Verification(claim=self.claim.text, verdict="undecided", reason=f"{reason}.")
+
+    def _other_prices(self, cells: Sequence[Cell[_Finding]]) -> str:
+        """A sentence, if the claimed price is not the only one. At a breakpoint, that goes without saying."""
+        for cell in (cell for cell in cells if self.name is not None and not (self.span and cell.is_point)):
+            for point in not_unique(self.solving, _with_verdict(cell), [self.entry]).values():
+                return f" It is not the only one{f' at {self.span.name} = {point.as_sympy()}' if self.span else ''}."
+        return ""
 
     def run(self) -> Verification:
         span, origin = self.span, Point(ZERO)
@@ -166,16 +238,14 @@ class Prover:
                 where = f"for all {span.start.low} < {span.name} < {span.end.low}"
         except _CounterexampleError as error:
             return self._refutation(error.args[0])
+        if gaps := [cell for cell in cells if not cell.answer.holds]:
+            return self._undecided(gaps)
         if poles := [str(cell.inside.as_sympy()) for cell in cells if cell.answer.verdict.status == "pole"]:
             where += f", except at {', '.join(poles)}, where the model has a pole"
         subject = "the value" if self.name is None else f"an optimal price of {self.name}"
-        reason = f"{subject} is {self.claim.text} {where}."
-        for cell in (c for c in cells if self.name is not None and not (span and c.is_point)):
-            if self.entry in self.solving.ambiguous(cell.answer.verdict, cell.inside):
-                reason += f" It is not the only one{f' at {span.name} = {cell.inside.low}' if span else ''}."
-                break
+        reason = f"{subject} is {self.claim.text} {where}.{self._other_prices(cells)}"
         return Verification(claim=self.claim.text, verdict="proved", reason=reason, proof=self._proof(cells, "proved"))
 
 
-class _CounterexampleError(Exception):
-    pass
+def _with_verdict(cell: Cell[_Finding]) -> Cell[Verdict]:
+    return Cell(cell.start, cell.inside, cell.end, cell.answer.verdict)

@@ -15,9 +15,9 @@ def derive(model: Any, /, over: Any, **options: Any) -> Derivation:
         over: the parameter and its open range, as `"a=0:1"` or `{"a": (0, 1)}`.
         options: `seconds`, the limit of time.
     """
-    from fluidopt.analyses import exact
+    from fluidopt.analyses.exact.derivation import derive as closed_form
 
     api._analysis(model)
-    derivation = exact.derive(model, over, options)
+    derivation = closed_form(model, over, options)
     _confirm(derivation.proof)
     return derivation

@@ -1,103 +1,206 @@
-"""Look for a counterexample where no proof is possible. Agreement at the points tried decides nothing."""
+"""Look for a counterexample where no proof is possible. Agreement at the points tried decides nothing.
+
+A point counts only if the claim is proven to miss there. The claim is always worked out exactly, or in intervals, and
+so is a model that has an exact form. Any other model is confined by the certified bounds of `solve`.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from fluidopt import api, formulas
-from fluidopt.algebra import fraction, rational
+from fluidopt import api
+from fluidopt.algebra import ZERO, Converter, Exact, NotRationalError, Ratio, rational, reciprocals
 from fluidopt.analyses.exact.cover import Clock
-from fluidopt.analyses.exact.models import Range, parameters_of
-from fluidopt.errors import InfeasibleError, UnboundedError, UndecidedError
+from fluidopt.analyses.exact.domains import require_taken, trying
+from fluidopt.analyses.exact.irrationals import Irrationals, UnsureError
+from fluidopt.analyses.exact.models import NoValueError, exact_model, parameters_of
+from fluidopt.analyses.exact.points import Point, Range
+from fluidopt.analyses.exact.solving import Solving
+from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
+from fluidopt.formulas import FormulaError, meant
+from fluidopt.intervals import NotRealError
+from fluidopt.lp.symbolic import compile_exactly
 from fluidopt.progress import report
 from fluidopt.results.derivation import Verification
 from fluidopt.systems.base import System
-from fluidopt.systems.numbers import resolve
-from fluidopt.verify.claims import Claim, Prover
-from fluidopt.wording import apart
+from fluidopt.systems.data import Figures
+from fluidopt.verify.claims import Claim, is_telling
+from fluidopt.wording import apart, counted
 
 MOST_POINTS = 200
-# Floating point refutes a claim only by more than this, relatively.
+# Bounds in floating point are widened by this much, relatively: a hundred times what they are certified to.
 _MARGIN = 1e-7
+# An irrational number must be missed by this much, relatively, since the other side may be a float that stands for it.
+_ROUNDING = rational(Fraction(1, 10**9))
+# An answer of 0 may be a difference of larger terms. They count for this share of their size.
+_TERM_SHARE = 1e-6
+# For each solve of a model that has only bounds.
+_LEAST_SECONDS, _MOST_SECONDS = 0.1, 2.0
+_NOT_REAL = "no real number"
+Values = Mapping[str, Fraction]
+
+
+@dataclass(frozen=True)
+class _Truth:
+    """A model's status at a point. If it is optimal, a true claim lies between the `ends`."""
+
+    status: str
+    ends: tuple[Exact, Exact] | None = None
+    # What to call it, if the ends are wider than what was found.
+    shown: Any = None
 
 
 def _points(spans: Sequence[Range]) -> Iterator[dict[str, Fraction]]:
     """A Halton sequence, with every fourth point pushed towards the ends."""
     from scipy.stats import qmc
 
-    def place(span: Range, share: Fraction) -> Fraction:
-        low, high = (fraction(end.low) if end.is_finite else None for end in (span.start, span.end))
-        if low is not None and high is not None:
-            return low + share * (high - low)
-        up, down = share / (1 - share), (1 - share) / share
-        return low + up if low is not None else high - down if high is not None else up - down
-
     for k, row in enumerate(qmc.Halton(len(spans), scramble=False).random(MOST_POINTS + 1)[1:] if spans else [()]):
         shares = [Fraction(float(u)).limit_denominator(1000) for u in row]
         shares = [u**3 / (u**3 + (1 - u) ** 3) if k % 4 == 3 else u for u in shares]
-        yield {span.name: place(span, share) for span, share in zip(spans, shares, strict=True)}
+        yield {span.name: span.at(share) for span, share in zip(spans, shares, strict=True)}
 
 
-def _numerically(model: Any, claim: Claim, point: dict[str, Fraction], clock: Clock) -> Verification | None:
+def _exactly(point: Values) -> dict[str, Exact]:
+    return {name: rational(value) for name, value in point.items()}
+
+
+def _exact_truth(model: Any, claim: Claim, point: Values, numbers: Irrationals, clock: Clock) -> _Truth:
+    exact = exact_model(model, _exactly(point), None, clock, numbers)
+    for reciprocal in exact.reciprocals:
+        numbers.sign(reciprocal)  # is unsure if the model may divide by zero
+    entry = None if claim.price is None else exact.named.limits[claim.limit(exact.named.limits)]
+    solving = Solving(exact.named, clock)
+    verdict = solving.simplex(solving.program, numbers, ())
+    if verdict.status != "optimal":
+        return _Truth(verdict.status)
+    if entry is None:
+        return _Truth("optimal", (solving.value(verdict),) * 2)
+    return _Truth("optimal", solving.price_range(verdict, entry, numbers))
+
+
+def _require_rational(model: Any, point: Values) -> None:
+    """The bounds of `solve` are proven for rational data. Of other data, it sees only the nearest floats."""
+    if not isinstance(model, System):
+        if known := parameters_of(model):
+            compile_exactly(model, {id(known[name]): rational(value) for name, value in point.items()})
+        return
+    convert = Converter(_exactly(point), model.parameters.definitions)
+    for table in (table for table in vars(model).values() if isinstance(table, Figures)):
+        for cell in table.written.values():
+            convert(cell.formula)
+
+
+def _solved(model: Any, point: Values, ranges: bool, clock: Clock) -> Any:
+    if not isinstance(model, System):
+        with trying(parameters_of(model), point):
+            return api.solve(model, ranges=ranges)
     try:
-        claimed = formulas.evaluate(claim.formula, resolve({**claim.definitions, **point}))
-    except formulas.FormulaError:
-        return claim.refuted(point, "no real number", "defined")
-    known = parameters_of(model)
-    kept = {} if isinstance(model, System) else {name: known[name].value for name in point}
-    limit: dict[str, Any] = (
-        {"seconds": min(2.0, max(clock.left, 0.1))} if getattr(model, "kind", "") == "experts" else {}
-    )
+        system = model._at(point)
+    except InputError as error:
+        if isinstance(error.__context__, FormulaError):
+            raise NoValueError(str(error)) from None
+        raise
+    seconds = min(_MOST_SECONDS, max(clock.left, _LEAST_SECONDS))
+    limit: dict[str, Any] = {"seconds": seconds} if model.kind == "experts" else {}
+    return api.solve(system, ranges=ranges, **limit)
+
+
+def _certified_truth(model: Any, claim: Claim, point: Values, clock: Clock) -> _Truth:
+    _require_rational(model, point)
     try:
-        for name in kept:
-            known[name].value = float(point[name])
-        result = api.solve(
-            model._at(point) if isinstance(model, System) else model, ranges=claim.price is not None, **limit
-        )
+        result = _solved(model, point, claim.price is not None, clock)
     except (InfeasibleError, UnboundedError) as error:
-        return claim.refuted(point, claimed, "infeasible" if isinstance(error, InfeasibleError) else "unbounded")
-    except UndecidedError:
-        return None
-    finally:
-        for name, value in kept.items():
-            known[name].value = value
+        return _Truth("infeasible" if isinstance(error, InfeasibleError) else "unbounded")
     sheet, (low, high) = result._sheet, result.bounds
     if claim.price is not None:
         if sheet.ranges is None:
-            return None
+            raise UndecidedError("the ranges of the prices were not found")
         low, high = (float(end[sheet.labels.position(claim.price, "price")]) for end in sheet.ranges)
-    # An answer of 0 may be a difference of larger terms, and carries their rounding.
     uses = sheet.use.tolist() if claim.price is None else [1.0] * len(sheet.use)
     terms = [result.value, *(price * use for price, use in zip(sheet.price.tolist(), uses, strict=True))]
     if getattr(model, "kind", "") == "matching":
         terms += (result.rewards * result.reward_prices).tolist()
-    margin = _MARGIN * max(abs(end) for end in (low, high, *(1e-6 * term for term in terms)) if math.isfinite(end))
-    if low - margin <= claimed <= high + margin:
-        return None
-    return claim.refuted(
-        point, claimed, low if math.isclose(low, high) else "between {} and {}".format(*apart(low, high))
-    )
+    sizes = (low, high, *(_TERM_SHARE * term for term in terms))
+    margin = _MARGIN * max(abs(size) for size in sizes if math.isfinite(size))
+    least, most = (rational(end) if math.isfinite(end) else end for end in (low - margin, high + margin))
+    shown = low if math.isclose(low, high) else "between {} and {}".format(*apart(low, high))
+    return _Truth("optimal", (least, most), shown)
+
+
+def _claimed(claim: Claim, point: Values, numbers: Irrationals) -> Any:
+    with reciprocals() as noted:
+        try:
+            claimed = numbers.converter(_exactly(point), claim.definitions)(claim.formula)
+        except NotRealError:
+            return _NOT_REAL
+    for reciprocal in noted:
+        numbers.sign(reciprocal)  # is unsure if the claim may divide by zero
+    return claimed
+
+
+def _exceeds(first: Exact, second: Exact, numbers: Irrationals) -> bool:
+    """Whether the first is proven to be more than the second."""
+    if isinstance(first, float) or isinstance(second, float):
+        above, below = (end if isinstance(end, float) else 0.0 for end in (first, second))
+        return above > below
+    is_irrational = isinstance(first, Ratio) or isinstance(second, Ratio)
+    try:
+        allowance = _ROUNDING * abs(numbers.near(first)) if is_irrational else ZERO
+        return numbers.sign(first - second - allowance) > 0
+    except UnsureError:
+        return False
+
+
+def _refutation(claim: Claim, point: Values, claimed: Any, truth: _Truth, numbers: Irrationals) -> Verification | None:
+    def shown(value: Any) -> Any:
+        return value if isinstance(value, str | float) else numbers.as_sympy(value)
+
+    at = {name: shown(value) for name, value in _exactly(point).items()}
+    if truth.ends is None:
+        is_false = claimed is not _NOT_REAL and is_telling(claimed, truth.status)
+        return claim.refuted(at, shown(claimed), truth.status) if is_false else None
+    low, high = truth.ends
+    if claimed is _NOT_REAL or _exceeds(low, claimed, numbers) or _exceeds(claimed, high, numbers):
+        return claim.refuted(at, shown(claimed), (shown(low), shown(high)) if truth.shown is None else truth.shown)
+    return None
+
+
+def _truth(model: Any, claim: Claim, point: Values, numbers: Irrationals, clock: Clock) -> _Truth:
+    try:
+        return _exact_truth(model, claim, point, numbers, clock)
+    except (UnsureError, NotRationalError):
+        raise
+    except UndecidedError:
+        return _certified_truth(model, claim, point, clock)
+
+
+def _as_floats_mean(point: Values, spans: Sequence[Range]) -> dict[str, Fraction] | None:
+    """A Pyomo model holds floats, so the point moves to what they mean. None if that is outside the ranges."""
+    moved = {name: meant(float(value)) for name, value in point.items()}
+    return moved if all(span.start < Point(rational(moved[span.name])) < span.end for span in spans) else None
 
 
 def search(model: Any, claim: Claim, spans: Sequence[Range], obstacle: str, clock: Clock) -> Verification:
-    tried, exact = 0, True
-    for point in _points(spans):
+    tried = 0
+    for chosen in _points(spans):
         if clock.left < 0:
             break
         report(f"no counterexample at {tried} points")
-        if isinstance(model, System):
-            model._at(point)  # refuses a range that makes the model illegal
-        found = None
+        numbers = Irrationals()
         try:
-            found = (
-                Prover(model, claim, {k: rational(v) for k, v in point.items()}, None, clock).run() if exact else None
-            )
-        except UndecidedError:
-            exact = False
-        found = found if exact else _numerically(model, claim, point, clock)
-        if found is not None and found.verdict == "refuted":
+            point = chosen if isinstance(model, System) else _as_floats_mean(chosen, spans)
+            if point is None:
+                continue
+            if not isinstance(model, System):
+                require_taken(parameters_of(model), point)
+            claimed = _claimed(claim, point, numbers)
+            found = _refutation(claim, point, claimed, _truth(model, claim, point, numbers, clock), numbers)
+        except (ArithmeticError, NoValueError, UndecidedError):
+            continue  # one side has no value here, or none that can be proven
+        if found is not None:
             return found
         tried += 1
-    reason = f"{obstacle}. No counterexample was found at {tried} point{'s' * (tried != 1)}."
+    reason = f"{obstacle}. No counterexample was found at {counted(tried, 'point')}."
     return Verification(claim=claim.text, verdict="undecided", reason=reason)

@@ -132,6 +132,15 @@ class ExpertSystem(System):
             totals[key] = totals.get(key, 0) + chance
         yield from ((partial(at, "feedback", *key), total, 1, 1) for key, total in totals.items())
 
+    def _limits(self) -> Iterator[Limit]:
+        yield from super()._limits()
+        # An expert must be sure to succeed on a type for which a failure has no words.
+        rows, kinds = self.feedback.coordinates()
+        spoken = set(zip(self.speakers[rows].tolist(), kinds.tolist(), strict=True))
+        for position, pair in enumerate(zip(*(axis.tolist() for axis in self.success.coordinates()), strict=True)):
+            if pair not in spoken:
+                yield partial(self._place, "success", position), self.success.values[position], 1, 1
+
     def _checked(self, changed: Collection[str]) -> Self:
         if not self.shares.values.any():
             raise InputError("arrivals: every share is 0; expected at least one above 0")

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import sys
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -41,6 +42,30 @@ class Parameters(dict[str, Number]):
         self.definitions: dict[str, Formula] = {}
 
 
+def is_sympy(value: object) -> bool:
+    return type(value).__module__.startswith("sympy.")
+
+
+def sympy_text(expression: Any) -> str:
+    """In the grammar of formulas. Sympy's own text cuts a float to 15 digits, and has other names."""
+    import sympy
+
+    if not isinstance(expression, sympy.Expr):
+        return str(expression)
+    names = {sympy.E: "exp(1)", sympy.oo: "inf", -sympy.oo: "(-inf)"}
+    for number in expression.atoms(sympy.Float):
+        # One that was given more digits than a float holds means those digits.
+        names[number] = f"({meant(float(number)) if number._prec <= sys.float_info.mant_dig else number})"
+    with sympy.evaluate(False):
+        plain = expression.xreplace({old: sympy.Symbol(new) for old, new in names.items()})
+    return with_plain_names(str(plain))
+
+
+def with_plain_names(text: str) -> str:
+    """With sympy's `Min`, `Max` and `Abs` as formulas spell them."""
+    return re.sub(r"\b(Min|Max|Abs)\(", lambda found: found[0].lower(), text)
+
+
 def formula_of(value: Any, place: str) -> Formula:
     if isinstance(value, Call):
         return value
@@ -48,14 +73,16 @@ def formula_of(value: Any, place: str) -> Formula:
         return exactly(value)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return meant(value)
+    if is_sympy(value):
+        return _parse(sympy_text(value), place)
     if isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < _MOST_EXPONENT:
         return meant(value)
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         if value != value:
             raise InputError(f"{place}: found nan; expected a number")
         return exactly(value if isinstance(value, Written) else float(value))
-    if isinstance(value, str) or type(value).__module__.startswith("sympy."):
-        return _parse(str(value), place)
+    if isinstance(value, str):
+        return _parse(value, place)
     hint = " (in TOML, put quotes round a label that holds a point)" if isinstance(value, Mapping) else ""
     found = "nothing" if value is None else shown(value)
     raise InputError(f"{place}: found {found}; expected a number or a formula{hint}")

@@ -2,35 +2,36 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import Field
 
 from fluidopt import kinds
-from fluidopt.algebra import PARAMETER, Converter, Exact, Ratio, rational, value_at
-from fluidopt.analyses.exact.cover import Clock, Local, cover
-from fluidopt.analyses.exact.points import Point
+from fluidopt.algebra import PARAMETER, Converter, Exact, rational, reciprocals
+from fluidopt.analyses.exact import domains
+from fluidopt.analyses.exact.cover import Clock
+from fluidopt.analyses.exact.irrationals import Irrationals
+from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError, UndecidedError
+from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.symbolic import Named, compile_exactly
 from fluidopt.records import Record
 from fluidopt.systems.base import System
-from fluidopt.systems.data import SUM_TOLERANCE, Figures
+from fluidopt.systems.data import Figures
 from fluidopt.systems.numbers import evaluate
-from fluidopt.wording import figure, shown, unknown
+from fluidopt.wording import shown, unknown
 
 MOST_NUMBERS = 30_000
+_MOST_END_DIGITS = 1000
 
 
 class ExactOptions(Record):
     seconds: float = Field(default=120.0, gt=0)
 
 
-@dataclass(frozen=True)
-class Range:
-    name: str
-    start: Point
-    end: Point
+class NoValueError(InputError):
+    """A formula of the model divides by zero."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,15 @@ class ExactModel:
     # Functions whose zeros are worth a remark, and the remark.
     events: list[Exact] = field(default_factory=list)
     remark: str = ""
+    # Where one of these has a pole, a formula of the model divides by zero, even if its program hides that.
+    reciprocals: frozenset[Exact] = frozenset()
 
 
 def parameters_of(model: Any) -> Mapping[str, Any]:
     if isinstance(model, System):
         return model.parameters
+    if isinstance(model, LinearProgram):
+        return {}
     import pyomo.environ as pyo
 
     return {p.name: p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()}
@@ -66,40 +71,70 @@ def ranges_of(model: Any, over: Any) -> list[Range]:
             )
         if not isinstance(ends, list | tuple) or len(ends) != 2:
             raise InputError(f"over: found {shown(span)} for {name}; expected FROM:TO, such as {name}=0:1")
-        numbers = [evaluate(end, {}, f"over.{name}") for end in ends]
-        if any(isinstance(number, float) and math.isfinite(number) for number in numbers) or numbers[0] >= numbers[1]:
-            raise InputError(f"over: found {shown(span)} for {name}; expected two rational numbers, the lower first")
-        found[name] = Range(name, *(Point(x if isinstance(x, float) else rational(x)) for x in numbers))
+        found[name] = _range(name, ends, span)
+        if not isinstance(model, System):
+            domains.require_within_domain(known[name], found[name])
     return list(found.values())
 
 
-def exact_model(model: Any, values: Mapping[str, Exact], span: Range | None, clock: Clock) -> ExactModel:
-    """With these values for parameters. The one that `span` names is left free, and must keep the model legal."""
+def _range(name: str, ends: Any, given: Any) -> Range:
+    numbers = [evaluate(end, {}, f"over.{name}") for end in ends]
+    if any(isinstance(number, float) and math.isfinite(number) for number in numbers) or numbers[0] >= numbers[1]:
+        raise InputError(f"over: found {shown(given)} for {name}; expected two rational numbers, the lower first")
+    start, end = (Point(number if isinstance(number, float) else rational(number)) for number in numbers)
+    if any(len(str(point.low)) > _MOST_END_DIGITS for point in (start, end)):
+        raise InputError(f"over: an end of the range of {name} passes the limit of {_MOST_END_DIGITS:,} digits")
+    return Range(name, start, end)
+
+
+def exact_model(
+    model: Any, values: Mapping[str, Exact], span: Range | None, clock: Clock, numbers: Irrationals | None = None
+) -> ExactModel:
+    """With these values for parameters. The one that `span` names is left free, and must keep the model legal.
+
+    Without a span, `numbers` may stand for the model's irrational numbers, and it is checked at these values.
+    """
     values = {**values, **({span.name: PARAMETER} if span else {})}
-    if not isinstance(model, System):
-        from pyomo.common.log import LoggingIntercept
+    try:
+        with reciprocals() as noted:
+            if isinstance(model, System):
+                found = _of_system(model, values, span, clock, numbers)
+            else:
+                found = _of_program(model, values, numbers)
+    except ZeroDivisionError:
+        raise NoValueError("a formula of the model divides by zero") from None
+    return replace(found, reciprocals=frozenset(noted))
 
-        from fluidopt.lp.compiler import compile_model
 
-        try:
-            with LoggingIntercept(module="pyomo"):
-                _limit(compile_model(model).program.matrix.entries.nnz)
-        except InputError as error:
-            # A pole at a parameter's own value does not matter once it has another.
-            if not (values and isinstance(error.__context__, ZeroDivisionError)):
-                raise
-        known = parameters_of(model)
-        return ExactModel(compile_exactly(model, {id(known[name]): value for name, value in values.items()}))
+def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | None) -> ExactModel:
+    from pyomo.common.log import LoggingIntercept
+
+    from fluidopt.analyses.linear import ANALYSIS, linear_program
+
+    try:
+        with LoggingIntercept(module="pyomo"):
+            _limit(linear_program(model).program.matrix.entries.nnz)
+    except InputError as error:
+        # A pole at a parameter's own value does not matter once it has another.
+        if not (values and isinstance(error.__context__, ZeroDivisionError)):
+            raise
+    known = parameters_of(model)
+    program = ANALYSIS.formulate(model, {}) if isinstance(model, LinearProgram) else model
+    return ExactModel(compile_exactly(program, {id(known[name]): value for name, value in values.items()}))
+
+
+def _of_system(
+    model: System, values: Mapping[str, Exact], span: Range | None, clock: Clock, numbers: Irrationals | None
+) -> ExactModel:
     _limit(sum(len(table.values) for table in vars(model).values() if isinstance(table, Figures)))
     analysis = kinds.analysis(model.kind)
     if not analysis.has_exact_form:
         raise UndecidedError(f"a {model.kind} model is not a linear program, so it has no exact form")
-    try:
-        twin = model._mapped(Converter(values, model.parameters.definitions))
-    except ZeroDivisionError:
-        raise InputError("a formula of the model divides by zero") from None
+    twin = model._mapped((numbers.converter if numbers else Converter)(values, model.parameters.definitions))
     if span:
-        _require_legal(twin, span, clock)
+        domains.require_legal_over(twin, span, clock)
+    if numbers:
+        domains.require_legal_at(twin, values, numbers)
     formulated, events, remark = analysis.exact(twin)
     named = compile_exactly(formulated, {}, formulated.capacity)
     _limit(sum(map(len, named.program.columns)))
@@ -109,21 +144,3 @@ def exact_model(model: Any, values: Mapping[str, Exact], span: Range | None, clo
 def _limit(count: int) -> None:
     if count > MOST_NUMBERS:
         raise UndecidedError(f"exact work takes at most {MOST_NUMBERS:,} numbers, and the model has {count:,}")
-
-
-def _require_legal(twin: System, span: Range, clock: Clock) -> None:
-    slack = rational(evaluate(SUM_TOLERANCE, {}, ""))  # type: ignore[arg-type]
-    checked = set()
-    for place, value, least, most in twin._limits():
-        for bound, way in ((least, 1), (most, -1)):
-            if not isinstance(value, Ratio) or bound is None or (value, bound, way) in checked:
-                continue
-            checked.add((value, bound, way))
-            room = way * (value - bound) + slack * (least == most)
-            for cell in cover(span.start, span.end, lambda p, r=room: Local(p.sign(r), [r]), clock):  # type: ignore[misc]
-                if cell.answer < 0 and not cell.is_point:
-                    found = figure(float(value_at(value, cell.inside.low)))
-                    raise InputError(
-                        f"{place()}: it is {found} at {span.name} = {cell.inside.low}; expected "
-                        f"{'at least' if way > 0 else 'at most'} {bound}. Narrow the range of {span.name}"
-                    )

@@ -1,13 +1,24 @@
 """Real algebraic numbers: the points at which a rational function can change sign."""
 
 import math
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache, total_ordering
-from typing import Any
+from typing import Any, Protocol
 
 from flint import fmpq, fmpq_poly, fmpz_poly
 
-from fluidopt.algebra import Exact, Ratio, as_sympy, parts
+from fluidopt.algebra import Exact, Ratio, as_sympy, fraction, parts, value_at
 from fluidopt.lp.rational import sign_of
+
+
+class Judge(Protocol):
+    """What tells the size of exact numbers: a value of the parameter, or the meanings of irrational numbers."""
+
+    def sign(self, value: Exact) -> int: ...
+
+    def near(self, value: Exact) -> Any:
+        """A rational that is close to the value."""
 
 
 @total_ordering
@@ -80,6 +91,9 @@ class Point:
             self.narrow()
         return self.low
 
+    def near(self, value: Exact) -> Any:
+        return value_at(value, self.close()) if isinstance(value, Ratio) else value
+
     def as_sympy(self, value: Exact = None) -> Any:
         """The point, or a function's value at it."""
         import sympy
@@ -101,6 +115,23 @@ class Point:
             a, b, c = whole
             return (-b + (2 * self.rank - 1) * sympy.sqrt(b * b - 4 * a * c)) / (2 * a)
         return sympy.CRootOf(sympy.Poly(whole, sympy.Symbol("x")), self.rank, radicals=False)
+
+
+@dataclass(frozen=True)
+class Range:
+    """The open range of a parameter. Each end is rational or infinite."""
+
+    name: str
+    start: Point
+    end: Point
+
+    def at(self, share: Fraction) -> Fraction:
+        """The point this far along, for a share between 0 and 1."""
+        low, high = (fraction(end.low) if end.is_finite else None for end in (self.start, self.end))
+        if low is not None and high is not None:
+            return low + share * (high - low)
+        up, down = share / (1 - share), (1 - share) / share
+        return low + up if low is not None else high - down if high is not None else up - down
 
 
 def _exactly(ball: Any) -> Any:
@@ -125,6 +156,10 @@ def roots(polynomial: Any) -> list[Point]:
     if polynomial.degree() < 2:
         return [Point(-polynomial[0] / polynomial[1])] if polynomial.degree() == 1 else []
     return _roots(tuple(map(int, polynomial.numer().coeffs())))
+
+
+def poles(value: Exact) -> list[Point]:
+    return roots(value.bottom) if isinstance(value, Ratio) else []
 
 
 def turning_points(value: Exact) -> list[Point]:

@@ -5,13 +5,13 @@ from typing import Any
 
 from fluidopt.algebra import Exact, Ratio
 from fluidopt.analyses.exact.cover import Cell
-from fluidopt.analyses.exact.models import Range
-from fluidopt.analyses.exact.points import Point
+from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.lp.rational import Row, Verdict
 from fluidopt.lp.symbolic import Named
 
 PROOF_FORMAT = 1
+_EVIDENCE = {"optimal": ("x", "y"), "infeasible": ("y",), "unbounded": ("x", "ray"), "pole": ()}
 
 
 def written(value: Exact | None) -> Any:
@@ -46,7 +46,8 @@ def proof_document(solving: Solving, span: Range | None, cells: Sequence[Cell[Ve
     def case(cell: Cell[Verdict]) -> dict[str, Any]:
         verdict = cell.answer
         found: dict[str, Any] = {"at" if cell.is_point else "inside": _point(cell.inside), "status": verdict.status}
-        found |= {key: written_row(getattr(verdict, key)) for key in ("x", "y", "ray")}
+        needed = _EVIDENCE[verdict.status] if verdict.crossed is None else ()
+        found |= {key: written_row(getattr(verdict, key)) if key in needed else {} for key in ("x", "y", "ray")}
         if verdict.status == "optimal":
             limits = solving.named.limits.items()
             found["value"] = written(solving.value(verdict))

@@ -6,26 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational, value_at
+from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational
 from fluidopt.analyses.exact.cover import Clock, Local
-from fluidopt.analyses.exact.points import Point
-from fluidopt.errors import UndecidedError
+from fluidopt.analyses.exact.points import Judge, Point
 from fluidopt.lp.program import Solution
 from fluidopt.lp.rational import ExactProgram, Simplex, Verdict
-from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.lp.symbolic import Named
 
 POLE = Verdict("pole")
 
 
-def _in_floats(program: ExactProgram, point: Point) -> tuple[Solver, Solution] | None:
-    near = point.close()
+def _in_floats(program: ExactProgram, point: Judge) -> Solution | None:
     with suppress(ArithmeticError), np.errstate(all="ignore"):
-        rounded = program.rounded(lambda value: float(value_at(value, near)))
-        solver = Solver(rounded.matrix)
-        solution = solver.suggest(rounded)
-        return (solver, solution) if solution else None
+        rounded = program.rounded(lambda value: float(point.near(value)))
+        return Solver(rounded.matrix).suggest(rounded)
     return None
 
 
@@ -35,28 +30,28 @@ class Solving:
         program, self._basis = self.program, list[int]()
         data = (*program.cost, *program.lower, *program.upper, program.constant)
         self.moving = {v for v in (*data, *(v for c in program.columns for v in c.values())) if isinstance(v, Ratio)}
-        self.poles = [ONE / Ratio(value.bottom, value.bottom**0) for value in self.moving if value.bottom.degree() > 0]
+        self.poles = [ONE / Ratio(value.bottom, value.bottom**0) for value in self.moving if value.bottom != 1]
 
-    def simplex(self, program: ExactProgram, point: Point, basis: Sequence[int]) -> Verdict:
+    def simplex(self, program: ExactProgram, point: Judge, basis: Sequence[int]) -> Verdict:
         """Floating point suggests where to start, and nothing more."""
         simplex, hint = Simplex(program, point.sign, self.clock), _in_floats(program, point)
-        if hint is None or hint[1].basis is None:
+        if hint is None or hint.basis is None:
             return simplex.solve(basis)
-        return simplex.solve(hint[1].basis.tolist(), np.flatnonzero(hint[1].at_upper).tolist())
+        return simplex.solve(hint.basis.tolist(), np.flatnonzero(hint.at_upper).tolist())
 
     def value(self, verdict: Verdict) -> Exact:
         return self.program.sign * (self.program.worth(verdict.x) + self.program.constant)
 
-    def side(self, entry: int, dual: Exact, point: Point) -> int:
+    def side(self, entry: int, dual: Exact, point: Judge) -> int:
         """Whether a limit is relaxed by raising it (1) or by lowering it (-1)."""
         low, high = self.program.lower[entry], self.program.upper[entry]
         return -1 if low is not None and (high is None or (low != high and point.sign(dual) > 0)) else 1
 
-    def price(self, verdict: Verdict, entry: int, point: Point) -> Exact:
+    def price(self, verdict: Verdict, entry: int, point: Judge) -> Exact:
         dual = verdict.y.get(entry - len(self.program.columns), ZERO)
         return -self.side(entry, dual, point) * dual
 
-    def _tight(self, verdict: Verdict, point: Point) -> list[list[Exact | None]]:
+    def _tight(self, verdict: Verdict, point: Judge) -> list[list[Exact | None]]:
         """The bounds of the directions that can be taken from the optimum."""
         levels = self.program.levels(verdict.x)
         return [
@@ -64,11 +59,11 @@ class Solving:
             for bounds in (self.program.lower, self.program.upper)
         ]
 
-    def is_degenerate(self, verdict: Verdict, point: Point) -> bool:
+    def is_degenerate(self, verdict: Verdict, point: Judge) -> bool:
         lower, upper = self._tight(verdict, point)
         return any(lower[e] is not None or upper[e] is not None for e in verdict.basis)
 
-    def relaxed(self, verdict: Verdict, point: Point, amounts: Mapping[int, Exact]) -> Verdict:
+    def relaxation(self, verdict: Verdict, point: Judge, amounts: Mapping[int, Exact]) -> ExactProgram:
         """The LP for relaxing limits, as in `Sensitivity.derivative`. Its duals are optimal for the program too."""
         lower, upper = self._tight(verdict, point)
         for entry, amount in amounts.items():
@@ -76,7 +71,10 @@ class Solving:
                 upper[entry] = amount
             if lower[entry] is not None:
                 lower[entry] = amount if upper[entry] is not None else -amount
-        return self.simplex(replace(self.program, lower=lower, upper=upper), point, verdict.basis)
+        return replace(self.program, lower=lower, upper=upper)
+
+    def relaxed(self, verdict: Verdict, point: Judge, amounts: Mapping[int, Exact]) -> Verdict:
+        return self.simplex(self.relaxation(verdict, point, amounts), point, verdict.basis)
 
     def solve(self, point: Point) -> Verdict:
         """Where prices are not unique, those that put the least worth on the limits, as `solve` reports."""
@@ -90,33 +88,21 @@ class Solving:
         for k, entry in enumerate(limits):
             bounds = [bound for bound in (program.upper[entry], program.lower[entry]) if bound is not None]
             if len(bounds) == 1 or (bounds and bounds[0] != bounds[1]):
-                size = abs(value_at(bounds[0], point.close())) or ONE
+                size = abs(point.near(bounds[0])) or ONE
                 amounts[entry] = size * rational(round(1e9 * np.exp(-k / len(limits))))
         least = self.relaxed(verdict, point, amounts) if amounts else verdict
         return replace(verdict, y=least.y) if least.status == "optimal" else verdict
 
-    def price_range(self, verdict: Verdict, entry: int, point: Point) -> tuple[Exact, Exact]:
+    def price_range(self, verdict: Verdict, entry: int, point: Judge) -> tuple[Exact, Exact]:
         if not self.is_degenerate(verdict, point):
             return (self.price(verdict, entry, point),) * 2
         ends = [(way, self.relaxed(verdict, point, {entry: way * ONE})) for way in (1, -1)]
         low, high = (self.price(end, entry, point) if end.status == "optimal" else -way * np.inf for way, end in ends)
         return low, high
 
-    def ambiguous(self, verdict: Verdict, point: Point) -> list[int]:
-        """The limits whose price is shown not to be unique at the point."""
-        entries = list(self.named.limits.values())
-        if not self.is_degenerate(verdict, point):
-            return []
-        if hint := _in_floats(self.program, point):
-            with suppress(UndecidedError):
-                rounded = self.program.rounded(lambda value: float(value_at(value, point.close())))
-                low, high = Sensitivity(hint[0], rounded, hint[1], np.array(entries, dtype=np.int64)).ranges()
-                entries = [entry for entry, differs in zip(entries, low != high, strict=True) if differs]
-        ranges = {entry: self.price_range(verdict, entry, point) for entry in entries}
-        return [e for e, (a, b) in ranges.items() if float in (type(a), type(b)) or point.sign(b - a)]
-
-    def local(self, verdict: Verdict, point: Point) -> Local[Verdict]:
-        program = self.program
+    def local(self, verdict: Verdict, point: Point, program: ExactProgram | None = None) -> Local[Verdict]:
+        """For a verdict on the program itself, or on one of its relaxations."""
+        program = program or self.program
         watched, strict, sides = list(self.poles), list[Exact](), list(zip(program.lower, program.upper, strict=True))
         if verdict.crossed is not None:
             strict.append(program.upper[verdict.crossed] - program.lower[verdict.crossed])  # type: ignore[operator]

@@ -1,0 +1,99 @@
+"""Whether a model exists for the values that its parameters are given."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from fluidopt.algebra import Exact, Ratio, fraction, rational, value_at
+from fluidopt.analyses.exact.cover import Clock, Local, cover
+from fluidopt.analyses.exact.irrationals import Irrationals
+from fluidopt.analyses.exact.points import Point, Range
+from fluidopt.errors import InputError
+from fluidopt.formulas import meant
+from fluidopt.systems.base import System
+from fluidopt.systems.data import SUM_TOLERANCE
+from fluidopt.wording import figure
+
+_SLACK = rational(meant(SUM_TOLERANCE))
+# Where along a range a rule of Pyomo's, which may be any code, is tried.
+_SHARES = [Fraction(1, 10**9), *(Fraction(k, 32) for k in range(1, 32)), 1 - Fraction(1, 10**9)]
+
+
+def _rooms(twin: System) -> Iterator[tuple[Callable[[], str], Exact, Exact, str]]:
+    """The place and value of each number that has a limit, its room to that limit, and the limit in words."""
+    seen = set()
+    for place, value, least, most in twin._limits():
+        for bound, way in ((least, 1), (most, -1)):
+            if bound is None or isinstance(value, float) or (value, bound, way) in seen:
+                continue
+            seen.add((value, bound, way))
+            # Rounded decimals may miss a sum by a little. A varying total that is to be at most 1 may not.
+            is_lenient = least == most or (least is None and not isinstance(value, Ratio))
+            room = way * (value - bound) + _SLACK * is_lenient
+            yield place, value, room, f"{'at least' if way > 0 else 'at most'} {bound}"
+
+
+def require_legal_over(twin: System, span: Range, clock: Clock) -> None:
+    for place, value, room, expected in _rooms(twin):
+        if not isinstance(value, Ratio):
+            continue
+        for cell in cover(span.start, span.end, lambda p, r=room: Local(p.sign(r), [r]), clock):  # type: ignore[misc]
+            if cell.answer < 0 and not cell.is_point:
+                found = _figure(value_at(value, cell.inside.low))
+                raise InputError(
+                    f"{place()}: it is {found} at {span.name} = {cell.inside.low}; expected {expected}. "
+                    f"Narrow the range of {span.name}"
+                )
+
+
+def require_legal_at(twin: System, values: Mapping[str, Exact], numbers: Irrationals) -> None:
+    for place, value, room, expected in _rooms(twin):
+        if numbers.sign(room) < 0:
+            where = ", ".join(f"{name} = {number}" for name, number in values.items())
+            found = _figure(numbers.near(value))
+            raise InputError(f"{place()}: it is {found}{f' at {where}' if where else ''}; expected {expected}")
+
+
+def _figure(number: Any) -> str:
+    try:
+        return figure(float(fraction(number)))
+    except OverflowError:
+        return figure(math.inf if number > 0 else -math.inf)
+
+
+def require_within_domain(parameter: Any, span: Range) -> None:
+    """For a mutable parameter of a Pyomo model."""
+    domain = parameter.parent_component().domain
+    if domain.isdiscrete():
+        raise InputError(f"over: {span.name} is declared within {domain}, and a range holds every real number in it")
+    low, high = domain.bounds()
+    starts_below = low is not None and low > -math.inf and span.start < Point(rational(meant(low)))
+    ends_above = high is not None and high < math.inf and Point(rational(meant(high))) < span.end
+    if starts_below or ends_above:
+        raise InputError(f"over: {span.name} is declared within {domain}. Narrow the range of {span.name}")
+    if parameter.parent_component()._validate is not None:
+        for share in _SHARES:
+            require_taken({span.name: parameter}, {span.name: span.at(share)})
+
+
+def require_taken(parameters: Mapping[str, Any], values: Mapping[str, Fraction]) -> None:
+    with trying(parameters, values):
+        pass
+
+
+@contextmanager
+def trying(parameters: Mapping[str, Any], values: Mapping[str, Fraction]) -> Iterator[None]:
+    """Gives a Pyomo model's parameters these values for a while, if it takes them."""
+    kept = {name: parameters[name]._value for name in values}
+    try:
+        for name, value in values.items():
+            try:
+                parameters[name].value = float(value)
+            except (ValueError, OverflowError):
+                raise InputError(f"over: the model refuses {name} = {value}. Narrow the range of {name}") from None
+        yield
+    finally:
+        for name, value in kept.items():
+            parameters[name]._value = value

@@ -1,0 +1,102 @@
+"""The shape of a proof in format 1. It has no key that the checker would pass over."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from fluidopt.algebra import MAX_DEGREE
+from fluidopt.wording import printable, shown
+
+FORMAT = 1
+
+Number: TypeAlias = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
+Infinity: TypeAlias = Literal["inf", "-inf"]
+Polynomial: TypeAlias = Annotated[list[Number], Field(min_length=1, max_length=MAX_DEGREE + 1)]
+Function: TypeAlias = Number | Annotated[list[Polynomial], Field(min_length=2, max_length=2)]
+Row: TypeAlias = dict[Annotated[str, Field(pattern=r"^(0|[1-9][0-9]{0,8})$")], Function]
+
+
+class RejectedError(Exception):
+    """The proof does not prove what it says."""
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Root(_Part):
+    root_of: Polynomial
+    between: Annotated[list[Number], Field(min_length=2, max_length=2)]
+
+
+class Over(_Part):
+    parameter: str
+    start: Number | Literal["-inf"] = Field(alias="from")
+    end: Number | Literal["inf"] = Field(alias="to")
+
+
+class Stated(_Part):
+    formula: str
+    price: str | None
+    verdict: Literal["proved", "refuted"]
+    parameters: dict[str, Function | Infinity]
+
+
+class Program(_Part):
+    sense: Literal["minimise", "maximise"]
+    names: list[str]
+    limits: dict[str, int]
+    constant: Function
+    columns: list[Row]
+    cost: list[Function]
+    lower: list[Function | None]
+    upper: list[Function | None]
+
+
+class Case(_Part):
+    """Which of the optional keys it must have depends on its place and status, so the checker sees to that."""
+
+    status: Literal["optimal", "infeasible", "unbounded", "pole"]
+    x: Row
+    y: Row
+    ray: Row
+    at: Number | Root = ""
+    inside: Number = ""
+    value: Function = ""
+    prices: dict[str, Function] = Field(default_factory=dict)
+    crossed: int = Field(default=0, ge=0)
+    witness: Row = Field(default_factory=dict)
+
+
+class Proof(_Part):
+    format: int
+    kind: Literal["proof"]
+    over: Over | None
+    claim: Stated | None
+    program: Program
+    cases: list[Case]
+
+
+def read(data: Mapping[str, Any]) -> Proof:
+    try:
+        return Proof.model_validate(dict(data))
+    except ValidationError as error:
+        # Of the forms that a part may take, the one that got furthest says most.
+        fault = max(error.errors(include_url=False), key=lambda fault: len(_path(data, fault["loc"])))
+    place, key = ".".join(_path(data, fault["loc"])), fault["loc"][-1]
+    if fault["type"] == "missing":
+        raise RejectedError(f"{place or 'it'} lacks the key {shown(key)}")
+    if fault["type"] == "extra_forbidden":
+        raise RejectedError(f"the key {place} is no part of a proof")
+    raise RejectedError(f"{place} has the wrong type or form")
+
+
+def _path(data: Any, steps: tuple[int | str, ...]) -> list[str]:
+    """Those of pydantic's steps that are keys or positions in the data. The others name types."""
+    path = []
+    for step in steps:
+        if step in (range(len(data)) if isinstance(data, list) else data if isinstance(data, Mapping) else ()):
+            path.append(printable(step))
+            data = data[step]
+    return path
