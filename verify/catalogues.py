@@ -1,23 +1,32 @@
 """Files of claims. docs/proofs.md describes the format."""
 
 import copy
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
-from fluidopt import api, verify
+from fluidopt import api, formulas, verify
+from fluidopt.analyses.exact.models import ExactOptions, parameters_of, ranges_of
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files import models
 from fluidopt.progress import listening, report
-from fluidopt.records import Record, read_record
+from fluidopt.records import Record, read_options, read_record
 from fluidopt.results.catalogue import Finding, Findings
 from fluidopt.systems.numbers import evaluate, formula_of, resolve
-from fluidopt.wording import figure, shown, unknown
+from fluidopt.verify.experiments import EXPERIMENTS
+from fluidopt.verify.routines import IDENTITIES, OVER_CAPACITIES, ROUTINES, free_parameters
+from fluidopt.wording import figure, listed, shown, unknown
 
 FORMAT = 1
 _ABSENT = object()
+# What a solve is certified to, relatively. A smaller miss refutes nothing.
+_ACCURACY = Fraction(1, 10**9)
+_FOR_ALL = ("source", "statement", "expect", "model")
+_COMPARISONS = ("claim", "between", "equals")
 
 
 class _File(Record):
@@ -39,9 +48,50 @@ class _Entry(Record):
     key: str | None = None
     simulate: dict[str, Any] | None = None
     routine: str | None = None
-    tolerance: float = Field(1e-9, ge=0)
+    tolerance: Any = None
     equals: Any = None
-    between: tuple[float, float] | None = None
+    between: tuple[Any, Any] | None = None
+
+    @property
+    def given(self) -> list[str]:
+        """An empty table of `set` or `options` says nothing."""
+        return [key for key, value in self if value is not None and (value or key not in ("set", "options"))]
+
+
+def _taken(entry: _Entry) -> tuple[str, tuple[str, ...]]:
+    """The kind of claim in words, and the keys that it heeds."""
+    if entry.routine is None and entry.key is None:
+        return "a claim that is to be proved", ("set", "options", "claim", "over", "price")
+    if entry.routine is None:
+        return "'key'", ("set", "options", "key", "simulate", "tolerance", *_COMPARISONS)
+    if entry.routine not in ROUTINES:
+        raise InputError(f"routine: {unknown('routine', entry.routine, list(ROUTINES))}")
+    routine, kind = ROUTINES[entry.routine], f"the routine {entry.routine}"
+    if routine in IDENTITIES:
+        return kind, ("routine", "claim")
+    return kind, ("routine", "set", "tolerance", *_COMPARISONS, *(["simulate"] if routine in EXPERIMENTS else []))
+
+
+def _require_heeded(entry: _Entry) -> None:
+    kind, taken = _taken(entry)
+    for key in (key for key in entry.given if key not in (*_FOR_ALL, *taken)):
+        raise InputError(f"the key {key!r} does not go with {kind}, which takes {listed(taken, len(taken))}")
+    stated = [key for key in _COMPARISONS if key in entry.given]
+    if not stated:
+        raise InputError(f"the key {listed([repr(k) for k in _COMPARISONS if k in taken], word='or')} is missing")
+    if len(stated) > 1:
+        raise InputError(f"the key {stated[1]!r} does not go with {stated[0]!r}; make it a claim of its own")
+    if entry.tolerance is not None and entry.claim is None:
+        raise InputError(f"the key 'tolerance' does not go with {stated[0]!r}, only with 'claim'")
+    for key in sorted(entry.options.keys() & (entry.simulate or {}).keys()):
+        raise InputError(f"{shown(key)} is given both in 'options' and in 'simulate'")
+    if ROUTINES.get(entry.routine or "") in OVER_CAPACITIES:
+        _require_not_set(entry, ["capacity"], kind)
+
+
+def _require_not_set(entry: _Entry, varied: Iterable[str], cause: str) -> None:
+    for name in (name for name in varied if name in entry.set):
+        raise InputError(f"set.{name} would be ignored, since {cause} varies {name}")
 
 
 def _model(entry: _Entry, file: _File, folder: Path) -> Any:
@@ -61,56 +111,106 @@ def _at_key(data: Any, key: str) -> Any:
     return data
 
 
-def _compared(found: Any, entry: _Entry, parameters: Any) -> tuple[str, str]:
-    if entry.equals is not None:
-        return "agrees" if found == entry.equals else "refuted", str(found)
-    if not isinstance(found, int | float):
+def _finite(value: Any, parameters: Any, place: str) -> Fraction:
+    number = evaluate(value, parameters, place)
+    if abs(number) == math.inf:
+        raise InputError(f"{place}: found {shown(value)}; expected a finite number")
+    return Fraction(number)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _same(found: Any, stated: Any) -> bool:
+    """As `==`, except that true is not 1."""
+    if isinstance(stated, float) and not math.isfinite(stated):
+        raise InputError(f"equals: found {stated}; expected a finite number")
+    if isinstance(found, Mapping) and isinstance(stated, Mapping):
+        return found.keys() == stated.keys() and all(_same(found[key], stated[key]) for key in found)
+    if isinstance(found, list) and isinstance(stated, list):
+        return len(found) == len(stated) and all(map(_same, found, stated))
+    return _is_number(found) == _is_number(stated) and bool(found == stated)
+
+
+def _accepted(entry: _Entry, parameters: Any) -> tuple[Fraction, Fraction]:
+    """The least and the most that would agree with the entry."""
+    if entry.between is not None:
+        low, high = (_finite(end, parameters, "between") for end in entry.between)
+        if low > high:
+            raise InputError(f"between: found {shown(list(entry.between))}; expected the lower end first")
+        return low, high
+    if entry.claim is None:
+        return (_finite(entry.equals, {}, "equals"),) * 2
+    tolerance = _ACCURACY if entry.tolerance is None else _finite(entry.tolerance, {}, "tolerance")
+    if tolerance < 0:
+        raise InputError(f"tolerance: found {shown(entry.tolerance)}; expected at least 0")
+    claimed = _finite(entry.claim, parameters, "claim")
+    room = tolerance * (abs(claimed) or 1)
+    return claimed - room, claimed + room
+
+
+def _compared(found: Any, entry: _Entry, parameters: Any, bounds: Sequence[float] = ()) -> tuple[str, str]:
+    """`bounds` hold the true number, if `found` is only the best that is known."""
+    if entry.equals is not None and not (_is_number(found) and _is_number(entry.equals)):
+        return "agrees" if _same(found, entry.equals) else "refuted", str(found)
+    if not _is_number(found):
         raise InputError(f"key: found {shown(found)} there; expected a number, or `equals` in place of `claim`")
-    if entry.between is None:
-        claimed = float(evaluate(entry.claim, parameters, "claim"))
-        agrees = abs(found - claimed) <= entry.tolerance * (abs(claimed) or 1.0)
-    else:
-        agrees = entry.between[0] <= found <= entry.between[1]
-    return "agrees" if agrees else "refuted", figure(found)
+    low, high = _accepted(entry, parameters)
+    if not math.isfinite(found):
+        return "undecided", str(found)
+    text = figure(found) if entry.equals is None else str(found)
+    if low <= formulas.meant(found) <= high:
+        return "agrees", text
+    doubt = _ACCURACY * abs(Fraction(found))
+    least, most = min([found, *bounds]), max([found, *bounds])
+    return "refuted" if most < low - doubt or high + doubt < least else "undecided", text
 
 
-def _identity(found: Any, entry: _Entry) -> tuple[str, str]:
+def _identity(found: Any, entry: _Entry, model: Any) -> tuple[str, str]:
     import sympy
 
     from fluidopt.systems.symbols import Symbols
 
-    names = sorted(map(str, found.free_symbols))
-    claimed = Symbols(resolve(dict.fromkeys(names, 1)), names, "claim").convert(formula_of(entry.claim, "claim"))
+    own = sorted({*map(str, found.free_symbols)} - model.parameters.keys())
+    parameters = resolve(model.parameters.definitions | dict.fromkeys(own, 1))
+    formula = formula_of(entry.claim, "claim")
+    for name in sorted(formulas.names(formula) - parameters.keys()):
+        raise InputError(f"claim: {unknown('parameter', name, list(parameters))}")
+    try:
+        claimed = Symbols(parameters, [*free_parameters(model), *own], "claim").convert(formula)
+    except (ZeroDivisionError, formulas.FormulaError):
+        claimed = math.nan
+    if isinstance(claimed, float):
+        raise InputError(f"claim: {shown(entry.claim)} has no finite value")
     return "refuted" if sympy.cancel(found - claimed.as_expr()) else "proved", str(sympy.factor(found))
 
 
-def _judged(entry: _Entry, file: _File, folder: Path) -> tuple[str, str, str]:
-    """The method, the verdict and what was found."""
-    numeric = "numeric" if entry.simulate is None else "simulation"
-    if entry.routine is not None:
-        from fluidopt.verify.routines import ROUTINES
+def _by_routine(entry: _Entry, model: Any, name: str) -> tuple[str, str, str]:
+    routine = ROUTINES[name]
+    try:
+        found = routine(model, **entry.simulate or {})
+    except (AttributeError, LookupError, TypeError, ZeroDivisionError) as error:
+        raise InputError(f"routine: {name} does not fit this model or these arguments ({error})") from None
+    if routine in IDENTITIES:
+        return "proof", *_identity(found, entry, model)
+    return "simulation" if routine in EXPERIMENTS else "numeric", *_compared(found, entry, parameters_of(model))
 
-        if entry.routine not in ROUTINES:
-            raise InputError(f"routine: {unknown('routine', entry.routine, list(ROUTINES))}")
-        model, routine = _model(entry, file, folder), ROUTINES[entry.routine]
-        try:
-            found = routine(model, **entry.simulate or {})
-        except (AttributeError, LookupError, TypeError) as error:
-            raise InputError(f"routine: {entry.routine} does not fit this model or these arguments ({error})") from None
-        return (
-            (numeric, *_compared(found, entry, {})) if isinstance(found, float) else ("proof", *_identity(found, entry))
-        )
-    model = _model(entry, file, folder)
-    if entry.key is not None:
-        from fluidopt.verify.simulation import simulate
 
-        answer = (
-            api.solve(model, **entry.options)
-            if entry.simulate is None
-            else simulate(model, **entry.simulate, **entry.options)
-        )
-        return numeric, *_compared(_at_key(answer.to_dict(), entry.key), entry, model.parameters)
-    formula_of(entry.claim, "claim")
+def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
+    from fluidopt.verify.simulation import simulate
+
+    if entry.simulate is not None:
+        data = simulate(model, **entry.simulate, **entry.options).to_dict()
+        return "simulation", *_compared(_at_key(data, key), entry, parameters_of(model))
+    result = api.solve(model, **entry.options)
+    bounds = result.bounds if key == "value" else ()
+    return "numeric", *_compared(_at_key(result.to_dict(), key), entry, parameters_of(model), bounds)
+
+
+def _by_proof(entry: _Entry, model: Any) -> tuple[str, str, str]:
+    read_options(ExactOptions, entry.options)
+    _require_not_set(entry, [span.name for span in ranges_of(model, entry.over)], "'over'")
     result = verify.claim(model, entry.claim, entry.over, price=entry.price, **entry.options)
     example = result.counterexample
     where = ", ".join(f" at {name} = {value}" for name, value in example.at.items()) if example else ""
@@ -118,18 +218,34 @@ def _judged(entry: _Entry, file: _File, folder: Path) -> tuple[str, str, str]:
     return "numeric" if result.proof is None else "proof" if entry.over else "exact point", result.verdict, found
 
 
+def _judged(entry: _Entry, model: Any) -> tuple[str, str, str]:
+    """The method, the verdict and what was found."""
+    if entry.routine is not None:
+        return _by_routine(entry, model, entry.routine)
+    return _by_proof(entry, model) if entry.key is None else _by_key(entry, model, entry.key)
+
+
+def _read_entry(data: Any, place: str) -> _Entry:
+    entry = read_record(_Entry, data, place)
+    try:
+        _require_heeded(entry)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return entry
+
+
 def run(path: Path, simulate: bool) -> Findings:
     file = read_record(_File, models.read_document(path, str(path), lambda note: None), str(path))
     if not 1 <= file.format <= FORMAT:
         raise InputError(f"{path}: format: found {file.format}; this release reads up to {FORMAT}. Upgrade fluidopt")
-    entries = {name: read_record(_Entry, entry, f"{path}: claims.{name}") for name, entry in file.claims.items()}
+    entries = {name: _read_entry(entry, f"{path}: claims.{name}") for name, entry in file.claims.items()}
     chosen = {name: entry for name, entry in entries.items() if simulate or entry.simulate is None}
     findings: list[Finding] = []
     for name, entry in chosen.items():
         report(f"claim {len(findings) + 1} of {len(chosen)}: {name}")
         try:
             with listening(None):
-                method, verdict, found = _judged(entry, file, path.parent)
+                method, verdict, found = _judged(entry, _model(entry, file, path.parent))
         except InputError as error:
             raise InputError(f"{path}: claims.{name}: {error}") from None
         except (InfeasibleError, UnboundedError, UndecidedError) as error:

@@ -6,17 +6,46 @@ from typing import Any
 import numpy as np
 import sympy
 
-from fluidopt import api
+from fluidopt import api, formulas
+from fluidopt.errors import InputError
 from fluidopt.systems.beliefs import Updates
+from fluidopt.systems.experts import ExpertSystem
+from fluidopt.systems.matching import MatchingQueues
 from fluidopt.systems.symbols import Symbols
 from fluidopt.verify.experiments import EXPERIMENTS
 
 RATE = sympy.Symbol("rate")
 
 
+def free_parameters(system: Any) -> list[str]:
+    """Those that are not defined by others."""
+    return [name for name, formula in system.parameters.definitions.items() if not formulas.names(formula)]
+
+
+def _require(condition: object, expected: str) -> None:
+    if not condition:
+        raise InputError(f"routine: it does not fit this model; expected {expected}")
+
+
 def _symbolic(system: Any) -> Any:
-    convert = Symbols(system.parameters, list(system.parameters), "model").convert
+    _require(isinstance(system, ExpertSystem), "an experts model")
+    _require(np.isfinite(system.experts.values).all(), "experts with finite rates")
+    convert = Symbols(system.parameters, free_parameters(system), "model").convert
     return system._mapped(lambda formula: convert(formula).as_expr())
+
+
+def _asymmetric(system: Any) -> Any:
+    """The system in symbols, if it is Shah's Asymmetric(a). A step that was worked out for that holds for no other."""
+    exact, half = _symbolic(system), sympy.Rational(1, 2)
+    success = exact.success.to_dense().tolist()
+    _require(
+        exact.experts.values.tolist() == [1, 1]
+        and exact.priors.to_dense().tolist() == [[half, half]]
+        and [success[0][0], success[1]] == [1, [1, 0]]
+        and exact.words == (None, None),
+        "Asymmetric(a): two experts of rate 1, the successes [[1, a], [1, 0]], one even prior and no feedback",
+    )
+    return exact
 
 
 def random_threshold(system: Any) -> Any:
@@ -30,7 +59,7 @@ def random_threshold(system: Any) -> Any:
 
 def greedy_threshold(system: Any) -> Any:
     """The rate at which one weight makes the drift of weight * new + failed 0, both with and without new tasks."""
-    updates, weight = Updates(_symbolic(system)), sympy.Symbol("weight")
+    updates, weight = Updates(_asymmetric(system)), sympy.Symbol("weight")
     attempts = list(enumerate(updates.system.experts.values))
     new = updates.priors[0]
     failed = updates.after(new, 0)[0]
@@ -41,7 +70,7 @@ def greedy_threshold(system: Any) -> Any:
 
 def nonpreemptive_condition(system: Any) -> Any:
     """By the bounds in Shah's Lemma 2: arrivals of the hard type less the most service, cleared of fractions."""
-    success = _symbolic(system).success.to_dense()[0, 1]
+    success = _asymmetric(system).success.to_dense()[0, 1]
     cycle, wasted = 1 / RATE + 1 + (1 + RATE) / (2 - RATE), (1 + RATE / 2) / (4 * (2 - RATE))
     return sympy.cancel((RATE / 2 - success * (1 - wasted / cycle)) * 16 * (1 + RATE) / success)
 
@@ -57,7 +86,8 @@ def failure_with_word(system: Any) -> Any:
 
 
 def cell_weight(system: Any) -> Any:
-    """How fast one attempt lowers half the sum of squared cell counts, to first order."""
+    """How fast one attempt lowers half the sum of squared cell counts, to first order, in any expert system."""
+    _require(isinstance(system, ExpertSystem), "an experts model")
     here, there, fails = sympy.symbols("here there fails")
     half = (here**2 + there**2) / 2
     return sympy.expand(half.diff(here) - fails * half.diff(there))
@@ -67,6 +97,9 @@ def printed_dual(system: Any) -> float:
     """The least of Huang's (30) with the printed sign of its reward term, for one state with ample supply."""
     from scipy.optimize import minimize
 
+    _require(isinstance(system, MatchingQueues) and len(system.states) == 1, "a matching model with one state")
+    supplies = ((system.serves, system.tasks), (system.uses, system.resources))
+    _require(all((need.to_dense() <= mean.values).all() for need, mean in supplies), "enough supply for any action")
     rewards = system.reward.to_dense()
     top = rewards.max()
 
@@ -115,6 +148,9 @@ def most_parents(system: Any) -> float:
     return float(most)
 
 
-_STEPS = (random_threshold, greedy_threshold, nonpreemptive_condition, nonpreemptive_threshold, failure_with_word)
-_MORE = (cell_weight, printed_dual, lemma_3_1, lemma_4_3, lemma_f_2, most_parents)
-ROUTINES: dict[str, Callable[..., Any]] = {routine.__name__: routine for routine in (*_STEPS, *_MORE, *EXPERIMENTS)}
+# These give a formula in the model's parameters, whatever their values.
+IDENTITIES = (random_threshold, greedy_threshold, nonpreemptive_condition, failure_with_word, cell_weight)
+# These give the model's parameter `capacity` their own values.
+OVER_CAPACITIES = (lemma_3_1, lemma_4_3, lemma_f_2)
+_NUMBERS = (nonpreemptive_threshold, printed_dual, most_parents, *OVER_CAPACITIES)
+ROUTINES: dict[str, Callable[..., Any]] = {step.__name__: step for step in (*IDENTITIES, *_NUMBERS, *EXPERIMENTS)}
