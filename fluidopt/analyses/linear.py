@@ -8,7 +8,7 @@ import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, certified, price_sheet, refuse_fast, refuse_options
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError
-from fluidopt.labels import Labels
+from fluidopt.labels import Label, Labels
 from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Infeasible, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
@@ -39,6 +39,14 @@ def linear_program(model: Any, name_of: Callable[[Any], str] = attrgetter("name"
     return LinearProgram(compiled.program, names[:count], names[count:], name_of(objective))
 
 
+def _infeasible(rows: list[Label], columns: list[Label]) -> InfeasibleError:
+    bounds = f"the bounds of {listed(columns, 12)}"
+    if not rows:
+        return InfeasibleError(f"infeasible: {bounds} cannot be met")
+    together, within = " together" * (len(rows) > 1), f" within {bounds}" * bool(columns)
+    return InfeasibleError(f"infeasible: {listed(rows, 20)} cannot be met{together}{within}")
+
+
 class LinearAnalysis(Analysis[Any]):
     def formulate(self, system: Any, options: Mapping[str, Any]) -> Any:
         refuse_options(options)
@@ -58,9 +66,7 @@ class LinearAnalysis(Analysis[Any]):
         outcome = solver.solve(program)
         if isinstance(outcome, Infeasible):
             entries = np.flatnonzero(outcome.duals).tolist()
-            causes = [names[e] for e in entries if e >= n] + [f"the bounds of {names[e]}" for e in entries if e < n]
-            together = " together" if len(causes) > 1 else ""
-            raise InfeasibleError(f"infeasible: {listed(causes, 20)} cannot be met{together}")
+            raise _infeasible([names[e] for e in entries if e >= n], [names[e] for e in entries if e < n])
         if isinstance(outcome, Unbounded):
             moves = [f"{names[j]} {'rises' if d > 0 else 'falls'}" for j, d in enumerate(outcome.direction) if d]
             raise UnboundedError(f"unbounded: the objective improves without limit as {listed(moves, 20)}")

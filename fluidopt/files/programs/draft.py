@@ -18,8 +18,8 @@ from fluidopt.wording import figure
 
 # A limit of this size is how files say that there is none.
 NO_LIMIT = 1e30
-# The row of the objective's entries.
-OBJECTIVE = -1
+# In place of a row: the objective, and any row that is left out.
+OBJECTIVE, UNUSED = -1, -2
 
 
 class LineError(Exception):
@@ -88,12 +88,13 @@ class Draft:
         floats = np.array(numbers, dtype=np.float64)
         floats[fractions] = [meanings.stand_in(Fraction(numbers[k])) for k in fractions]
         lows, highs, constant, entries = np.split(floats, np.cumsum([len(lower), len(upper), 1]))
-        # The objective goes on top, as row 0.
-        places = np.array(self.entry_rows, np.int32) - OBJECTIVE, np.array(self.entry_columns, np.int32)
-        table = sparse.csr_array((entries, places), shape=(len(self.rows) + 1, count))
-        cost = self.sign * table[:1].toarray()[0] + 0.0
+        rows, columns = np.array(self.entry_rows, np.int32), np.array(self.entry_columns, np.int32)
+        kept = rows >= 0
+        table = sparse.csc_array((entries[kept], (rows[kept], columns[kept])), shape=(len(self.rows), count))
+        cost = np.zeros(count)
+        cost[columns[rows == OBJECTIVE]] = self.sign * entries[rows == OBJECTIVE] + 0.0
         program = Program(
-            Matrix(table[1:], meanings),
+            Matrix(table, meanings),
             frozen(cost),
             frozen(lows + 0.0),
             frozen(highs + 0.0),

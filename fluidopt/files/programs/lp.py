@@ -118,9 +118,7 @@ class _Reader:
         after, is_last = tokens.peek(1), tokens.starts_line(1)
         if listing:
             return tokens.peek() not in self.draft.columns or (is_last and tokens.starts_line())
-        if after == ":" or after in COMPARISONS:
-            return False
-        return is_last or not (after in SIGNS or after.lower() == "free")
+        return is_last or after.lower() not in (":", "free", *SIGNS, *COMPARISONS)
 
     def _enter(self, first: bool) -> str:
         section = _SECTIONS.get(words := self._keyword())
@@ -183,13 +181,29 @@ class _Reader:
         tokens, terms, constant = self.tokens, dict[int, Number](), None
         more = tokens.peek() in SIGNS or is_number(tokens.peek()) or self._at_variable()
         while more:
-            column, number = self._term()
+            column, number = self._usual_term() or self._term()
             if column is None:
                 constant = added(constant or 0.0, number)
+            elif column in terms:
+                terms[column] = added(terms[column], number)
+                message = f"the terms in {shown(tokens.peek(-1))} were added up; GLPK and CBC refuse such repeats"
+                self.draft.note("repeat", message, tokens.line(-1))
             else:
-                terms[column] = added(terms[column], number) if column in terms else number
+                terms[column] = number
             more = tokens.peek() in SIGNS
         return terms, constant
+
+    def _usual_term(self) -> tuple[int, Number] | None:
+        """A shortcut for what most of a file is: a sign, a number seen before, and a column seen before."""
+        tokens, draft = self.tokens, self.draft
+        words = tokens.all[tokens.position : tokens.position + 3]
+        if len(words) < 3 or words[0] not in SIGNS or words[2].lower() in _FIRST_WORDS:
+            return None
+        number, column = draft.numerals.get(words[1]), draft.columns.get(words[2])
+        if number is None or column is None:
+            return None
+        tokens.position += 3
+        return column, number if words[0] == "+" else -number
 
     def _term(self) -> tuple[int | None, Number]:
         tokens, negative = self.tokens, self._is_negative()
@@ -237,7 +251,7 @@ class _Reader:
     def _close(self, owner: str, limits: dict[str, Number]) -> tuple[Number | None, Number | None]:
         """The lower and the upper limit of a row or a bound that ends here."""
         tokens = self.tokens
-        if not (tokens.starts_line() or tokens.peek(1) == ":" or self._at_heading()):
+        if not (tokens.starts_line() or self._at_heading()):
             raise self._unexpected("a new line, since one number ends a row or a bound")
         lower, upper = limits.get(">=", limits.get("=")), limits.get("<=", limits.get("="))
         try:
@@ -252,7 +266,8 @@ class _Reader:
         right = left and self.tokens.peek(left) in COMPARISONS and self._after_limit(left + 1)
         if not right:
             return False
-        return self.tokens.peek(right + 1) == ":" or self.tokens.peek(right).lower() in _FIRST_WORDS
+        starts_another = self.tokens.peek(right + 1) == ":" or self.tokens.peek(right).lower() in _FIRST_WORDS
+        return starts_another and self.tokens.starts_line(right)
 
     def _row(self) -> None:
         draft, name = self.draft, self._label()

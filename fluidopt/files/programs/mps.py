@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 
-from fluidopt.files.programs.draft import OBJECTIVE, Draft, LineError, not_linear, require_reachable
+from fluidopt.files.programs.draft import OBJECTIVE, UNUSED, Draft, LineError, not_linear, require_reachable
 from fluidopt.files.programs.numerals import Misread, added
 from fluidopt.formulas import Number
 from fluidopt.lp.model import NEGATED
@@ -42,8 +42,6 @@ _BOUNDS: dict[str, tuple[str | float | None, str | float | None]] = {
     "UI": (None, _VALUE),
 }
 _INTEGER_BOUNDS = ("BV", "LI", "UI")
-# An N row that is not the objective.
-_UNUSED = -2
 # The six fields of the fixed format. Punched cards were numbered after position 72.
 _CARD = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{23})")
 _CARD_WIDTH = 72
@@ -70,10 +68,11 @@ class _Reader:
         self.objective_name: str | None = None
         self.rows: dict[str, int] = {}
         self.row_types: list[str] = []
-        # The column that is being read, and the rows in which it has entries.
-        self.column_name = ""
-        self.filled: set[str] = set()
+        # The column that is being read, and its entries so far, by row.
+        self.column_name: str | None = None
+        self.column: dict[str, Number] = {}
         self.integer = False
+        self.set_name = ""
         # By section: the set that counts, and the number that it gives each row.
         self.sets: dict[str, str] = {}
         self.sides: dict[str, dict[int, Number]] = {"RHS": {}, "RANGES": {}}
@@ -136,7 +135,7 @@ class _Reader:
             if self.objective_name is not None:
                 raise Misread(f"OBJNAME names {shown(self.objective_name)}, which is no N row above this line")
             self.draft.note("objective", "there is no N row, so the objective is 0")
-        self.section = section
+        self.section, self.set_name = section, ""
         self.seen.add(section)
         if rest and section in ("OBJSENSE", "OBJNAME"):
             self._taker()([rest])
@@ -174,7 +173,7 @@ class _Reader:
         if len(fields) not in (4, 6):
             raise Misread("expected one or two pairs of a row and a number")
         if self.section == "COLUMNS" and not fields[1]:
-            fields[1] = self.column_name
+            fields[1] = self.column_name or ""
         return fields[1:]
 
     def _stray(self, fields: list[str]) -> None:
@@ -199,7 +198,7 @@ class _Reader:
         self.objective_name = " ".join(fields)
 
     def _row(self, fields: list[str]) -> None:
-        if len(fields) != 2 and not _is_comment(fields, 2):
+        if len(self._without_comment(fields, 2)) != 2:
             raise self._miscounted(fields, "a type and a name")
         kind, name = fields[0].upper(), fields[1]
         if kind not in ("N", "L", "G", "E"):
@@ -214,43 +213,43 @@ class _Reader:
             self.rows[name] = OBJECTIVE
             self.draft.objective = self.objective_name = name
         else:
-            self.rows[name] = _UNUSED
+            self.rows[name] = UNUSED
             message = (
                 f"the objective is {shown(self.objective_name)}; other N rows, such as {shown(name)}, are left out"
             )
             self.draft.note("unused", message)
 
-    def _unknown_row(self, name: str) -> Misread:
-        return Misread(f"the row {shown(name)} is not declared in ROWS.{suggestion(name, self.rows)}")
+    def _require_rows(self, names: list[str]) -> None:
+        for name in names:
+            if name not in self.rows:
+                raise Misread(f"the row {shown(name)} is not declared in ROWS.{suggestion(name, self.rows)}")
+
+    def _without_comment(self, fields: list[str], least: int) -> list[str]:
+        """After the fields that a line must have, a `$` starts a comment, unless a row is named so."""
+        for k in range(least, len(fields)):
+            if fields[k].startswith("$") and fields[k] not in self.rows:
+                return fields[:k]
+        return fields
 
     def _entries(self, fields: list[str]) -> None:
         """Nearly every line of a file comes here, so the usual case is kept short."""
-        if len(fields) != 3 or fields[1] not in self.rows:
-            if fields[1:2] == ["'MARKER'"] or fields[2:3] == ["'MARKER'"]:
+        rows, draft, count = self.rows, self.draft, len(fields)
+        if not (count in (3, 5) and fields[1] in rows and fields[-2] in rows):
+            if "'MARKER'" in fields[1:3]:
                 return self._marker(fields[-1])
-            if len(fields) > 3 and fields[3] not in self.rows and _is_comment(fields, 3):
-                del fields[3:]
-            if len(fields) not in (3, 5) and not _is_comment(fields, 5):
+            fields = self._without_comment(fields, 3)
+            count = len(fields)
+            if count not in (3, 5):
                 raise self._miscounted(fields, "a column, then one or two pairs of a row and a number")
-        if fields[0] != self.column_name or not fields[0]:
+            self._require_rows(fields[1::2])
+        if fields[0] != self.column_name:
             self._new_column(fields[0])
-        self._entry(fields[1], fields[2])
-        if len(fields) > 3:
-            self._entry(fields[3], fields[4])
+        for k in (1,) if count == 3 else (1, 3):
+            name, number = fields[k], draft.numerals[fields[k + 1]]
+            if name in self.column:
+                raise Misread(f"the column {shown(fields[0])} has a second entry in the row {shown(name)}")
+            self.column[name] = number
         return None
-
-    def _entry(self, name: str, text: str) -> None:
-        draft, row = self.draft, self.rows.get(name)
-        if row is None:
-            raise self._unknown_row(name)
-        if name in self.filled:
-            raise Misread(f"the column {shown(self.column_name)} has a second entry in the row {shown(name)}")
-        self.filled.add(name)
-        number = draft.numerals[text]
-        if row != _UNUSED:
-            draft.entry_rows.append(row)
-            draft.entry_columns.append(len(draft.columns) - 1)
-            draft.entries.append(number)
 
     def _new_column(self, name: str) -> None:
         draft = self.draft
@@ -260,8 +259,16 @@ class _Reader:
             raise Misread(f"the column {shown(name)} came earlier too; expected all its lines together")
         if self.integer:
             draft.integers[len(draft.columns)] = draft.line
+        self._end_column()
         draft.columns[name] = len(draft.columns)
-        self.column_name, self.filled = name, set()
+        self.column_name = name
+
+    def _end_column(self) -> None:
+        draft = self.draft
+        draft.entry_rows += map(self.rows.__getitem__, self.column)
+        draft.entry_columns += [len(draft.columns) - 1] * len(self.column)
+        draft.entries += self.column.values()
+        self.column.clear()
 
     def _marker(self, word: str) -> None:
         if word == "'SOSORG'":
@@ -269,10 +276,11 @@ class _Reader:
         expected = "'INTEND'" if self.integer else "'INTORG'"
         if word != expected:
             raise Misread(f"found the marker {shown(word.strip(chr(39)))}; expected {expected}")
-        self.integer, self.column_name = not self.integer, ""
+        self.integer, self.column_name = not self.integer, None
 
     def _counts(self, name: str) -> bool:
-        """Whether this is the first set of the section. Any others are alternatives to it."""
+        """Whether this is the first set of the section. Any others are alternatives, and a blank continues a set."""
+        self.set_name = name = name or self.set_name
         first = self.sets.setdefault(self.section, name)
         if name != first:
             message = f"only the first set of {self.section}, {shown(first)}, was read, and not {shown(name)}"
@@ -282,16 +290,14 @@ class _Reader:
     def _sides(self, fields: list[str]) -> None:
         """A line of RHS or RANGES."""
         draft, sides = self.draft, self.sides[self.section]
-        comments = (k for k in range(2, len(fields)) if fields[k] not in self.rows and _is_comment(fields, k))
-        fields = fields[: next(comments, None)]
+        fields = self._without_comment(fields, 2)
         if not 2 <= len(fields) <= 5:
             raise self._miscounted(fields, "a set, then one or two pairs of a row and a number")
         counts = self._counts(fields.pop(0) if len(fields) % 2 else "")
+        self._require_rows(fields[::2])
         for name, text in zip(fields[::2], fields[1::2], strict=True):
-            if name not in self.rows:
-                raise self._unknown_row(name)
             row, number = self.rows[name], draft.numerals.extended(text)
-            if not counts or row == _UNUSED:
+            if not counts or row == UNUSED:
                 continue
             if row in sides:
                 raise Misread(f"the row {shown(name)} is given twice in {self.section}")
@@ -313,8 +319,7 @@ class _Reader:
 
     def _bound(self, fields: list[str]) -> None:
         draft, kind = self.draft, fields[0].upper()
-        comments = (k for k in range(3, len(fields)) if _is_comment(fields, k))
-        fields = fields[: next(comments, None)]
+        fields = self._without_comment(fields, 3)
         if not 2 <= len(fields) <= 4:
             raise self._miscounted(fields, "a type, a set, a column and a number")
         if kind in ("SC", "SI"):
@@ -351,6 +356,7 @@ class _Reader:
 
     def _finish(self) -> None:
         draft, names = self.draft, list(self.draft.columns)
+        self._end_column()
         if draft.negated and draft.sign < 0:
             raise Misread("the file asks for a maximum, and its comment says that it holds a negated minimum")
         for column, line in self.negative_uppers.items():
@@ -368,10 +374,6 @@ class _Reader:
                 require_reachable(lower, upper, f"the row {shown(draft.rows[row])}")
             draft.row_lower.append(lower)
             draft.row_upper.append(upper)
-
-
-def _is_comment(fields: list[str], position: int) -> bool:
-    return len(fields) > position and fields[position].startswith("$")
 
 
 def _row_bounds(kind: str, side: Number, width: Number | None) -> tuple[Number, Number]:

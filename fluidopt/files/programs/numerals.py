@@ -6,8 +6,7 @@ import sys
 from decimal import Decimal
 from fractions import Fraction
 
-from fluidopt.formulas import Number, meant
-from fluidopt.lp.meanings import WRITTEN_DIGITS
+from fluidopt.formulas import WRITTEN_DIGITS, Number, meant
 from fluidopt.wording import shown
 
 MOST_CHARACTERS = 400
@@ -56,9 +55,11 @@ class Numerals(dict[str, Number]):
 
 def added(first: Number, second: Number) -> Number:
     """The exact sum of what two numbers mean."""
-    if not (first and second) or math.inf in (abs(first), abs(second)):
-        return first + second if first and second else first or second
-    total = sum((term if isinstance(term, Fraction) else meant(term) for term in (first, second)), Fraction())
+    if not (first and second):
+        return first or second
+    if math.inf in (abs(first), abs(second)):
+        return first + second
+    total = meant(first) + meant(second)
     if total and not math.ulp(0.0) <= abs(total) <= sys.float_info.max:
         raise Misread("a sum of these numbers is beyond the range of floating point")
     return total

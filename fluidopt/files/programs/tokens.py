@@ -14,7 +14,8 @@ _LETTER = r"[^\s+\-*^<>=:\[\]]"
 # An index may hold signs, as in Gurobi's flow[north-east,2].
 _INDEX = r"\[[^\s\[\]]*\]|\([^\s()<>=:]*\)"
 _TOKEN = re.compile(rf"{_NUMBER}|{_LETTER}(?:{_INDEX}|{_LETTER})*+|[<>=]=|=[<>]|->|\S")
-_NAME_START = re.compile(r"[^0-9.+\-*^<>=:\[\](),/;]")
+# The format forbids a leading full stop, but HiGHS and Gurobi write one.
+_NAME_START = re.compile(r"[^0-9.+\-*^<>=:\[\](),/;]|\.[^\W\d]|\.{2,}\w")
 _NUMBER_START = re.compile(r"\.?[0-9]")
 
 
