@@ -1,6 +1,6 @@
 \ A week at a coffee roastery. Each variable is the kilograms of one blend.
 Maximize
- margin: 6 house + 9 espresso + 7.5 decaf - 1200
+ margin: 6 house + 9 espresso + 8 decaf - 1200
 Subject To
  roaster_hours: 0.02 house + 0.04 espresso + 0.025 decaf <= 40
  arabica:       0.5 house + 0.8 espresso + 0.9 decaf <= 950
