@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Modules are compiled on first use, which halves the install, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz lint package bench
+.PHONY: demo test fuzz lowest lint package bench
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -20,6 +20,17 @@ test: .venv/installed
 EXAMPLES ?= 3000
 fuzz: .venv/installed
 	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal --hypothesis-show-statistics tests/fuzz
+
+.venv-lowest/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py >.venv-lowest/floors.txt
+	.venv-lowest/bin/pip install --quiet --no-compile --constraint .venv-lowest/floors.txt --editable ".[test]"
+	touch $@
+
+# The tests, on the lowest version of each dependency that pyproject.toml allows.
+PROCESSES ?= 2
+lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest --quiet --numprocesses $(PROCESSES) --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .
