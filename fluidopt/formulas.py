@@ -105,6 +105,7 @@ def _simple_fraction(size: float, most: int) -> Fraction | None:
     return None
 
 
+@lru_cache(maxsize=2)
 def _convergent(top: int, bottom: int) -> tuple[int, int]:
     """The last step of the continued fraction with a numerator up to a billion and a denominator up to a million."""
     p, q, earlier_p, earlier_q = 1, 0, 0, 1
