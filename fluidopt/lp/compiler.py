@@ -1,30 +1,34 @@
 """A Pyomo model as a labelled matrix.
 
-Every active constraint becomes a row and every free variable a column, in the order declared. Pyomo's
-standard-form compiler is not used: it drops constant rows, raises on infeasible ones, and stores a range as
-a width, which loses a small bound beside a large one.
+Every active constraint becomes a row and every free variable a column, in the order declared. All arithmetic is exact,
+and a result that no float means is kept in the matrix's `meanings`. Pyomo's standard-form compiler is not used: it
+rounds, drops constant rows, raises on infeasible ones, and stores a range as a width, which loses a small bound beside
+a large one.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from fluidopt.arrays import Ints
+from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
+from fluidopt.lp.arithmetic import Number, exact, is_finite
+from fluidopt.lp.meanings import Meanings
+from fluidopt.lp.parts import Parts, parts_of, require_continuous
 from fluidopt.lp.program import Matrix, Program
+from fluidopt.lp.walker import CONSTANT, NotLinearError, Walker
 
-_UNDERSTOOD = (
-    *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix),
-    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction),
-)
+_NO_VALUE = (ArithmeticError, TypeError, ValueError)
+# Up to here, every whole number is a float that means it.
+_WHOLE = 2**53
 
 
 @dataclass(frozen=True)
@@ -45,103 +49,124 @@ class Compiled:
 
 
 def compile_model(model: Any) -> Compiled:
-    if not model.is_constructed():
-        raise InputError("the Pyomo model is abstract; pass model.create_instance(data)")
-    for kind in model.collect_ctypes(active=True) - set(_UNDERSTOOD):
-        for component in model.component_objects(kind, active=True):
-            raise InputError(f"{component.name} is a {kind.__name__}; only linear programs have shadow prices")
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"the Pyomo model has {len(objectives)} active objectives; expected one")
     with PauseGC():
-        return _Compiler(model).run(objectives[0], list(model.component_data_objects(pyo.Constraint, active=True)))
+        return _Compiler(parts_of(model)).run()
 
 
 class _Compiler:
-    def __init__(self, model: Any) -> None:
-        declared = (v for var in model.component_objects(pyo.Var) for v in var.values() if not v.fixed)
-        self.variables = {id(variable): variable for variable in declared}
-        self.column = dict(zip(self.variables, range(len(self.variables)), strict=True))
+    def __init__(self, parts: Parts) -> None:
+        self.parts = parts
+        self.walker = Walker(parts.variables)
         self.indices: list[int] = []
-        self.coefficients: list[float] = []
+        self.coefficients: list[Number] = []
         self.starts = [0]
 
     def add_plain(self, terms: Sequence[Any]) -> bool:
-        """A shortcut for a sum of free variables, or of numbers times them."""
+        """A shortcut for a sum of distinct free variables, or of numbers times them."""
         weights, variables = (1.0,) * len(terms), terms
         if set(map(type, terms)) == {MonomialTermExpression}:
             weights, variables = zip(*(term.args for term in terms), strict=True)
-        columns = [self.column.get(key, -1) for key in map(id, variables)]
-        if -1 in columns or not set(map(type, weights)) <= {float, int}:
+        columns = [self.walker.column.get(key, -1) for key in map(id, variables)]
+        distinct = set(columns)
+        if -1 in distinct or len(distinct) < len(columns) or not set(map(type, weights)) <= {float, int, np.float64}:
             return False
         self.indices += columns
         self.coefficients += weights
         self.starts.append(len(self.indices))
         return True
 
-    def add_row(self, owner: Any, expression: Any) -> float:
+    def add_row(self, owner: Any, expression: Any) -> Number:
         """Record the linear terms, and return the constant."""
         if type(expression) is LinearExpression and self.add_plain(expression.args):
-            return 0.0
+            return 0
         try:
-            terms = generate_standard_repn(expression, quadratic=False)
-        except (ValueError, ArithmeticError, TypeError) as error:
+            terms = self.walker.terms(expression)
+        except NotLinearError:
+            raise InputError(f"{owner.name} is not linear; only linear programs have shadow prices") from None
+        except _NO_VALUE as error:
             raise InputError(f"{owner.name} cannot be evaluated: {error}") from None
-        if not terms.is_linear():
-            raise InputError(f"{owner.name} is not linear; only linear programs have shadow prices")
-        keys = list(map(id, terms.linear_vars))
-        if not all(map(self.column.__contains__, keys)):
-            for variable in terms.linear_vars:  # declared outside the block that is solved
-                self.variables.setdefault(id(variable), variable)
-                self.column.setdefault(id(variable), len(self.column))
-        self.indices += map(self.column.__getitem__, keys)
-        self.coefficients += terms.linear_coefs
+        constant = terms.pop(CONSTANT, 0)
+        self.indices += terms
+        self.coefficients += terms.values()
         self.starts.append(len(self.indices))
-        if not np.isfinite(float(terms.constant)):
-            raise InputError(f"{owner.name} holds the constant {terms.constant}; expected a finite number")
-        return float(terms.constant)
+        return constant
 
-    def run(self, objective: Any, constraints: list[Any]) -> Compiled:
-        constants = [self.add_row(constraint, constraint.body) for constraint in constraints]
+    def read(self) -> tuple[list[Number], Number]:
+        """Record the rows and the objective. Returns the two bounds of each entry in turn, and the constant."""
+        walker, of_rows, of_columns = self.walker, list[Number](), list[Number]()
+        for constraint in self.parts.constraints:
+            try:
+                lower, body, upper = constraint.to_bounded_expression()
+            except _NO_VALUE as error:
+                raise _bad_bound(constraint, error) from None
+            shift = self.add_row(constraint, body)
+            try:
+                of_rows += walker.bounds(lower, upper, shift)
+            except _NO_VALUE as error:
+                raise _bad_bound(constraint, error) from None
+        objective = self.parts.objective
         constant = self.add_row(objective, objective.expr)
-        variables = list(self.variables.values())
+        if not is_finite(constant):
+            raise InputError(f"{objective.name} holds the constant {constant}; expected a finite number")
+        for variable in walker.variables:
+            try:
+                of_columns += walker.variable_bounds(variable)
+            except _NO_VALUE as error:
+                raise _bad_bound(variable, error) from None
+        return of_columns + of_rows, constant
+
+    def run(self) -> Compiled:
+        bounds, constant = self.read()
+        objective, constraints, _ = self.parts
+        variables, count = self.walker.variables, len(self.coefficients)
         components = variables + constraints
+
+        def place(position: int) -> str:
+            if position < count:
+                owner = [*constraints, objective][int(np.searchsorted(self.starts, position, side="right")) - 1]
+                return f"{owner.name}: the coefficient of {variables[self.indices[position]].name}"
+            if position < count + len(bounds):
+                return f"a bound of {components[(position - count) // 2].name}"
+            return f"the constant of {objective.name}"
+
+        meanings = Meanings()
+        floats = _as_floats([*self.coefficients, *bounds, constant], meanings, place)
+        for bad in np.flatnonzero(~np.isfinite(floats[:count]))[:1]:
+            raise InputError(f"{place(bad)} is {floats[bad]}; expected a finite number")
         rows = sparse.csr_array(
-            (np.array(self.coefficients, dtype=np.float64), self.indices, self.starts),
-            shape=(len(constraints) + 1, len(variables)),
+            (floats[:count], self.indices, self.starts), shape=(len(constraints) + 1, len(variables))
         )
-        for bad in np.flatnonzero(~np.isfinite(rows.data))[:1]:
-            owner = [*constraints, objective][int(np.searchsorted(rows.indptr, bad, side="right")) - 1]
-            raise InputError(
-                f"{owner.name}: the coefficient of {variables[rows.indices[bad]].name} is {rows.data[bad]}; "
-                "expected a finite number"
-            )
         used = [variables[column] for column in np.flatnonzero(np.bincount(rows.indices[rows.data != 0])).tolist()]
         require_continuous(used)
-        bounds = np.array([*map(_bounds, components)], dtype=np.float64).reshape(-1, 2)
-        for bad in np.flatnonzero(~((bounds[:, 0] < np.inf) & (bounds[:, 1] > -np.inf)))[:1]:
-            raise InputError(f"{components[bad].name} has the bounds {bounds[bad].tolist()}; expected numbers")
-        bounds[len(variables) :] -= np.array(constants)[:, None]
-        sign = 1.0 if objective.sense == pyo.minimize else -1.0
+        lower, upper = floats[count:-1].reshape(-1, 2).T.copy()
+        sign = float(self.parts.sign)
         cost = sign * rows[-1:].toarray()[0]
-        lower, upper = bounds.T.copy()
-        return Compiled(Program(Matrix(rows[:-1]), cost, lower, upper, sign, sign * constant), components)
+        program = Program(Matrix(rows[:-1], meanings), cost, lower, upper, sign, sign * float(floats[-1]))
+        return Compiled(program, components)
 
 
-def require_continuous(variables: Sequence[Any]) -> None:
-    for variable in {id(variable.domain): variable for variable in reversed(variables)}.values():
-        if not variable.is_continuous():
-            raise InputError(
-                f"{variable.name} is an integer variable; only linear programs have shadow "
-                "prices. Fix it, or relax it with TransformationFactory('core.relax_integer_vars')"
-            )
+def _bad_bound(component: Any, error: Exception) -> InputError:
+    return InputError(f"{component.name} has a bound that is not a number: {str(error).splitlines()[-1].strip()}")
 
 
-def _bounds(component: Any) -> tuple[float, float]:
-    try:
-        lower, upper = component.bounds if component.ctype is pyo.Var else (component.lb, component.ub)
-    except (ValueError, ArithmeticError, TypeError) as error:
-        raise InputError(
-            f"{component.name} has a bound that is not a number: {str(error).splitlines()[-1].strip()}"
-        ) from None
-    return -np.inf if lower is None else lower, np.inf if upper is None else upper
+def _as_floats(numbers: list[Number], meanings: Meanings, place: Callable[[int], str]) -> Floats:
+    """Floats that mean these numbers. The list is used up."""
+    worked_out = {
+        position: number
+        for position, number in enumerate(numbers)
+        if not (isinstance(number, float) or (type(number) is int and -_WHOLE <= number <= _WHOLE))
+    }
+    for position in worked_out:
+        numbers[position] = math.inf
+    floats = np.array(numbers, dtype=np.float64)
+    if worked_out:
+        meanings.keep(np.unique(floats).tolist())
+    stand_in = lru_cache(None)(lambda top, bottom: meanings.stand_in(Fraction(top, bottom)))
+    for position, number in worked_out.items():
+        value = exact(number)
+        try:
+            floats[position] = stand_in(int(value.p), int(value.q))
+        except OverflowError:
+            problem = "too large for a float" if abs(value) > 1 else "too small to tell from 0"
+            raise InputError(f"{place(position)} is {problem}") from None
+    return floats

@@ -1,6 +1,5 @@
 """A Pyomo model as an exact program. Its coefficients may be exact numbers, or built from mutable parameters."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,16 +7,15 @@ from typing import Any
 import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.common.numeric_types import RegisterNumericType
-from pyomo.core import expr as nodes
 
-from fluidopt.algebra import MAX_DEGREE, ONE, ZERO, Exact, NotRationalError, Ratio, rational
-from fluidopt.formulas import meant
-from fluidopt.lp.compiler import require_continuous
+from fluidopt.algebra import Exact, NotRationalError, Ratio
+from fluidopt.lp.arithmetic import Number, exact, is_finite
+from fluidopt.lp.parts import parts_of, require_continuous
 from fluidopt.lp.rational import ExactProgram, Row
+from fluidopt.lp.walker import CONSTANT, NotLinearError, Terms, Walker
 
 RegisterNumericType(fmpq)
 RegisterNumericType(Ratio)
-_CONSTANT = -1
 
 
 @dataclass(frozen=True)
@@ -29,92 +27,51 @@ class Named:
     limits: dict[Any, int]
 
 
-def _meant(number: Any) -> Exact:
-    if isinstance(number, fmpq | Ratio):
-        return number
-    if isinstance(number, int):
-        return fmpq(number)
-    return float(number) if math.isinf(number) else rational(meant(number))
-
-
-class _Walker:
-    def __init__(self, values: Mapping[int, Exact]) -> None:
-        self.values, self.column, self.variables = values, dict[int, int](), list[Any]()
-
-    def number(self, node: Any) -> Exact:
-        return self.form(node).get(_CONSTANT, ZERO)
-
-    def form(self, node: Any) -> Row:
-        """Coefficients by column, and the constant."""
-        if not hasattr(node, "is_expression_type"):
-            return {_CONSTANT: _meant(node)}
-        if not node.is_expression_type():
-            if not node.is_variable_type() or node.fixed:
-                return {_CONSTANT: self.values[id(node)] if id(node) in self.values else _meant(node.value)}
-            if self.column.setdefault(id(node), len(self.variables)) == len(self.variables):
-                self.variables.append(node)
-            return {self.column[id(node)]: ONE}
-        forms = [self.form(argument) for argument in node.args]
-        if node.is_named_expression_type():
-            return forms[0]
-        if isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
-            total: Row = {}
-            for form in forms:
-                for j, value in form.items():
-                    total[j] = total[j] + value if j in total else value
-            return total
-        if isinstance(node, nodes.NegationExpression):
-            return {j: -value for j, value in forms[0].items()}
-        constants = [None if any(v for j, v in f.items() if j >= 0) else f.get(_CONSTANT, ZERO) for f in forms]
-        first, last = constants[0], constants[-1]
-        if isinstance(node, nodes.ProductExpression) and (first is not None or last is not None):
-            factor, form = (first, forms[1]) if first is not None else (last, forms[0])
-            return {j: factor * value for j, value in form.items()}
-        if isinstance(node, nodes.DivisionExpression) and last:
-            return {j: value / last for j, value in forms[0].items()}
-        if isinstance(node, nodes.PowExpression) and first is not None and isinstance(last, fmpq):
-            if last.q == 1 and abs(last) <= MAX_DEGREE:
-                return {_CONSTANT: first ** int(last.p)}
-        raise NotRationalError(f"exact work needs a linear program in rational functions, and found {node}")
-
-    def bound(self, node: Any, shift: Exact) -> Exact | None:
-        value = None if node is None else self.number(node)
-        return None if value is None or isinstance(value, float) else value - shift
-
-
 def compile_exactly(model: Any, values: Mapping[int, Exact], priced: Any = None) -> Named:
     """`values` stand for mutable parameters, by `id`. The limits are the rows of `priced`, or else all rows."""
-    walker = _Walker(values)
-    for variable in model.component_data_objects(pyo.Var):
-        walker.form(variable)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    sign, gains = 1 if objective.sense == pyo.minimize else -1, walker.form(objective.expr)
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    rows = [(low, walker.form(body), high) for low, body, high in (c.to_bounded_expression() for c in constraints)]
-    variables, names = walker.variables, [constraint.name for constraint in constraints]
-    lower, upper = [], []
+    parts = parts_of(model)
+    walker = Walker(parts.variables, values)
+    gains = _terms(walker, parts.objective, parts.objective.expr)
+    constant = exact(gains.pop(CONSTANT, 0))
+    rows, row_bounds = list[Terms](), list[tuple[Number, Number]]()
+    for constraint in parts.constraints:
+        low, body, high = constraint.to_bounded_expression()
+        rows.append(_terms(walker, constraint, body))
+        row_bounds.append(walker.bounds(low, high, rows[-1].pop(CONSTANT, 0)))
+
+    variables, names = walker.variables, [constraint.name for constraint in parts.constraints]
+    bounds = []
     for j, variable in enumerate(variables):
         # A bound that holds a parameter becomes a row, since it may pass the bound of the domain.
-        moving = [None if pyo.is_constant(bound) else bound for bound in (variable._lb, variable._ub)]
-        least, most = variable.domain.bounds()
-        lower.append(walker.bound(variable.lb if moving[0] is None else least, ZERO))
-        upper.append(walker.bound(variable.ub if moving[1] is None else most, ZERO))
-        if moving[0] is not None or moving[1] is not None:
-            rows.append((moving[0], {j: ONE}, moving[1]))
+        low, high = (None if pyo.is_constant(bound) else bound for bound in (variable._lb, variable._ub))
+        bounds.append(walker.variable_bounds(variable, domain_only=(low is not None, high is not None)))
+        if low is not None or high is not None:
+            rows.append({j: 1})
+            row_bounds.append(walker.bounds(low, high))
             names.append(f"the bounds of {variable.name}")
+    lower, upper = ([exact(pair[k]) if is_finite(pair[k]) else None for pair in bounds + row_bounds] for k in (0, 1))
+
     columns: list[Row] = [{} for _ in variables]
-    for i, (low, form, high) in enumerate(rows):
-        shift = form.pop(_CONSTANT, ZERO)
-        lower.append(walker.bound(low, shift))
-        upper.append(walker.bound(high, shift))
-        for j in filter(form.get, form):
-            columns[j][i] = form[j]
-    cost = [sign * gains.get(j, ZERO) for j in range(len(variables))]
+    for i, row in enumerate(rows):
+        for j, coefficient in row.items():
+            if entry := exact(coefficient):
+                columns[j][i] = entry
+    cost = [parts.sign * exact(gains.get(j, 0)) for j in range(len(variables))]
     require_continuous([v for v, column, gain in zip(variables, columns, cost, strict=True) if column or gain])
-    entries = {id(constraint): len(variables) + i for i, constraint in enumerate(constraints)}
-    pairs = zip(names, constraints, strict=False) if priced is None else priced.items()
+    entries = {id(constraint): len(variables) + i for i, constraint in enumerate(parts.constraints)}
+    pairs = zip(names, parts.constraints, strict=False) if priced is None else priced.items()
     return Named(
-        ExactProgram(columns, cost, lower, upper, sign, sign * gains.get(_CONSTANT, ZERO)),
+        ExactProgram(columns, cost, lower, upper, parts.sign, parts.sign * constant),
         [variable.name for variable in variables] + names,
         {name: entries[id(constraint)] for name, constraint in pairs},
     )
+
+
+def _terms(walker: Walker, owner: Any, expression: Any) -> Terms:
+    try:
+        terms = walker.terms(expression)
+    except NotLinearError:
+        raise NotRationalError(f"exact work needs a linear program, and {owner.name} is not linear") from None
+    if not all(is_finite(coefficient) for j, coefficient in terms.items() if j != CONSTANT):
+        raise NotRationalError(f"exact work needs finite coefficients, and {owner.name} has one that is not")
+    return terms
