@@ -3,7 +3,7 @@ import os
 from dataclasses import dataclass
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from fluidopt.cli.app import main
 
@@ -17,6 +17,7 @@ settings.register_profile(
     max_examples=int(_examples or 25),
     derandomize=_examples is None,
     deadline=None,
+    phases=[phase for phase in Phase if phase is not Phase.explain],
     print_blob=True,
     suppress_health_check=list(HealthCheck),
 )

@@ -143,12 +143,12 @@ def test_the_small_simplex_answers_and_measures_as_the_certificate_does():
     random = np.random.default_rng(0)
     for _ in range(50):
         matrix, cost, bounds = random.random((4, 7)), -random.random(7), 1 + random.random(4)
-        equal, answer = np.zeros(4, bool), np.empty(20)
+        equal, answer = np.zeros(4, bool), np.empty(21)
         assert dense.solve(matrix, cost, bounds, equal, np.arange(7, 11), answer)
-        program, check = Program.of(matrix, cost, np.full(4, -np.inf), bounds), np.empty(5)
+        program, check = Program.of(matrix, cost, np.full(4, -np.inf), bounds), np.empty(6)
         assert certify(program, answer[:7], answer[11:15]).check.worst < 1e-13
         levels, duals = answer[:11] * 1.001, answer[11:15] * 0.998
-        dense._measure(matrix, cost, bounds, equal, levels, duals, check)
+        dense._measure(matrix, cost, bounds, equal, levels, duals, np.empty(11), check)
         theirs = certify(program, levels[:7], duals).check
         assert check[:4] == pytest.approx(
             [theirs.primal_residual, theirs.dual_residual, theirs.gap, theirs.primal_value], rel=0.01

@@ -14,10 +14,12 @@ from fluidopt.analyses.shortage import shortage
 from fluidopt.analyses.standing import Standing
 from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import InfeasibleError, UnboundedError
+from fluidopt.formulas import meant
 from fluidopt.formulations.network import formulate
-from fluidopt.lp.certificate import TIE
+from fluidopt.lp.certificate import CLEAN, rounding
 from fluidopt.lp.compiler import compile_model
-from fluidopt.lp.program import Check, Infeasible, Program, Unbounded
+from fluidopt.lp.meanings import Meanings
+from fluidopt.lp.program import Check, Infeasible, Matrix, Program, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import Lazy
@@ -124,7 +126,7 @@ def _result(system: Network, rates: Floats, check: Check, sheet: PriceSheet) -> 
 def _clearable(system: Network) -> tuple[Mask, Mask]:
     """The buffers from which a job can be sure to leave, and the activities that keep it among them."""
     feeds, count = system.feeds.to_sparse(), len(system.buffers)
-    leaves = feeds.sum(axis=1) < 1 - TIE
+    leaves = feeds.sum(axis=1) < 1 - rounding(int(np.diff(feeds.indptr).max()))
     good = np.ones(count, dtype=bool)
     while True:
         safe = good[system.drains] & (feeds @ (~good).astype(np.float64) == 0)
@@ -148,12 +150,17 @@ def _clearing_costs(system: Network, prices: Floats, rewards: Floats) -> Floats:
     """
     good, safe = _clearable(system)
     paid = system.uses.to_sparse() @ prices
-    cost = np.where(np.abs(paid - rewards) <= TIE * paid, 0.0, paid - rewards)
+    cost = np.where(np.abs(paid - rewards) <= CLEAN * paid, 0.0, paid - rewards)
     drains = sparse.coo_array((np.ones(len(cost)), (np.arange(len(cost)), system.drains)), system.feeds.shape)
-    balance = (drains - system.feeds.to_sparse()).T.tocsr()[good][:, safe]
+    feeds, meanings = system.feeds.to_sparse(), Meanings()
+    net = (drains - feeds).tolil()
+    # A job that nearly always comes back leaves with a chance that subtraction in floats would lose.
+    for activity, buffer in zip(*drains.multiply(feeds).nonzero(), strict=True):
+        net[activity, buffer] = meanings.stand_in(1 - meant(feeds[activity, buffer]))
+    balance = Matrix(net.T.tocsr()[good][:, safe], meanings)
     program = Program.of(balance, cost[safe], np.ones(good.sum()), np.ones(good.sum()))
     costs = np.full(len(good), np.inf)
-    costs[good] = Solver(program.matrix).optimum(program).duals[program.columns :]
+    costs[good] = Solver(program.matrix).optimum(program, quick=True).duals[program.columns :]
     return costs
 
 

@@ -17,7 +17,7 @@ from fluidopt.errors import FluidoptError, InputError, UndecidedError
 from fluidopt.labels import Labels
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.polytope import ON_PLANE, Polytope
-from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
+from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.solver import Solver, solve
 from fluidopt.progress import report
 from fluidopt.results.lazy import Lazy
@@ -121,7 +121,7 @@ class Space:
         row_lower[streams.stream_rows] = row_upper[streams.stream_rows] = streams.arrivals.values
         row_lower[rows] = row_upper[rows] = 0.0
         entries = sparse.hstack([base.matrix.entries, feeds])
-        self.program = Program.of(entries, np.zeros(n + count), row_lower, row_upper)
+        self.program = Program.of(base.matrix.with_entries(entries), np.zeros(n + count), row_lower, row_upper)
         self.rates = slice(n, n + count)
         self.solver, self.lock = Solver(self.program.matrix), Lock()
         outcome = self._at(np.zeros(count))
@@ -141,7 +141,7 @@ class Space:
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         lower[self.rates] = upper[self.rates] = point
         with self.lock:
-            outcome = self.solver.solve(Program(self.program.matrix, self.program.cost, lower, upper))
+            outcome = self.solver.solve(Program(self.program.matrix, self.program.cost, lower, upper), quick=True)
         assert isinstance(outcome, Solution | Infeasible)
         return outcome
 
@@ -155,7 +155,7 @@ class Space:
         picks = sparse.hstack([sparse.csc_array((len(step), self.rates.start)), rates])
         entries = sparse.block_array([[base.matrix.entries, None], [picks, sparse.csc_array(-step[:, None])]])
         return Program(
-            Matrix(entries),
+            base.matrix.with_entries(entries),
             np.append(np.zeros(n), -1.0),
             np.concatenate([base.lower[:n], [-np.inf], base.lower[n:], lower]),
             np.concatenate([base.upper[:n], [np.inf], base.upper[n:], upper]),
@@ -207,7 +207,10 @@ class Space:
             index = polytope.farthest()
             vertex = polytope.vertices[index]
             lower = np.concatenate([program.lower[:-size], vertex])
-            solution = solver.optimum(Program(program.matrix, program.cost, lower, program.upper, sign=-1.0))
+            stepping = Program(program.matrix, program.cost, lower, program.upper, sign=-1.0)
+            solution = solver.optimum(stepping, quick=True)
+            if solution.check.error > ON_PLANE / 10:
+                solution = solver.optimum(stepping)
             if solution.value >= -2 * ON_PLANE:
                 polytope.marked[index] = True
                 continue

@@ -11,7 +11,7 @@ from fluidopt.analyses.base import Model, Settings, price_sheet
 from fluidopt.arrays import Floats, Ints
 from fluidopt.labels import Labels
 from fluidopt.lp import dense
-from fluidopt.lp.program import Check, Matrix, Program
+from fluidopt.lp.program import Check, Program
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import Lazy
@@ -74,7 +74,7 @@ class Standing(ABC, Generic[Model]):
         rows, columns = self._dense.shape
         if self._scale >= 0:
             self._dense[:, self._scale] = self.column
-        answer = np.empty(columns + 2 * rows + 5)
+        answer = np.empty(columns + 2 * rows + dense.CHECK_SIZE)
         if not dense.solve(self._dense, self.cost, self.bounds, self._equal, self._basis, answer):
             self._basis = self._slack_basis.copy()
             return None
@@ -82,15 +82,15 @@ class Standing(ABC, Generic[Model]):
         use = answer[columns:][self._priced]
         use = np.where(use >= capacity * (1 - 1e-11), capacity, use)
         ranges, spans = ((prices, prices), Lazy(lambda: cold(system)._sheet.spans())) if self._ranges else (None, None)
-        primal, dual, gap, least, bound = answer[-5:].tolist()
+        primal, dual, gap, least, bound, error = answer[-dense.CHECK_SIZE :].tolist()
         sheet = PriceSheet(self._labels, capacity, use, capacity - use, prices, ranges, spans)
-        return answer, Check(primal, dual, gap, 0.0 - least, 0.0 - bound), sheet
+        return answer, Check(primal, dual, gap, 0.0 - least, 0.0 - bound, error), sheet
 
     def _generally(self) -> tuple[Floats, Check, PriceSheet] | None:
         n, at = self._program.columns, self._scale
         if (self.column != self._loaded).any():
             entries = self._matrix.entries
-            self._matrix = Matrix(
+            self._matrix = self._matrix.with_entries(
                 sparse.hstack([entries[:, :at], sparse.csc_array(self.column[:, None]), entries[:, at + 1 :]])
             )
             self._loaded, self._solver = self.column.copy(), None

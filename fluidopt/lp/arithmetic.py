@@ -50,6 +50,13 @@ def exact(number: Number) -> Exact:
     return settled(_operand(number))
 
 
+def inexact_share(number: Number) -> float:
+    """The size of the rounded terms that a number is made of, relative to the number."""
+    if type(number) is not Rounded or not number.is_doubtful:
+        return 0.0
+    return sum(map(abs, number.errors.values())) / _ROUNDING
+
+
 def is_finite(number: Number) -> bool:
     return not isinstance(number, float) or math.isfinite(number)
 

@@ -20,7 +20,7 @@ from scipy import sparse
 
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.lp.arithmetic import Number, exact, is_finite
+from fluidopt.lp.arithmetic import Number, exact, inexact_share, is_finite
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.parts import Parts, parts_of, require_continuous
 from fluidopt.lp.program import Matrix, Program
@@ -161,11 +161,13 @@ def _as_floats(numbers: list[Number], meanings: Meanings, place: Callable[[int],
     floats = np.array(numbers, dtype=np.float64)
     if worked_out:
         meanings.keep(np.unique(floats).tolist())
-    stand_in = lru_cache(None)(lambda top, bottom: meanings.stand_in(Fraction(top, bottom)))
+    stand_in = lru_cache(None)(
+        lambda top, bottom, share: meanings.stand_in(Fraction(top, bottom), share * abs(top / bottom))
+    )
     for position, number in worked_out.items():
         value = exact(number)
         try:
-            floats[position] = stand_in(int(value.p), int(value.q))
+            floats[position] = stand_in(int(value.p), int(value.q), inexact_share(number))
         except OverflowError:
             problem = "too large for a float" if abs(value) > 1 else "too small to tell from 0"
             raise InputError(f"{place(position)} is {problem}") from None

@@ -2,19 +2,24 @@
 
     minimise cost . x   subject to   A x + slack = bounds,   x >= 0,   slack >= 0 (or = 0 for an equality)
 
-It answers only where the basis is not degenerate, so that the duals are unique, and only if the answer passes the
-measures of `certificate`. Everything else is left to the general solver.
+It answers only where the basis is not degenerate, so that the duals are unique, and only if floating point
+pins the value and the duals to the tolerance. Everything else is left to the general solver.
 """
 
 import numpy as np
 
 from fluidopt.arrays import Floats, Ints, Mask
 from fluidopt.jit import compiled, in_place
-from fluidopt.lp.certificate import TIE
+from fluidopt.lp.certificate import CLEAN, TOLERANCE
 
 # Rows squared times entries.
 MOST_WORK = 3_000_000
-_ZERO, _PIVOT, _CLEAR_OF_BOUND = 1e-13, 1e-10, 1e-7
+_ZERO, _PIVOT = 1e-13, 1e-10
+# The fields of a `Check`.
+CHECK_SIZE = 6
+_MOST_RESIDUAL = 1e-13
+# A level or a dual of this share of all that it is worked out from is not 0, and is right to the tolerance.
+_CLEAR = 1e-6
 
 
 @in_place
@@ -89,9 +94,16 @@ def _step(table: Floats, equal: Mask, basis: Ints) -> int:
 
 @in_place
 def _measure(
-    matrix: Floats, cost: Floats, bounds: Floats, equal: Mask, levels: Floats, duals: Floats, check: Floats
+    matrix: Floats,
+    cost: Floats,
+    bounds: Floats,
+    equal: Mask,
+    levels: Floats,
+    duals: Floats,
+    sizes: Floats,
+    check: Floats,
 ) -> None:
-    """Fills in the rows' levels, and the fields of a `Check` for the minimum."""
+    """Fills in the rows' levels, the size of each entry's terms, and the fields of a `Check` for the minimum."""
     rows, columns = matrix.shape
     check[:], size = 0.0, 0.0
     for i in range(rows):
@@ -99,8 +111,9 @@ def _measure(
         for j in range(columns):
             level, terms = level + matrix[i, j] * levels[j], terms + abs(matrix[i, j] * levels[j])
         levels[columns + i] = level
+        sizes[columns + i] = terms + abs(bounds[i]) if np.isfinite(bounds[i]) else 0.0
         if level != bounds[i] and np.isfinite(bounds[i]):
-            error = (level - bounds[i]) / (terms + abs(bounds[i]))
+            error = (level - bounds[i]) / sizes[columns + i]
             check[0] = max(check[0], abs(error) if equal[i] or duals[i] else error)
         if duals[i]:
             check[1] = max(check[1], 1.0 * (duals[i] > 0 and not equal[i]))
@@ -109,10 +122,61 @@ def _measure(
         reduced, terms = cost[j], abs(cost[j])
         for i in range(rows):
             reduced, terms = reduced - matrix[i, j] * duals[i], terms + abs(matrix[i, j] * duals[i])
+        sizes[j] = terms
         if reduced:
             check[1] = max(check[1], abs(reduced) / terms if levels[j] else -reduced / terms)
         check[3], size = check[3] + cost[j] * levels[j], size + terms * levels[j]
     check[2] = abs(check[3] - check[4]) / size if size else 0.0
+    check[5] = (CLEAN + check[0] + check[1]) * size
+
+
+@in_place
+def _is_clear_of_bounds(table: Floats, equal: Mask, basis: Ints, sizes: Floats) -> bool:
+    """Whether each basic level is above 0 by far more than rounding in any row could move it."""
+    rows = len(basis)
+    columns = len(sizes) - rows
+    for i in range(rows):
+        size = 0.0
+        for k in range(rows):
+            size += abs(table[i, columns + k]) * sizes[columns + k]
+        if not table[i, -1] > _CLEAR * size or (basis[i] >= columns and equal[basis[i] - columns]):
+            return False
+    return True
+
+
+@in_place
+def _reach(matrix: Floats, bounds: Floats, entry: int) -> float:
+    """The most that an entry can be, as far as the rows with no negative coefficient show."""
+    rows, columns = matrix.shape
+    reach = np.inf
+    for i in range(rows):
+        weight = matrix[i, entry] if entry < columns else 1.0 * (entry == columns + i)
+        for j in range(columns * (weight > 0)):
+            weight *= matrix[i, j] >= 0
+        if weight > 0:
+            reach = min(reach, bounds[i] / weight)
+    return reach
+
+
+@in_place
+def _hidden_gain(
+    matrix: Floats, bounds: Floats, equal: Mask, table: Floats, basis: Ints, sizes: Floats, residual: float
+) -> float:
+    """The most that the entries whose reduced costs seem to be 0 could gain; infinite if a price is in doubt."""
+    rows, columns = matrix.shape
+    gain = 0.0
+    for j in range(columns + rows):
+        size, is_basic = sizes[j] if j < columns else 0.0, False
+        for i in range(rows):
+            is_basic |= basis[i] == j
+            size += abs(table[i, j]) * sizes[basis[i]] if basis[i] < columns else 0.0
+        reduced = abs(table[rows, j])
+        if is_basic or not size or reduced > _CLEAR * size or (j >= columns and equal[j - columns]):
+            continue
+        if reduced and j >= columns:
+            return np.inf
+        gain += (CLEAN + _ZERO + residual) * size * _reach(matrix, bounds, j)
+    return gain
 
 
 @compiled
@@ -134,12 +198,11 @@ def solve(matrix: Floats, cost: Floats, bounds: Floats, equal: Mask, basis: Ints
         return False
     answer[:] = 0.0
     for i in range(rows):
-        size = 0.0
-        for k in range(rows):
-            size += abs(table[i, columns + k] * bounds[k]) if np.isfinite(bounds[k]) else 0.0
-        if not table[i, -1] > _CLEAR_OF_BOUND * size or (basis[i] >= columns and equal[basis[i] - columns]):
-            return False
         answer[basis[i]], answer[entries + i] = table[i, -1], 0.0 - table[rows, columns + i]
-    check = answer[entries + rows :]
-    _measure(matrix, cost, bounds, equal, answer[:entries], answer[entries : entries + rows], check)
-    return bool(np.isfinite(answer.sum()) and max(check[0], check[1], check[2]) <= TIE)
+    check, sizes = answer[entries + rows :], table[rows + 1, :entries]
+    _measure(matrix, cost, bounds, equal, answer[:entries], answer[entries : entries + rows], sizes, check)
+    if not (max(check[0], check[1]) <= _MOST_RESIDUAL and _is_clear_of_bounds(table, equal, basis, sizes)):
+        return False
+    check[5] += _hidden_gain(matrix, bounds, equal, table, basis, sizes, check[1])
+    width = abs(check[3] - check[4]) + 2 * check[5]
+    return bool(np.isfinite(answer.sum()) and width <= TOLERANCE * abs(check[3]))

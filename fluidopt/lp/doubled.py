@@ -4,6 +4,8 @@ A doubled number is a float and a far smaller remainder. Nothing here may overfl
 """
 
 from dataclasses import dataclass
+from decimal import Context
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from fluidopt.arrays import Floats, Ints, Mask
 EPSILON = 2.0**-52
 # The error of a doubled sum, relative to the size of its terms, with a wide margin.
 DOUBLED_EPSILON = 1e-30
+SURE_DIGITS = 26
 SMALLEST, LARGEST = 1e-90, 1e90
 _SPLITTER = 2.0**27 + 1
 
@@ -77,6 +80,18 @@ class Terms:
 
     def sums(self, values: Floats, remainders: Floats) -> tuple[Floats, Floats]:
         """Each line's sum, however much of it cancels, and the total size of its terms."""
+        coarse, fine, lost, sizes = self._parts(values, remainders)
+        return (coarse + fine) + lost, sizes
+
+    def decimals(self, values: Floats, remainders: Floats) -> list[Fraction]:
+        """Each line's sum to `SURE_DIGITS` digits, if nothing in it cancels. So a sum of short decimals is exact."""
+        parts = zip(*(part.tolist() for part in self._parts(values, remainders)[:3]), strict=True)
+        totals = (sum(map(Fraction, line), Fraction(0)) for line in parts)
+        rounding = Context(prec=SURE_DIGITS)
+        return [Fraction(rounding.divide(total.numerator, total.denominator)) for total in totals]
+
+    def _parts(self, values: Floats, remainders: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Three parts of each line's sum, the largest first, and the size of its terms."""
         inputs = values[self.source]
         products, lost = two_product(self.numbers.value, inputs)
         lost += self.numbers.value * remainders[self.source] + self.numbers.remainder * inputs
@@ -84,4 +99,4 @@ class Terms:
         # Adding and removing a power of two above its line's size rounds a term to a grid on which sums are exact.
         above = np.ldexp(2.0, np.frexp(sizes)[1])[self.line]
         coarse = (above + products) - above
-        return (self.by_line(coarse) + self.by_line(products - coarse)) + self.by_line(lost), sizes
+        return self.by_line(coarse), self.by_line(products - coarse), self.by_line(lost), sizes

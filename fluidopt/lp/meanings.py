@@ -23,14 +23,17 @@ _POWER_REMAINDERS = np.array([float(power - Fraction(float(power))) for power in
 class Meanings:
     def __init__(self) -> None:
         self._exact: dict[float, Fraction] = {}
+        self._inexact: dict[float, float] = {}
         self._kept: set[float] = set()
 
     def keep(self, values: Iterable[float]) -> None:
         """These floats go on meaning themselves, and will stand in for no other number."""
         self._kept.update(map(abs, values))
 
-    def stand_in(self, number: Fraction) -> float:
+    def stand_in(self, number: Fraction, inexact: float = 0.0) -> float:
         """A float that means this number from now on. It may be a few steps from the nearest, if that is taken.
+
+        `inexact` is the size of the rounded terms that the number was worked out from.
 
         Raises:
             OverflowError: for a number that is too large or too small for a float.
@@ -39,10 +42,11 @@ class Meanings:
         near = float(size)
         if size and not near:
             raise OverflowError("too small for a float")
-        if self.of(near) != size:
+        if size and (self.of(near) != size or inexact > near):
             while self._exact.get(near) != size and (near in self._exact or near in self._kept or _is_plain(near)):
                 near = math.nextafter(near, math.inf)
             self._exact[near] = size
+            self._inexact[near] = max(inexact, self._inexact.get(near, 0.0))
         self._kept.add(near)
         return -near if number < 0 else near
 
@@ -66,7 +70,7 @@ class Meanings:
             for k in rest[written | coarse | np.isin(inexact[rest], list(self._exact))].tolist():
                 value = float(values[k])
                 remainders[k] = float(self.of(value) - Fraction(value))
-                inexact[k] *= value in self or is_rounded(value)
+                inexact[k] = self._inexact.get(abs(value), abs(value) * is_rounded(value))
         return Numbers(values, remainders, inexact)
 
     def __contains__(self, value: float) -> bool:

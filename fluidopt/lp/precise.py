@@ -139,7 +139,7 @@ class Precise:
             raise TooHardError
         self._by_row = Terms(rows, columns, table, matrix.rows + 1)
         self._by_entry = Terms(columns, rows, table, entries)
-        self._rounding = rounding(n) if table.inexact.any() or numbers.inexact.any() else 0.0
+        self._rounding = rounding(matrix.summands) if table.inexact.any() or numbers.inexact.any() else 0.0
         with np.errstate(all="ignore"):
             self._solve_both_sides()
             self._read_levels()

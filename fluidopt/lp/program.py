@@ -28,16 +28,18 @@ from fluidopt.lp.meanings import Meanings
 class Matrix:
     """A sparse matrix with the views of it that every check needs.
 
-    `meanings` covers the costs and bounds of the programs on this matrix too.
+    `meanings` covers the costs and bounds of the programs on this matrix too. `summands` is how many numbers may have
+    been added up in floats to make one of theirs; by default, one for each column.
     """
 
-    def __init__(self, entries: Sparse, meanings: Meanings | None = None) -> None:
+    def __init__(self, entries: Sparse, meanings: Meanings | None = None, summands: int = 0) -> None:
         self.meanings = Meanings() if meanings is None else meanings
         self.entries = sparse.csc_array(entries, dtype=np.float64)
         self.entries.sum_duplicates()
         self.entries.eliminate_zeros()
         self.rows: int = self.entries.shape[0]
         self.columns: int = self.entries.shape[1]
+        self.summands = max(summands, self.columns)
 
     @cached_property
     def transposed(self) -> Sparse:
@@ -72,7 +74,7 @@ class Matrix:
 
     def with_entries(self, entries: Sparse) -> "Matrix":
         """Another matrix, made from the same numbers."""
-        return Matrix(entries, self.meanings)
+        return Matrix(entries, self.meanings, self.summands)
 
 
 @dataclass(frozen=True)
@@ -85,12 +87,14 @@ class Program:
     constant: float = 0.0
 
     @staticmethod
-    def of(entries: Sparse, cost: Floats, row_lower: Floats, row_upper: Floats, sign: float = 1.0) -> "Program":
+    def of(
+        entries: "Matrix | Sparse", cost: Floats, row_lower: Floats, row_upper: Floats, sign: float = 1.0
+    ) -> "Program":
         """A program whose columns are non-negative; `cost` is in the sense that `sign` gives."""
         count = len(cost)
         lower = np.concatenate([np.zeros(count), row_lower])
         upper = np.concatenate([np.full(count, np.inf), row_upper])
-        return Program(Matrix(entries), sign * cost, lower, upper, sign)
+        return Program(entries if isinstance(entries, Matrix) else Matrix(entries), sign * cost, lower, upper, sign)
 
     @property
     def columns(self) -> int:

@@ -1,6 +1,7 @@
 """The static planning problem, by its LP or by the fast method."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from fluidopt.analyses.planning.choices import Plan, overload, result_of
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.arrays import Floats
 from fluidopt.errors import InfeasibleError, UndecidedError
+from fluidopt.lp.certificate import is_accurate
 from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
@@ -24,6 +26,8 @@ from fluidopt.systems.planning import StaticPlanning
 FAST_FROM_PAIRS = 20_000
 # The fast method keeps a dense matrix with a row and a column for each server.
 FAST_MOST_SERVERS = 2_000
+# What the fast method cannot settle goes to the LP, up to this many pairs.
+_MOST_PAIRS_HANDED_OVER = 1_000_000
 
 
 class PlanningAnalysis(Analysis[StaticPlanning]):
@@ -52,14 +56,15 @@ class PlanningAnalysis(Analysis[StaticPlanning]):
         return replace(known, learning=found, utility_guided=guided, notes=known.notes + found.notes)
 
     def _known_types(self, system: StaticPlanning, settings: Settings) -> PlanningResult:
-        method = _method(system, settings.method)
-        if method == "fast":
+        if _method(system, settings.method) == "fast":
             from fluidopt.analyses.planning.fast import fast_plan
 
-            plan = fast_plan(system, settings.ranges)
-        else:
-            plan = self._lp_plan(system, settings.ranges)
-        return result_of(system, plan, method)
+            is_final = len(system.payoff) > _MOST_PAIRS_HANDED_OVER
+            with suppress(*() if is_final else (UndecidedError,)):
+                plan = fast_plan(system, settings.ranges)
+                if is_final or is_accurate(plan.check):
+                    return result_of(system, plan, "fast")
+        return result_of(system, self._lp_plan(system, settings.ranges), "lp")
 
     def solve_options(self) -> Iterable[str]:
         from fluidopt.analyses.learning import SolveOptions

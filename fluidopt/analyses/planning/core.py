@@ -18,8 +18,10 @@ from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.smoothing import Guess, proves_overload
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TIE
-from fluidopt.lp.program import Infeasible, Program, Solution, Unbounded
+from fluidopt.lp.certificate import CLEAN
+from fluidopt.lp.doubled import Numbers, Terms
+from fluidopt.lp.meanings import Meanings
+from fluidopt.lp.program import Infeasible, Matrix, Program, Solution, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.progress import report
@@ -27,6 +29,8 @@ from fluidopt.systems.planning import StaticPlanning
 
 _PAIRS_PER_CLIENT = 8
 _MOST_WIDENINGS = 12
+# Rounding in the prices can put a client this far behind an option with which it is tied.
+_LEAST_REGRET = 5 * CLEAN
 
 
 class _Restricted:
@@ -38,7 +42,8 @@ class _Restricted:
         self.members, self.owner = np.unique(system.payoff.row_of(self.pairs), return_inverse=True)
         held = core.held.copy()
         held[self.members] = DROP
-        fixed = kernels.loads(market, core.clients, held[core.clients], market.rates[core.clients], servers)
+        meanings = Meanings()
+        fixed = core.fixed_loads(held, meanings)
         count, size, each = len(self.pairs), len(self.members), np.arange(servers)
         rows = [self.owner, size + system.payoff.column_of(self.pairs), *[size + each] * 3]
         columns = [np.arange(count)] * 2 + [np.full(servers, count), count + 1 + each, count + 1 + servers + each]
@@ -50,7 +55,8 @@ class _Restricted:
         rates = market.rates[self.members]
         floor = np.concatenate([np.full(size, -np.inf) if market.may_drop else rates, np.full(servers, -np.inf)])
         payoff = np.concatenate([market.payoff[self.pairs], np.zeros(1 + 2 * servers)])
-        self.program = Program.of(entries, payoff, floor, np.concatenate([rates, system.servers.values]), -1.0)
+        matrix = Matrix(entries, meanings, len(market.rates))
+        self.program = Program.of(matrix, payoff, floor, np.concatenate([rates, system.servers.values]), -1.0)
         self.trades = slice(count + 1, count + 1 + 2 * servers)
         self.program.lower[count] = self.program.upper[count] = 1.0
         self.program.upper[self.trades] = 0.0
@@ -62,7 +68,7 @@ class _Restricted:
         cost, upper = self.program.cost.copy(), self.program.upper.copy()
         cost[self.trades] = np.concatenate([high, -low])
         upper[self.trades] = np.concatenate([np.full(len(high), np.inf), np.where(low > 0, np.inf, 0.0)])
-        return self.solver.optimum(replace(self.program, cost=cost, upper=upper))
+        return self.solver.optimum(replace(self.program, cost=cost, upper=upper), quick=True)
 
     @cached_property
     def outcome(self) -> Solution | Infeasible:
@@ -85,6 +91,23 @@ class Core:
         self._accepted: set[bytes] = set()
         self._add(guess.doubtful, self._near(guess.doubtful, guess.prices, 1.0))
         self._search(guess.prices, guess.radius)
+
+    def fixed_loads(self, held: Ints, meanings: Meanings) -> Floats:
+        """What the clients take of each server by holding these options."""
+        market, servers = self.market, len(self.system.servers)
+        if market.may_drop:
+            return kernels.loads(market, self.clients, held[self.clients], market.rates[self.clients], servers)
+        # Where every job must be served, the last digit of a load can decide whether they all fit.
+        clients = np.flatnonzero(held != DROP)
+        rates, usage = self._rates.take(clients), meanings.doubled(self.system.usage_at(held[clients]))
+        terms = Terms(self.system.payoff.column_of(held[clients]), np.arange(len(clients)), usage, servers)
+        inexact = terms.by_line(rates.inexact * usage.value + rates.value * usage.inexact)
+        loads = terms.decimals(rates.value, rates.remainder)
+        return np.array(list(map(meanings.stand_in, loads, inexact.tolist())))
+
+    @cached_property
+    def _rates(self) -> Numbers:
+        return Meanings().doubled(self.market.rates)
 
     def _near(self, clients: Ints, prices: Floats, weight: float) -> Ints:
         return kernels.near_pairs(self.market, clients, prices, weight, weight * self.window, _PAIRS_PER_CLIENT)
@@ -112,7 +135,7 @@ class Core:
         while isinstance(self.lp.outcome, Infeasible):
             self._refuse_if_overloaded(self._prices(self.lp.outcome))
             if not self._admit(self.lp.outcome, everyone=True):
-                raise overload(self.system, self.market.rates, self._prices(self.lp.outcome))
+                raise UndecidedError("the fast method cannot tell whether all the jobs fit; use the method lp")
 
     def _refuse_if_overloaded(self, weights: Floats) -> None:
         if proves_overload(self.market, self.clients, weights, self.system.servers.values):
@@ -134,7 +157,7 @@ class Core:
         if key in self._accepted and not everyone:
             return False
         behind = kernels.regrets(self.market, self.clients, self.held[self.clients], prices, weight)[1]
-        movers = np.flatnonzero(behind > TIE / 10)
+        movers = np.flatnonzero(behind > _LEAST_REGRET)
         best = kernels.choose(self.market, self.clients[movers], prices, weight)[0]
         # A member whose best option is already in the LP has been judged there.
         inside = np.where(best == DROP, np.isin(self.clients[movers], self.lp.members), np.isin(best, self.pairs))

@@ -11,7 +11,7 @@ from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.smoothing import Guess, Smoother
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TIE, TOLERANCE, share
+from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, share
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity, snapped
 from fluidopt.progress import report
@@ -21,6 +21,8 @@ from fluidopt.systems.planning import StaticPlanning
 
 _CORE_PER_SERVER = 10
 _LEAST_CORE = 200
+# Past this, the sum of a server's loads may lose the last digits of the least of them.
+_MOST_SPREAD = 1e12
 # Spans need an LP over every tied pair.
 MOST_TIED_PAIRS = 20_000
 
@@ -30,6 +32,8 @@ def fast_plan(system: StaticPlanning, ranges: bool) -> Plan:
     if not system.may_drop and (error := stranded(system, market.rates)):
         raise error
     clients = np.flatnonzero((market.rates > 0) & (np.diff(market.starts) > 0))
+    if not system.may_drop and _spread(market.rates) * _spread(market.usage) > _MOST_SPREAD:
+        raise UndecidedError("the rates and usages differ too much in size for the fast method; use the method lp")
     size = max(_LEAST_CORE, _CORE_PER_SERVER * len(capacity))
     guess = Smoother(system, market, clients).guess(size)
     if not isinstance(guess, Guess):
@@ -41,10 +45,14 @@ def fast_plan(system: StaticPlanning, ranges: bool) -> Plan:
     check, use = certify_plan(system, pairs, flows, prices)
     if check.worst > TOLERANCE:
         raise UndecidedError(f"the fast method's answer is off by {check.worst:.1g}; use the method lp")
-    use = np.where(np.isclose(use, capacity, rtol=2 * TIE, atol=0.0), capacity, use)
+    use = np.where(core.lp.sensitivity.tight, capacity, np.minimum(use, capacity))
     ends, spans = (_ranges(core, prices), Lazy(lambda: _spans(core, prices))) if ranges else (None, None)
     sheet = PriceSheet(system.servers.labels, capacity, use, capacity - use, prices, ends, spans)
     return Plan(pairs, flows, sheet, check)
+
+
+def _spread(values: Floats) -> float:
+    return float(values.max(initial=0.0) / values.min(initial=np.inf, where=values > 0)) if values.any() else 1.0
 
 
 def certify_plan(system: StaticPlanning, pairs: Ints, flows: Floats, prices: Floats) -> tuple[Check, Floats]:
@@ -67,18 +75,19 @@ def certify_plan(system: StaticPlanning, pairs: Ints, flows: Floats, prices: Flo
     tops, behind = kernels.regrets(market, clients, held, prices, 1.0)
     adjusted = np.zeros(len(rates))
     adjusted[clients] = tops
-    adjusted[dropping] = 0.0  # any gain that they forgo is counted in the dual residual
 
     earned, worth = flows * market.payoff[pairs], float(prices @ np.where(prices > 0, capacity, 0.0))
     adjusted *= rates
     value, bound = float(earned.sum()), float(adjusted.sum()) + worth
     size = float(np.abs(earned).sum() + np.abs(adjusted).sum()) + worth
+    residual = float(np.max([errors.max(initial=0.0) for errors in primal])) + 0.0
     check = Check(
-        primal_residual=float(np.max([errors.max(initial=0.0) for errors in primal])) + 0.0,
+        primal_residual=residual,
         dual_residual=max(float(behind.max(initial=0.0)), float((prices < 0).any())),
         gap=abs(value - bound) / size if size else 0.0,
         primal_value=value,
         dual_value=bound,
+        error=(CLEAN + 2 * residual) * size,
     )
     return check, use
 
