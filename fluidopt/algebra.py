@@ -4,12 +4,13 @@ With polynomials in several unknowns, the same ratios serve for numbers that are
 """
 
 import math
+import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from fractions import Fraction
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
@@ -140,8 +141,16 @@ def rational(number: Fraction | float) -> Any:
     return fmpq(*number.as_integer_ratio())
 
 
+@numbers.Rational.register
+class _LowestTerms(NamedTuple):
+    """`Fraction` copies this without looking for a common factor, which takes seconds where there are many digits."""
+
+    numerator: int
+    denominator: int
+
+
 def fraction(number: Any) -> Fraction:
-    return Fraction(int(number.p), int(number.q))
+    return Fraction(cast(numbers.Rational, _LowestTerms(int(number.p), int(number.q))))
 
 
 class NotRationalError(UndecidedError):

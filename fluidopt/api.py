@@ -83,7 +83,7 @@ def solve(
         method: `"lp"` solves the formulation, `"fast"` uses the system's structure, `"auto"` picks by size.
         ranges: whether to find the range of each price, and the capacities for which it holds.
         tolerance: where only bounds can be proven, how close they must be, relatively, to count as optimal.
-        exact: whether to solve in fractions too, for the result's `exact`.
+        exact: whether to solve in fractions too, for the result's `exact`. The option `seconds` limits that.
         options: the options of the kind's analysis.
 
     Raises:
@@ -92,23 +92,21 @@ def solve(
     """
     from fluidopt.files.models import table_notes
 
+    analysis = _analysis(model)
+    limit = {"seconds": options["seconds"]} if exact and "seconds" in options else {}
+    if limit and "seconds" not in analysis.solve_options():
+        del options["seconds"]
     settings = _settings(method, ranges, tolerance, options)
-    result = _analysis(model).solve(model, settings)
+    result = analysis.solve(model, settings)
     if notes := table_notes(settings.options):
         result = replace(result, notes=(*result.notes, *notes))
     result = result._of(None if _is_pyomo(model) else model)
     if not exact:
         return result
-    from fluidopt.analyses.exact import solve_exactly
+    from fluidopt.analyses.exact.answer import with_exact
     from fluidopt.results.gate import passed
 
-    found = solve_exactly(model, bool(ranges))
-    pairs = ((price, result.prices.get(name, price)) for name, price in found.prices.items())
-    if not all(
-        math.isclose(price, rounded, rel_tol=1e-6, abs_tol=1e-9 * abs(result.value)) for price, rounded in pairs
-    ):
-        result = replace(result, notes=(*result.notes, "the exact prices are another choice among the optimal ones"))
-    return passed(replace(result, exact=found))
+    return passed(with_exact(model, result, settings.ranges, limit))
 
 
 def region(model: "System | LinearProgram", /, axes: Sequence[object] | None = None, **options: Any) -> "Region":

@@ -72,6 +72,7 @@ class LinearAnalysis(Analysis[Any]):
             raise UnboundedError(f"unbounded: the objective improves without limit as {listed(moves, 20)}")
         rows = Sensitivity(solver, program, outcome, np.arange(n, len(names)))
         solution = rows.solution
+        assert solution.basis is not None
 
         def bound_sheet() -> PriceSheet:
             bounds = np.column_stack([program.lower[:n], program.upper[:n]])
@@ -88,6 +89,8 @@ class LinearAnalysis(Analysis[Any]):
             _levels=solution.levels[:n],
             _reduced_costs=program.sign * solution.duals[:n] + 0.0,
             _bound_sheet=Lazy(bound_sheet),
+            _basic=solution.basis,
+            _at_upper=np.flatnonzero(solution.at_upper),
         )
 
 

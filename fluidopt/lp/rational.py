@@ -86,6 +86,15 @@ class ExactProgram:
 
 
 @dataclass(frozen=True)
+class Named:
+    """A program, the name of each entry, and the entry of each priced limit."""
+
+    program: ExactProgram
+    names: list[str]
+    limits: dict[Any, int]
+
+
+@dataclass(frozen=True)
 class Verdict:
     """`optimal`, with levels x and row duals y; `infeasible`, with Farkas's y or an entry whose bounds have
     `crossed`; or `unbounded`, with a feasible x and a `ray`."""

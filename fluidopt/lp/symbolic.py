@@ -1,7 +1,6 @@
 """A Pyomo model as an exact program. Its coefficients may be exact numbers, or built from mutable parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
@@ -11,20 +10,11 @@ from pyomo.common.numeric_types import RegisterNumericType
 from fluidopt.algebra import Exact, NotRationalError, Ratio
 from fluidopt.lp.arithmetic import Number, exact, is_finite
 from fluidopt.lp.parts import parts_of, require_continuous
-from fluidopt.lp.rational import ExactProgram, Row
+from fluidopt.lp.rational import ExactProgram, Named, Row
 from fluidopt.lp.walker import CONSTANT, NotLinearError, Terms, Walker
 
 RegisterNumericType(fmpq)
 RegisterNumericType(Ratio)
-
-
-@dataclass(frozen=True)
-class Named:
-    """A program, the name of each entry, and the entry of each priced limit."""
-
-    program: ExactProgram
-    names: list[str]
-    limits: dict[Any, int]
 
 
 def compile_exactly(model: Any, values: Mapping[int, Exact], priced: Any = None) -> Named:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fluidopt.arrays import Floats
+from fluidopt.arrays import Floats, Ints
 from fluidopt.labels import Labels
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, by_label, series
@@ -23,6 +23,9 @@ class LinearResult(Result):
     _levels: Floats
     _reduced_costs: Floats
     _bound_sheet: Lazy[PriceSheet]
+    # The optimal basis, and the entries on their upper bounds, from which exact work starts.
+    _basic: Ints
+    _at_upper: Ints
 
     @property
     def duals(self) -> "pd.Series[float]":

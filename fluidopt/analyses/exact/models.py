@@ -15,7 +15,7 @@ from fluidopt.analyses.exact.irrationals import Irrationals
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.lp.model import LinearProgram
-from fluidopt.lp.symbolic import Named, compile_exactly
+from fluidopt.lp.rational import Named
 from fluidopt.records import Record
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
@@ -23,6 +23,8 @@ from fluidopt.systems.numbers import evaluate
 from fluidopt.wording import shown, unknown
 
 MOST_NUMBERS = 30_000
+# Plain fractions cost far less than formulas in a parameter.
+MOST_NUMBERS_AT_A_POINT = 2_000_000
 _MOST_END_DIGITS = 1000
 
 
@@ -88,7 +90,12 @@ def _range(name: str, ends: Any, given: Any) -> Range:
 
 
 def exact_model(
-    model: Any, values: Mapping[str, Exact], span: Range | None, clock: Clock, numbers: Irrationals | None = None
+    model: Any,
+    values: Mapping[str, Exact],
+    span: Range | None,
+    clock: Clock,
+    numbers: Irrationals | None = None,
+    most: int = MOST_NUMBERS,
 ) -> ExactModel:
     """With these values for parameters. The one that `span` names is left free, and must keep the model legal.
 
@@ -98,22 +105,23 @@ def exact_model(
     try:
         with reciprocals() as noted:
             if isinstance(model, System):
-                found = _of_system(model, values, span, clock, numbers)
+                found = _of_system(model, values, span, clock, numbers, most)
             else:
-                found = _of_program(model, values, numbers)
+                found = _of_program(model, values, most)
     except ZeroDivisionError:
         raise NoValueError("a formula of the model divides by zero") from None
     return replace(found, reciprocals=frozenset(noted))
 
 
-def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | None) -> ExactModel:
+def _of_program(model: Any, values: Mapping[str, Exact], most: int) -> ExactModel:
     from pyomo.common.log import LoggingIntercept
 
     from fluidopt.analyses.linear import ANALYSIS, linear_program
+    from fluidopt.lp.symbolic import compile_exactly
 
     try:
         with LoggingIntercept(module="pyomo"):
-            _limit(linear_program(model).program.matrix.entries.nnz)
+            _limit(linear_program(model).program.matrix.entries.nnz, most)
     except InputError as error:
         # A pole at a parameter's own value does not matter once it has another.
         if not (values and isinstance(error.__context__, ZeroDivisionError)):
@@ -124,9 +132,11 @@ def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | 
 
 
 def _of_system(
-    model: System, values: Mapping[str, Exact], span: Range | None, clock: Clock, numbers: Irrationals | None
+    model: System, values: Mapping[str, Exact], span: Range | None, clock: Clock, numbers: Irrationals | None, most: int
 ) -> ExactModel:
-    _limit(sum(len(table.values) for table in vars(model).values() if isinstance(table, Figures)))
+    from fluidopt.lp.symbolic import compile_exactly
+
+    _limit(sum(len(table.values) for table in vars(model).values() if isinstance(table, Figures)), most)
     analysis = kinds.analysis(model.kind)
     if not analysis.has_exact_form:
         raise UndecidedError(f"a {model.kind} model is not a linear program, so it has no exact form")
@@ -137,10 +147,10 @@ def _of_system(
         domains.require_legal_at(twin, values, numbers)
     formulated, events, remark = analysis.exact(twin)
     named = compile_exactly(formulated, {}, formulated.capacity)
-    _limit(sum(map(len, named.program.columns)))
+    _limit(sum(map(len, named.program.columns)), most)
     return ExactModel(named, events, remark)
 
 
-def _limit(count: int) -> None:
-    if count > MOST_NUMBERS:
-        raise UndecidedError(f"exact work takes at most {MOST_NUMBERS:,} numbers, and the model has {count:,}")
+def _limit(count: int, most: int) -> None:
+    if count > most:
+        raise UndecidedError(f"exact work takes at most {most:,} numbers, and the model has {count:,}")

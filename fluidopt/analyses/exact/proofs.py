@@ -7,8 +7,7 @@ from fluidopt.algebra import Exact, Ratio
 from fluidopt.analyses.exact.cover import Cell
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.solving import Solving
-from fluidopt.lp.rational import Row, Verdict
-from fluidopt.lp.symbolic import Named
+from fluidopt.lp.rational import Named, Row, Verdict
 
 PROOF_FORMAT = 1
 _EVIDENCE = {"optimal": ("x", "y"), "infeasible": ("y",), "unbounded": ("x", "ray"), "pole": ()}

@@ -9,19 +9,30 @@ import numpy as np
 from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational
 from fluidopt.analyses.exact.cover import Clock, Local
 from fluidopt.analyses.exact.points import Judge, Point
+from fluidopt.errors import UndecidedError
 from fluidopt.lp.program import Solution
-from fluidopt.lp.rational import ExactProgram, Simplex, Verdict
+from fluidopt.lp.rational import ExactProgram, Named, Simplex, Verdict
 from fluidopt.lp.solver import Solver
-from fluidopt.lp.symbolic import Named
 
 POLE = Verdict("pole")
 
 
 def _in_floats(program: ExactProgram, point: Judge) -> Solution | None:
-    with suppress(ArithmeticError), np.errstate(all="ignore"):
+    with suppress(ArithmeticError, UndecidedError), np.errstate(all="ignore"):
         rounded = program.rounded(lambda value: float(point.near(value)))
-        return Solver(rounded.matrix).suggest(rounded)
+        return Solver(rounded.matrix).suggest(rounded, quick=True)
     return None
+
+
+def relaxed_by(cone: ExactProgram, amounts: Mapping[int, Exact]) -> ExactProgram:
+    """`cone` has the bound 0 wherever an optimum is on a bound, and no others."""
+    lower, upper = list(cone.lower), list(cone.upper)
+    for entry, amount in amounts.items():
+        if upper[entry] is not None:
+            upper[entry] = amount
+        if lower[entry] is not None:
+            lower[entry] = amount if upper[entry] is not None else -amount
+    return replace(cone, lower=lower, upper=upper)
 
 
 class Solving:
@@ -66,12 +77,7 @@ class Solving:
     def relaxation(self, verdict: Verdict, point: Judge, amounts: Mapping[int, Exact]) -> ExactProgram:
         """The LP for relaxing limits, as in `Sensitivity.derivative`. Its duals are optimal for the program too."""
         lower, upper = self._tight(verdict, point)
-        for entry, amount in amounts.items():
-            if upper[entry] is not None:
-                upper[entry] = amount
-            if lower[entry] is not None:
-                lower[entry] = amount if upper[entry] is not None else -amount
-        return replace(self.program, lower=lower, upper=upper)
+        return relaxed_by(replace(self.program, lower=lower, upper=upper), amounts)
 
     def relaxed(self, verdict: Verdict, point: Judge, amounts: Mapping[int, Exact]) -> Verdict:
         return self.simplex(self.relaxation(verdict, point, amounts), point, verdict.basis)

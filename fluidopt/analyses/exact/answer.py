@@ -1,0 +1,113 @@
+"""A model's value, prices and flows in fractions. Floating point suggests each basis, and nothing more."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fluidopt.algebra import ONE, ZERO, fraction
+from fluidopt.analyses.exact.cover import Clock
+from fluidopt.analyses.exact.models import MOST_NUMBERS_AT_A_POINT, ExactOptions, exact_model
+from fluidopt.analyses.exact.points import Point
+from fluidopt.analyses.exact.solving import Solving, relaxed_by
+from fluidopt.errors import UndecidedError
+from fluidopt.labels import Label
+from fluidopt.lp.model import LinearProgram
+from fluidopt.lp.program import Solution
+from fluidopt.lp.rational import ExactProgram, Named, Simplex, Verdict, sign_of
+from fluidopt.lp.sensitivity import Sensitivity
+from fluidopt.lp.solver import Solver
+from fluidopt.progress import report
+from fluidopt.records import read_options
+from fluidopt.results.lazy import left_out
+from fluidopt.results.linear import LinearResult
+from fluidopt.results.result import ExactAnswer, Result
+
+Solved = TypeVar("Solved", bound=Result)
+End = Fraction | float
+# The model has no free parameter, so any point will do.
+_ANYWHERE = Point(ZERO)
+
+
+def with_exact(model: Any, result: Solved, ranges: bool, options: Mapping[str, Any]) -> Solved:
+    """The result with its `exact`, and any notes on that."""
+    work, notes = _Work(model, Clock(read_options(ExactOptions, options).seconds)), []
+    verdict = work.optimum(result)
+    named, solving = work.named, work.solving
+    prices = {name: fraction(solving.price(verdict, entry, _ANYWHERE)) for name, entry in named.limits.items()}
+    ends = None
+    try:
+        ends = work.ranges(verdict, prices) if ranges else None
+    except UndecidedError as error:
+        notes.append(left_out("the exact range of each price", error))
+    rounded = dict(zip(result._sheet.labels.names, result._sheet.price.tolist(), strict=True))
+    pairs = ((price, rounded.get(name, price)) for name, price in prices.items())
+    if not all(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9 * abs(result.value)) for a, b in pairs):
+        notes.append("the exact prices are another choice among the optimal ones")
+    flows = {named.names[j]: fraction(level) for j, level in sorted(verdict.x.items())}
+    answer = ExactAnswer(fraction(solving.value(verdict)), prices, ends, flows)
+    return replace(result, exact=answer, notes=(*result.notes, *notes))
+
+
+class _Work:
+    def __init__(self, model: Any, clock: Clock) -> None:
+        self._model, self._clock = model, clock
+        if isinstance(model, LinearProgram):
+            limits = {name: len(model.columns) + i for i, name in enumerate(model.rows)}
+            self.named = Named(ExactProgram.of(model.program), [*model.columns, *model.rows], limits)
+        else:
+            self.named = exact_model(model, {}, None, clock, most=MOST_NUMBERS_AT_A_POINT).named
+        self.solving = Solving(self.named, clock)
+
+    @cached_property
+    def _guide(self) -> Sensitivity | None:
+        """The same program, solved in floats."""
+        with suppress(ArithmeticError, UndecidedError):
+            program = self.named.program.rounded(lambda number: int(number.p) / int(number.q))
+            solver = Solver(program.matrix)
+            if vertex := solver.suggest(program):
+                return Sensitivity(solver, program, vertex, np.array([*self.named.limits.values()], dtype=np.int64))
+        return None
+
+    def optimum(self, result: Result) -> Verdict:
+        """With the prices that `solve` reports, where those are not unique."""
+        report("solving in fractions")
+        simplex = Simplex(self.named.program, sign_of, self._clock)
+        if isinstance(self._model, LinearProgram) and isinstance(result, LinearResult):
+            verdict = simplex.solve(result._basic.tolist(), result._at_upper.tolist())
+        elif self._guide and (start := self._guide.solution).basis is not None:
+            verdict = simplex.solve(start.basis.tolist(), np.flatnonzero(start.at_upper).tolist())
+        else:
+            verdict = self.solving.solve(_ANYWHERE)
+        if verdict.status != "optimal":
+            raise UndecidedError(
+                f"in exact arithmetic the model is {verdict.status}, though only by the rounding of its numbers. "
+                "Write them as fractions or short decimals, or solve without exact"
+            )
+        return verdict
+
+    def ranges(self, verdict: Verdict, prices: dict[Label, Fraction]) -> dict[Label, tuple[End, End]]:
+        cone = self.solving.relaxation(verdict, _ANYWHERE, {})
+        tight = [low is not None or high is not None for low, high in zip(cone.lower, cone.upper, strict=True)]
+        found: dict[Label, tuple[End, End]] = {name: (price, price) for name, price in prices.items()}
+        if not any(tight[entry] for entry in verdict.basis):
+            return found
+        for limit, (name, entry) in enumerate(self.named.limits.items()):
+            report(f"exact price range {limit + 1} of {len(prices)}")
+            if tight[entry]:
+                is_least = not prices[name] and cone.lower[entry] != cone.upper[entry]
+                low = prices[name] if is_least else self._end(verdict, cone, limit, entry, 1)
+                found[name] = low, self._end(verdict, cone, limit, entry, -1)
+        return found
+
+    def _end(self, verdict: Verdict, cone: ExactProgram, limit: int, entry: int, way: int) -> End:
+        """The least price of a limit (`way` 1) or the greatest (-1)."""
+        hint = self._guide.extreme(limit, way) if self._guide else None
+        basis = hint.basis.tolist() if isinstance(hint, Solution) and hint.basis is not None else verdict.basis
+        end = Simplex(relaxed_by(cone, {entry: way * ONE}), sign_of, self._clock).solve(basis)
+        return fraction(self.solving.price(end, entry, _ANYWHERE)) if end.status == "optimal" else -way * math.inf
