@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy.optimize import linprog
 
 import fluidopt as fo
@@ -16,6 +17,17 @@ EXAMPLES = ROOT / "examples"
 
 def example(name, **parameters):
     return fo.load(EXAMPLES / f"{name}.toml", **parameters)
+
+
+def in_pyomo(cost, rows, bounds):
+    """A minimum, given as for `oracle.minimum`."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(cost)), bounds=lambda _, j: tuple(bounds[j]))
+    model.cost = pyo.Objective(expr=sum(weight * model.x[j] for j, weight in enumerate(cost)))
+    model.row = pyo.Constraint(range(len(rows)))
+    for i, (low, line, high) in enumerate(rows):
+        model.row[i] = (low, sum(weight * model.x[j] for j, weight in enumerate(line)), high)
+    return model
 
 
 def random_market(seed, clients=6, servers=3):

@@ -30,10 +30,10 @@ class Meanings:
         """These floats go on meaning themselves, and will stand in for no other number."""
         self._kept.update(map(abs, values))
 
-    def stand_in(self, number: Fraction, inexact: float = 0.0) -> float:
+    def stand_in(self, number: Fraction, inexact: float | None = None) -> float:
         """A float that means this number from now on. It may be a few steps from the nearest, if that is taken.
 
-        `inexact` is the size of the rounded terms that the number was worked out from.
+        `inexact` is the size of the rounded terms that the number was worked out from, where that is known.
 
         Raises:
             OverflowError: for a number that is too large or too small for a float.
@@ -42,11 +42,12 @@ class Meanings:
         near = float(size)
         if size and not near:
             raise OverflowError("too small for a float")
-        if size and (self.of(near) != size or inexact > near):
+        misleads = inexact is not None and (inexact > near or (not inexact and is_rounded(near)))
+        if size and (self.of(near) != size or misleads):
             while self._exact.get(near) != size and (near in self._exact or near in self._kept or _is_plain(near)):
                 near = math.nextafter(near, math.inf)
             self._exact[near] = size
-            self._inexact[near] = max(inexact, self._inexact.get(near, 0.0))
+            self._inexact[near] = max(inexact or 0.0, self._inexact.get(near, 0.0))
         self._kept.add(near)
         return -near if number < 0 else near
 
@@ -72,6 +73,14 @@ class Meanings:
                 remainders[k] = float(self.of(value) - Fraction(value))
                 inexact[k] = self._inexact.get(abs(value), abs(value) * is_rounded(value))
         return Numbers(values, remainders, inexact)
+
+    def sizes(self, values: Floats) -> Floats:
+        """Of each number; or of the rounded terms that cancelled to leave it, such as 1 and p in 1 - p."""
+        sizes = np.abs(values)
+        left_over = [near for near, inexact in self._inexact.items() if inexact > near]
+        for k in np.flatnonzero(np.isin(sizes, left_over)).tolist() if left_over else ():
+            sizes[k] = self._inexact[sizes[k]]
+        return sizes
 
     def __contains__(self, value: float) -> bool:
         return abs(value) in self._exact

@@ -47,7 +47,9 @@ class Matrix:
 
     @cached_property
     def absolute(self) -> Sparse:
-        return abs(self.entries)
+        sizes = self.entries.copy()
+        sizes.data = self.meanings.sizes(sizes.data)
+        return sizes
 
     @cached_property
     def absolute_by_row(self) -> Sparse:

@@ -4,10 +4,10 @@ import math
 from fractions import Fraction
 
 import oracle
-import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import in_pyomo
 from trouble import amounts, limits, lists, signed
 
 import fluidopt as fo
@@ -43,16 +43,6 @@ def programs(draw):
     sides = draw(lists(_sides, len(lines)))
     rows = [(low, line, high) for line, (low, high) in zip(lines, sides, strict=True) if any(line)]
     return cost, rows, draw(lists(_bounds, count))
-
-
-def in_pyomo(cost, rows, bounds):
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(range(len(cost)), bounds=lambda _, j: tuple(bounds[j]))
-    model.cost = pyo.Objective(expr=sum(weight * model.x[j] for j, weight in enumerate(cost)))
-    model.row = pyo.Constraint(range(len(rows)))
-    for i, (low, line, high) in enumerate(rows):
-        model.row[i] = (low, sum(weight * model.x[j] for j, weight in enumerate(line)), high)
-    return model
 
 
 @given(programs())

@@ -1,0 +1,122 @@
+"""What `optimal` promises, on models where floating point alone would break the promise."""
+
+import math
+import sys
+from fractions import Fraction
+
+import numpy as np
+import oracle
+import pyomo.environ as pyo
+import pytest
+from support import in_pyomo
+
+import fluidopt as fo
+from fluidopt.lp import fractions
+
+INF = math.inf
+WIDTHS = [1e6, 1e9, 1e12, 1e15, 1e18, 1e30, 1e200, sys.float_info.max]
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("weight", [1.0, 0.1, math.pi])
+def test_wide_bounds_change_nothing(width, weight):
+    line, bounds = [weight, -weight], [(-width, width)] * 2
+    result = fo.solve(in_pyomo(line, [(2.5, line, INF)], bounds))
+    oracle.assert_holds(result, Fraction(5, 2))
+    assert result.prices.tolist() == pytest.approx([1])
+    assert result.variables @ line == pytest.approx(2.5, rel=1e-6)
+    with pytest.raises(fo.InfeasibleError, match=r"row\[0\] and row\[1\] cannot be met together"):
+        fo.solve(in_pyomo(line, [(1.000001, line, INF), (-INF, line, 1)], bounds))
+
+
+@pytest.mark.parametrize("width", WIDTHS[:-1])
+def test_a_far_bound_that_matters_hides_nothing(width):
+    rows, bounds = [(2, [1, -1], INF), (-INF, [1, -1], 5)], [(0, width)] * 2
+    result = fo.solve(in_pyomo([0, -1], rows, bounds))
+    oracle.assert_holds(result, 2 - oracle.fraction(width))
+    assert result.resources.slack.tolist() == [0, 3]
+    with pytest.raises(fo.InfeasibleError):
+        fo.solve(in_pyomo([0, -1], [rows[0], (-INF, [1, -1], 1)], bounds))
+
+
+@pytest.mark.parametrize("penalty", WIDTHS[:-1])
+def test_huge_costs_that_cancel_hide_no_gain(penalty):
+    rows = [(0, [1, -1, 0], INF), (-INF, [0, -1, 1], 0)]
+    oracle.assert_holds(fo.solve(in_pyomo([penalty, -penalty, -0.1], rows, [(0, 7)] * 3)), Fraction(-7, 10))
+
+
+@pytest.mark.parametrize(("first", "value"), [(1000000000000.1, Fraction(1, 10)), (1e12, 0)])
+def test_a_value_that_is_a_small_difference(first, value):
+    result = fo.solve(in_pyomo([1, -1], [(first, [1, 0], INF), (-INF, [0, 1], 1e12)], [(0, INF)] * 2))
+    oracle.assert_holds(result, value)
+    assert (result.bounds == (0, 0)) == (value == 0)
+
+
+def test_bounds_hold_a_value_that_no_float_equals():
+    lower, upper = fo.solve(in_pyomo([1], [(1, [3], INF)], [(0, INF)])).bounds
+    assert Fraction(lower) < Fraction(1, 3) < Fraction(upper)
+
+
+def test_rows_that_are_nearly_parallel():
+    rows = [(2, [1, 1], 2), (2.000000000001, [1, 1.000000000001], 2.000000000001)]
+    oracle.assert_holds(fo.solve(in_pyomo([1, 3], rows, [(0, INF)] * 2)), 4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("stay", [0.0, 0.999999])
+def test_chances_that_sum_to_one_by_rounding_have_a_stationary_law(seed, stay):
+    """Taken literally, these equations have no solution."""
+    random, size = np.random.default_rng(seed), 8
+    moves = random.random((size, size)) * 10.0 ** random.integers(-6, 1, (size, size))
+    moves /= moves.sum(axis=1, keepdims=True)
+    lazy, gains = stay * np.eye(size) + (1 - stay) * moves, random.random(size)
+    model = in_pyomo(gains, [(1, [1] * size, 1)], [(0, INF)] * size)
+    model.balance = pyo.Constraint(
+        range(size), rule=lambda m, j: sum(lazy[i, j] * m.x[i] for i in range(size)) == m.x[j]
+    )
+    law = np.linalg.matrix_power((moves + np.eye(size)) / 2, 2**24)[0]
+    assert fo.solve(model).value == pytest.approx(gains @ law / law.sum(), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["lp", "fast"])
+@pytest.mark.parametrize("rates", [[0.1, 0.2], [0.1] * 1000, np.random.default_rng(0).random(300).tolist()], ids=len)
+def test_demand_that_fills_capacity_but_for_rounding_needs_no_overflow(method, rates):
+    payoff = np.tile([1.0, -1e15], (len(rates), 1))
+    for capacity in (sum(rates), math.nextafter(math.fsum(rates), 0)):
+        model = fo.StaticPlanning(clients=rates, servers=[capacity, INF], payoff=payoff, unmatched="forbid")
+        result = fo.solve(model, method=method)
+        assert (result.status, result.value) == ("optimal", pytest.approx(capacity, rel=1e-12))
+        assert result.price_ranges.loc[0].tolist() == pytest.approx([0, 1e15])
+
+
+@pytest.mark.parametrize("method", ["lp", "fast"])
+def test_one_client_in_hundreds_who_is_a_trillionth_too_many_is_no_tie(method):
+    rates, payoff = [1.000000000001] + [1.0] * 899, np.tile([1.0, -1e12], (900, 1))
+    model = fo.StaticPlanning(clients=rates, servers=[900, INF], payoff=payoff, unmatched="forbid")
+    oracle.assert_holds(fo.solve(model, method=method), 899)
+    with pytest.raises(fo.InfeasibleError):
+        fo.solve(
+            fo.StaticPlanning(clients=rates, servers=[900], payoff=payoff[:, :1], unmatched="forbid"), method=method
+        )
+
+
+def test_jobs_that_almost_never_leave():
+    step = {"uses": {"desk": 1}}
+    activities = {"a": step | {"buffer": "a", "next": {"b": 1}}, "b": step | {"buffer": "b", "next": {"a": 1 - 1e-12}}}
+    model = fo.Network(resources={"desk": 1}, arrivals={"a": 1}, activities=activities)
+    for result in (fo.solve(model), fo.Pricer(model).update()):
+        oracle.assert_holds(result, Fraction(1, 2 * 10**12))
+        assert result.buffer_values["a"] == pytest.approx(1)
+    assert fo.region(model).to_dict()["vertices"][-1][0] == pytest.approx(0.5e-12, rel=1e-9, abs=0)
+
+
+def test_with_no_time_for_fractions_the_status_is_bounded(monkeypatch):
+    monkeypatch.setattr(fractions, "MOST_SECONDS", -1.0)
+    result = fo.solve(in_pyomo([1, -1], [(math.pi + 1e-9, [1, 0], INF), (-INF, [0, 1], math.pi)], [(0, INF)] * 2))
+    assert result.status == "bounded"
+    assert result.bounds[0] < 1e-9 < result.bounds[1] < 1.001e-9
+
+
+def test_an_optimum_too_large_for_a_float_is_undecided():
+    with pytest.raises(fo.UndecidedError, match="too large or too small for a float"):
+        fo.solve(in_pyomo([-1e200], [(-INF, [1e-100], 1e200)], [(0, INF)]))
