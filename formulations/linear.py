@@ -1,13 +1,16 @@
 """The program of an LP or MPS file, with `variable` and `constraint` indexed by the file's names."""
 
-import math
 from fractions import Fraction
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr import LinearExpression
 
 from fluidopt.lp.model import LinearProgram
+
+# Otherwise Pyomo warns when it first meets one.
+RegisterNumericType(Fraction)
 
 
 def pyomo_model(linear: LinearProgram) -> Any:
@@ -17,11 +20,11 @@ def pyomo_model(linear: LinearProgram) -> Any:
     def number(value: float) -> float | Fraction:
         return meanings.of(value) if value in meanings else float(value)
 
-    def limits(entry: int) -> list[float | Fraction | None]:
-        return [None if math.isinf(limit) else number(limit) for limit in (program.lower[entry], program.upper[entry])]
+    def limits(entry: int) -> tuple[float | Fraction, float | Fraction]:
+        return number(program.lower[entry]), number(program.upper[entry])
 
     model = pyo.ConcreteModel()
-    model.variable = pyo.Var(linear.columns, bounds={name: tuple(limits(j)) for j, name in enumerate(linear.columns)})
+    model.variable = pyo.Var(linear.columns, bounds={name: limits(j) for j, name in enumerate(linear.columns)})
     variables = list(model.variable.values())
     model.constraint = pyo.Constraint(linear.rows)
     for row, name in enumerate(linear.rows):
@@ -29,7 +32,7 @@ def pyomo_model(linear: LinearProgram) -> Any:
         terms = [number(entry) * variables[j] for j, entry in zip(table.indices[span], table.data[span], strict=True)]
         lower, upper = limits(program.columns + row)
         body = LinearExpression(terms)
-        model.constraint[name] = (body, upper) if lower == upper and upper is not None else (lower, body, upper)
+        model.constraint[name] = (body, upper) if lower == upper else (lower, body, upper)
     terms = [number(cost) * variables[j] for j, cost in enumerate(program.sign * program.cost) if cost]
     model.objective = pyo.Objective(
         expr=LinearExpression(terms) + number(program.sign * program.constant),

@@ -82,6 +82,7 @@ def test_a_file_solves_as_it_does_elsewhere(run, write, name, text, solver):
         ("cards.mps", re.sub(r"(?m)^ .*", lambda line: f"{line[0]:72}00000010", MPS)),
         ("continued.mps", MPS.replace("    X         CAP", "              CAP")),
         ("remarks.mps", MPS.replace("CAP                1.0\n", "CAP                1.0   $ one unit\n")),
+        ("colon.lp", LP.replace("To", "To:").replace("9", "1.797693134862316e+308")),
         ("terse.lp", "min 2x+3y st\nx+y>4\nx=<1 end"),
         ("wrapped.lp", "min\n\nobj:\n+2 x\n+3 y\n\ns.t.\n\nc:\n+1 x\n+1 y\n>= 4\nbounds\n-inf <= x <= +1\nend"),
         ("hollow.lp", LP.replace("Bounds", "none: <= 3\nzero: 0 >= -1\nBounds").replace("End", "bin\ngen\nsemi\nEnd")),
@@ -182,6 +183,8 @@ def test_infeasibility_is_told_in_the_files_names(run, edited):
         (LP, "cap:", "need:", "line 5: the row 'need' is declared twice"),
         (LP, "x + y", "x y", "line 4: found 'y'; expected +, - or a comparison"),
         (LP, "x + y", "2 (x + y)", "line 4: found '(x'"),
+        (LP, "x + y", "x\u2212y", "line 4: found '\u2212'"),
+        (LP, "x + y", "x + 1e308 y + 1e308 y", "line 4: a sum of these numbers is beyond the range"),
         (LP, "x + y", "x + nan", "line 4: found 'nan'"),
         (LP, ">= 4", ">= 4 - y", "line 4: found '-'; expected a new line"),
         (LP, ">= 4", ">= 4,000", "line 4: found ',000'"),
@@ -253,7 +256,7 @@ def test_a_file_needs_no_pyomo(tmp_path):
 
 
 def test_formulate_gives_a_pyomo_model_to_extend(edited):
-    model = fo.formulate(fo.load(edited(LP, "3 y", "3 y + 5")))
+    model = fo.formulate(fo.load(edited(LP.replace("Bounds", "x + y <= inf\nBounds"), "3 y", "3 y + 5")))
     assert fo.solve(model).prices["constraint[need]"] == 3
     model.variable["x"].fix(0)
     assert fo.solve(model).value == 17

@@ -137,6 +137,13 @@ def test_other_solvers_find_that_optimum(folder, spec, random, suffix):
             )
 
 
+@given(specs(FREE_NAMES, SIZES), RANDOM)
+def test_the_pyomo_model_of_a_file_is_the_same_program(folder, spec, random):
+    path, _ = exported(folder, spec, random, ".mps")
+    fo.export(fo.formulate(fo.load(path)), folder / "c.lp")
+    assert optimum(spec_of(fo.load(folder / "c.lp"))) == optimum(spec)
+
+
 JUNK = [*"0123456789.+-eE:<>=*$\\ \n\t\0'[]xé", "nan", "inf", "1e999", " 1 ", "\nEnd\n", "\nRHS\n", "\nENDATA\n"]
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -86,7 +87,8 @@ class Draft:
         if fractions:
             meanings.keep(number for number in numbers if isinstance(number, float))
         floats = np.array(numbers, dtype=np.float64)
-        floats[fractions] = [meanings.stand_in(Fraction(numbers[k])) for k in fractions]
+        stand_in = cache(meanings.stand_in)
+        floats[fractions] = [stand_in(numbers[k]) for k in fractions]
         lows, highs, constant, entries = np.split(floats, np.cumsum([len(lower), len(upper), 1]))
         rows, columns = np.array(self.entry_rows, np.int32), np.array(self.entry_columns, np.int32)
         kept = rows >= 0

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from decimal import Decimal
 from fractions import Fraction
 
@@ -10,8 +9,11 @@ from fluidopt.formulas import WRITTEN_DIGITS, Number, meant
 from fluidopt.wording import shown
 
 MOST_CHARACTERS = 400
+# The range of floats, with room left for those that stand in for longer numbers.
+_SMALLEST, _LARGEST = 1e-307, 1e308
 _NUMERAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]{1,4})?")
-_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
+# Some programs write the largest float for infinity.
+_INFINITY = re.compile(r"[+-]?(?:inf|infinity|1\.79[0-9]*e\+?308)", re.IGNORECASE | re.ASCII)
 
 
 class Misread(ValueError):
@@ -32,14 +34,14 @@ class Numerals(dict[str, Number]):
             raise Misread(f"found {shown(text)}; expected a finite number{hint}")
         digits = text.lower().replace("d", "e")
         near = float(digits)
-        is_plain = len(text) <= WRITTEN_DIGITS and sys.float_info.min <= abs(near) < math.inf
+        is_plain = len(text) <= WRITTEN_DIGITS and _SMALLEST <= abs(near) <= _LARGEST
         number = self[text] = near if is_plain else self._carefully(Decimal(digits), text)
         return number
 
     def _carefully(self, written: Decimal, text: str) -> Number:
         near = float(written)
-        if math.isinf(near) or (written and not near):
-            raise Misread(f"{shown(text)} is too {'large' if near else 'small'} for floating point")
+        if written and not _SMALLEST <= abs(near) <= _LARGEST:
+            raise Misread(f"{shown(text)} is too {'large' if abs(near) > 1 else 'small'} for floating point")
         if written == Decimal(repr(near)):
             return near
         # Many programs print every float with 17 digits, whose last is noise.
@@ -50,7 +52,7 @@ class Numerals(dict[str, Number]):
 
     def extended(self, text: str) -> Number:
         """A number that may be infinite."""
-        return float(text) if _INFINITY.fullmatch(text) else self[text]
+        return math.copysign(math.inf, float(text)) if _INFINITY.fullmatch(text) else self[text]
 
 
 def added(first: Number, second: Number) -> Number:
@@ -60,6 +62,6 @@ def added(first: Number, second: Number) -> Number:
     if math.inf in (abs(first), abs(second)):
         return first + second
     total = meant(first) + meant(second)
-    if total and not math.ulp(0.0) <= abs(total) <= sys.float_info.max:
+    if total and not _SMALLEST <= abs(total) <= _LARGEST:
         raise Misread("a sum of these numbers is beyond the range of floating point")
     return total

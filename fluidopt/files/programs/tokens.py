@@ -10,12 +10,14 @@ SIGNS = ("+", "-")
 END = ""
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_LETTER = r"[^\s+\-*^<>=:\[\]]"
+# A typeset sign of arithmetic, such as a long minus, must not pass for part of a name.
+_TYPESET = "\u00b7\u00d7\u2013\u2014\u2212\u2264\u2265"
+_LETTER = rf"[^\s+\-*^<>=:\[\]{_TYPESET}]"
 # An index may hold signs, as in Gurobi's flow[north-east,2].
 _INDEX = r"\[[^\s\[\]]*\]|\([^\s()<>=:]*\)"
 _TOKEN = re.compile(rf"{_NUMBER}|{_LETTER}(?:{_INDEX}|{_LETTER})*+|[<>=]=|=[<>]|->|\S")
 # The format forbids a leading full stop, but HiGHS and Gurobi write one.
-_NAME_START = re.compile(r"[^0-9.+\-*^<>=:\[\](),/;]|\.[^\W\d]|\.{2,}\w")
+_NAME_START = re.compile(rf"(?![0-9.(),/;]){_LETTER}|\.[^\W\d]|\.\.+\w")
 _NUMBER_START = re.compile(r"\.?[0-9]")
 
 
