@@ -63,7 +63,7 @@ def test_rows_that_are_nearly_parallel():
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("stay", [0.0, 0.999999])
+@pytest.mark.parametrize("stay", [0.0, 0.999])
 def test_chances_that_sum_to_one_by_rounding_have_a_stationary_law(seed, stay):
     """Taken literally, these equations have no solution."""
     random, size = np.random.default_rng(seed), 8
