@@ -127,7 +127,8 @@ class _Reader:
         if section == "subject to" and not first:
             raise Misread("found Subject To after another section; expected it once, just after the objective")
         self.tokens.position += len(words)
-        self.tokens.skip(":")
+        if not self.tokens.starts_line():
+            self.tokens.skip(":")
         return section
 
     def _label(self) -> str | None:
