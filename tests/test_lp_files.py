@@ -262,6 +262,14 @@ def test_formulate_gives_a_pyomo_model_to_extend(edited):
     assert fo.solve(model).value == 17
 
 
+def test_claims_and_exact_prices_use_the_files_names(run, edited, tmp_path):
+    path, proof = edited(LP, "2 x", "2.1 x"), tmp_path / "proof.json"
+    assert run("solve", path, "--exact", "--json").json["exact"]["prices"] == {"need": "3", "cap": "9/10"}
+    assert run("verify", path, "--price", "cap", "--claim", "0.9", "--proof", proof).status == 0
+    assert run("verify", path, "--recheck", proof).status == 0
+    assert run("verify", edited(LP, "2 x", "2.2 x"), "--recheck", proof).status == 1
+
+
 def test_an_answer_can_be_saved_and_drawn(run, tmp_path):
     for suffix in ("csv", "xlsx", "json"):
         assert run("solve", ROASTERY, "--out", tmp_path / f"a.{suffix}").status == 0
@@ -274,6 +282,7 @@ def test_an_answer_can_be_saved_and_drawn(run, tmp_path):
     ("command", "message"),
     [
         (["solve", "--set", "a=1"], "an LP or MPS file has none"),
+        (["derive", "--over", "a=0:1"], "unknown parameter"),
         (["region"], "no capacity region"),
         (["graph"], "no graph"),
         (["simulate"], "expected a system to simulate"),

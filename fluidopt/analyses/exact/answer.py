@@ -12,14 +12,14 @@ import numpy as np
 
 from fluidopt.algebra import ONE, ZERO, fraction
 from fluidopt.analyses.exact.cover import Clock
-from fluidopt.analyses.exact.models import MOST_NUMBERS_AT_A_POINT, ExactOptions, exact_model
+from fluidopt.analyses.exact.models import MOST_NUMBERS_AT_A_POINT, ExactOptions, exact_model, named_exactly
 from fluidopt.analyses.exact.points import Point
 from fluidopt.analyses.exact.solving import Solving, relaxed_by
 from fluidopt.errors import UndecidedError
 from fluidopt.labels import Label
 from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Solution
-from fluidopt.lp.rational import ExactProgram, Named, Simplex, Verdict, sign_of
+from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.progress import report
@@ -58,8 +58,7 @@ class _Work:
     def __init__(self, model: Any, clock: Clock) -> None:
         self._model, self._clock = model, clock
         if isinstance(model, LinearProgram):
-            limits = {name: len(model.columns) + i for i, name in enumerate(model.rows)}
-            self.named = Named(ExactProgram.of(model.program), [*model.columns, *model.rows], limits)
+            self.named = named_exactly(model)
         else:
             self.named = exact_model(model, {}, None, clock, most=MOST_NUMBERS_AT_A_POINT).named
         self.solving = Solving(self.named, clock)

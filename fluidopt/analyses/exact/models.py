@@ -15,7 +15,7 @@ from fluidopt.analyses.exact.irrationals import Irrationals
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.lp.model import LinearProgram
-from fluidopt.lp.rational import Named
+from fluidopt.lp.rational import ExactProgram, Named
 from fluidopt.records import Record
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
@@ -113,10 +113,15 @@ def exact_model(
     return replace(found, reciprocals=frozenset(noted))
 
 
+def named_exactly(file: LinearProgram) -> Named:
+    limits = {name: len(file.columns) + i for i, name in enumerate(file.rows)}
+    return Named(ExactProgram.of(file.program), [*file.columns, *file.rows], limits)
+
+
 def _of_program(model: Any, values: Mapping[str, Exact], most: int) -> ExactModel:
     from pyomo.common.log import LoggingIntercept
 
-    from fluidopt.analyses.linear import ANALYSIS, linear_program
+    from fluidopt.analyses.linear import linear_program
     from fluidopt.lp.symbolic import compile_exactly
 
     try:
@@ -126,9 +131,10 @@ def _of_program(model: Any, values: Mapping[str, Exact], most: int) -> ExactMode
         # A pole at a parameter's own value does not matter once it has another.
         if not (values and isinstance(error.__context__, ZeroDivisionError)):
             raise
+    if isinstance(model, LinearProgram):
+        return ExactModel(named_exactly(model))
     known = parameters_of(model)
-    program = ANALYSIS.formulate(model, {}) if isinstance(model, LinearProgram) else model
-    return ExactModel(compile_exactly(program, {id(known[name]): value for name, value in values.items()}))
+    return ExactModel(compile_exactly(model, {id(known[name]): value for name, value in values.items()}))
 
 
 def _of_system(
