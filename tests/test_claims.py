@@ -131,7 +131,8 @@ def test_a_pole_is_no_counterexample():
 
 
 def test_a_range_must_keep_the_model_legal():
-    for declared in ({"within": pyo.PercentFraction}, {"within": pyo.Integers}, {"validate": lambda _, a: a <= 1}):
+    domains = (pyo.PercentFraction, pyo.Integers, pyo.NonNegativeReals - {0.5})
+    for declared in (*({"within": domain} for domain in domains), {"validate": lambda _, a: a <= 1}):
         model = most_x(lambda x, a, b: x <= a, **declared)
         with pytest.raises(fo.InputError, match=r"^over: .*a "):
             fo.verify.claim(model, "a", "a=0:2")
@@ -163,6 +164,15 @@ def test_a_price_is_marked_wherever_in_its_piece_it_is_not_unique():
     assert fo.derive(model, "a=0:1").pieces[0].not_unique == ()
     assert fo.derive(model, "a=0:3/2").pieces[0].not_unique == ("r0", "r1")
     assert "not the only one" in fo.verify.claim(model, 1, "a=0:3/2", price="r0").reason
+
+
+def test_a_price_that_makes_trade_endless_is_refuted():
+    """The limit is worth nothing, and y makes any amount of it to sell."""
+    model = most_x(lambda x, a, b: x <= 1)
+    model.y = pyo.Var(bounds=(0, None))
+    model.spare = pyo.Constraint(expr=model.x - model.y <= 10 * model.a)
+    found = fo.verify.claim(model, 1, "a=1:2", price="spare")
+    assert found.counterexample.actual == 0 and fo.verify.recheck(found.proof, model).verdict == "refuted"
 
 
 def test_a_piece_has_finite_prices_at_a_pole_of_their_formulas():

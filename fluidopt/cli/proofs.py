@@ -83,6 +83,8 @@ def verify(
     allowed = {"--claim": list(extras)[:-1], "--recheck": ["MODEL", "--set"]}.get(chosen[0], ["--simulate"])
     for flag in (flag for flag, given in extras.items() if given and flag not in allowed):
         raise InputError(f"verify: {flag} does not go with {chosen[0]}")
+    if sets and model is None:
+        raise InputError("verify: --set needs a MODEL")
     system = None
     if model is not None:
         shared.check_outputs(proof, None, (".json",))

@@ -23,7 +23,7 @@ class Piece:
     value: Any
     prices: Mapping[Label, Any]
     flows: Mapping[str, Any]
-    # The limits that have other optimal prices too.
+    # The limits that have other optimal prices too, anywhere in the piece.
     not_unique: tuple[Label, ...]
 
 
@@ -178,7 +178,7 @@ class Counterexample:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Report):
-    """The `verdict` is `proved`, `refuted` or `undecided`."""
+    """The `verdict` is `proved`, `refuted` or `undecided`; or `rejected`, for a saved proof that does not hold."""
 
     claim: str
     verdict: str

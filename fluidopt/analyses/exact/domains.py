@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
+from pyomo.core.base.range import AnyRange, NumericRange
+
 from fluidopt.algebra import Exact, Ratio, fraction, rational, value_at
 from fluidopt.analyses.exact.cover import Clock, Local, cover
 from fluidopt.analyses.exact.irrationals import Irrationals
@@ -14,7 +16,7 @@ from fluidopt.errors import InputError
 from fluidopt.formulas import meant
 from fluidopt.systems.base import System
 from fluidopt.systems.data import SUM_TOLERANCE
-from fluidopt.wording import figure
+from fluidopt.wording import figure, shown
 
 _SLACK = rational(meant(SUM_TOLERANCE))
 # Where along a range a rule of Pyomo's, which may be any code, is tried.
@@ -63,16 +65,21 @@ def _figure(number: Any) -> str:
         return figure(math.inf if number > 0 else -math.inf)
 
 
+def _holds(part: Any, span: Range) -> bool:
+    """Whether one of the ranges that make up a Pyomo set holds every number of the span."""
+    if not isinstance(part, NumericRange):
+        return isinstance(part, AnyRange)
+    low, high = (Point(end if math.isinf(end) else rational(meant(end))) for end in (part.start, part.end))
+    return not (part.isdiscrete() or span.start < low or high < span.end)
+
+
 def require_within_domain(parameter: Any, span: Range) -> None:
     """For a mutable parameter of a Pyomo model."""
     domain = parameter.parent_component().domain
-    if domain.isdiscrete():
-        raise InputError(f"over: {span.name} is declared within {domain}, and a range holds every real number in it")
-    low, high = domain.bounds()
-    starts_below = low is not None and low > -math.inf and span.start < Point(rational(meant(low)))
-    ends_above = high is not None and high < math.inf and Point(rational(meant(high))) < span.end
-    if starts_below or ends_above:
-        raise InputError(f"over: {span.name} is declared within {domain}. Narrow the range of {span.name}")
+    if not any(_holds(part, span) for part in domain.ranges()):
+        raise InputError(
+            f"over: {span.name} is declared within {shown(domain)}, and the range holds other real numbers too"
+        )
     if parameter.parent_component()._validate is not None:
         for share in _SHARES:
             require_taken({span.name: parameter}, {span.name: span.at(share)})
