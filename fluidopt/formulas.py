@@ -312,6 +312,8 @@ def _step(function: str, arguments: Sequence[Number]) -> Number:
 
 def exact_step(function: str, arguments: Sequence[Number]) -> Number | None:
     """One operator or function, if that gives a fraction or infinity. Raises ZeroDivisionError at a pole."""
+    if function not in OPERATORS and function not in _FUNCTIONS:
+        return None
     if function == "log" and not arguments[0]:
         raise ZeroDivisionError
     if function == "/" and abs(arguments[0]) == math.inf:

@@ -13,6 +13,7 @@ Ball: TypeAlias = Any
 _PRECISIONS = (128, 1024, 8192)
 _FLOAT_BITS = 60
 
+# Any other function, of formulas or of Pyomo, is a ball's method of the same name.
 _OPERATIONS: dict[str, Callable[..., Ball]] = {
     "+": lambda *terms: sum(terms),
     "*": lambda *factors: math.prod(factors),
@@ -20,11 +21,9 @@ _OPERATIONS: dict[str, Callable[..., Ball]] = {
     "/": lambda divisor: 1 / divisor,
     "**": pow,
     "abs": abs,
-    "exp": arb.exp,
-    "log": arb.log,
+    "log10": lambda value: value.log_base(10),
     "max": lambda *values: reduce(arb.max, values),
     "min": lambda *values: reduce(arb.min, values),
-    "sqrt": arb.sqrt,
 }
 
 
@@ -43,7 +42,7 @@ def apply(function: str, arguments: Sequence[Ball]) -> Ball:
     is_root = function == "sqrt" or (function == "**" and not arguments[1].contains_integer())
     if (is_root or function == "log") and arguments[0] < 0:
         raise NotRealError(function)
-    return _OPERATIONS[function](*arguments)
+    return (_OPERATIONS.get(function) or getattr(arb, function))(*arguments)
 
 
 def narrowed(work: Callable[[], Ball], suffices: Callable[[Ball], bool]) -> Ball | None:

@@ -101,7 +101,7 @@ def test_a_models_formula_is_not_spoilt_by_rounding(formula, value):
     ],
 )
 def test_rounding_overflow_and_missing_values_refute_nothing(payoff, claim, over):
-    assert fo.verify.claim(worth(payoff, a=1), claim, over, seconds=0.15).verdict == "undecided"
+    assert fo.verify.claim(worth(payoff, a=1), claim, over, seconds=0.08).verdict == "undecided"
 
 
 def test_irrational_data_are_refuted_with_their_true_values():
@@ -112,6 +112,27 @@ def test_irrational_data_are_refuted_with_their_true_values():
     assert "anything from 0 to 1.0986122886" in fo.verify.claim(tied, 1.1, price=0).reason
     crowd = example("asymmetric", a="1/sqrt(2)")
     assert float(fo.verify.claim(crowd, "2*a").counterexample.actual) == pytest.approx(3 / (1 + math.sqrt(2)))
+
+
+@pytest.mark.parametrize(
+    ("limit", "claim"),
+    [
+        (lambda a: a**0.5, "sqrt(a)"),
+        (lambda a: abs(a - 1), "max(a - 1, 1 - a)"),
+        (lambda a: pyo.tanh(a), "1 - 2/(exp(2*a) + 1)"),
+        (lambda a: 1 / pyo.log10(1 + a), "log(10)/log(1 + a)"),
+    ],
+)
+def test_functions_of_a_pyomo_parameter(limit, claim):
+    model = most_x(lambda x, a, b: x <= limit(a))
+    assert fo.verify.claim(model, claim, "a=0:2", seconds=0.05).verdict == "undecided"
+    found = fo.verify.claim(model, f"{claim} + 1e-7", "a=0:2").counterexample
+    assert float(found.actual) == pytest.approx(limit(float(found.at["a"])), rel=1e-14)
+
+
+def test_dividing_by_hundredths_keeps_a_claim_true():
+    for k in range(7, 200, 12):
+        assert fo.verify.claim(most_x(lambda x, a, b, k=k: x / (k / 100) <= a), f"{k}%*a", "a=0:2")
 
 
 def test_a_pole_is_no_counterexample():

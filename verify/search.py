@@ -84,7 +84,8 @@ def _require_rational(model: Any, point: Values) -> None:
     """The bounds of `solve` are proven for rational data. Of other data, it sees only the nearest floats."""
     if not isinstance(model, System):
         if known := parameters_of(model):
-            compile_exactly(model, {id(known[name]): rational(value) for name, value in point.items()})
+            by_id = {id(known[name]): value for name, value in _exactly(point).items()}
+            compile_exactly(model, by_id, functions=Converter({}, {}).apply)
         return
     convert = Converter(_exactly(point), model.parameters.definitions)
     for table in (table for table in vars(model).values() if isinstance(table, Figures)):

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.common.numeric_types import RegisterNumericType
 
-from fluidopt.algebra import Exact, NotRationalError, Ratio
+from fluidopt.algebra import Exact, Extension, NotRationalError, Ratio
 from fluidopt.lp.arithmetic import Number, exact, is_finite
 from fluidopt.lp.parts import parts_of, require_continuous
 from fluidopt.lp.rational import ExactProgram, Named, Row
@@ -17,10 +17,12 @@ RegisterNumericType(fmpq)
 RegisterNumericType(Ratio)
 
 
-def compile_exactly(model: Any, values: Mapping[int, Exact], priced: Any = None) -> Named:
+def compile_exactly(
+    model: Any, values: Mapping[int, Exact], priced: Any = None, functions: Extension | None = None
+) -> Named:
     """`values` stand for mutable parameters, by `id`. The limits are the rows of `priced`, or else all rows."""
     parts = parts_of(model)
-    walker = Walker(parts.variables, values)
+    walker = Walker(parts.variables, values, functions)
     gains = _terms(walker, parts.objective, parts.objective.expr)
     constant = exact(gains.pop(CONSTANT, 0))
     rows, row_bounds = list[Terms](), list[tuple[Number, Number]]()

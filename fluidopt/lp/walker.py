@@ -15,9 +15,9 @@ from typing import Any, TypeAlias
 from flint import fmpq
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as nodes
-from pyomo.core.expr.numeric_expr import MonomialTermExpression
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialTermExpression
 
-from fluidopt.algebra import Exact, NotRationalError, Ratio, fraction, rational
+from fluidopt.algebra import Exact, Extension, NotRationalError, Ratio, fraction, rational
 from fluidopt.formulas import meant
 from fluidopt.lp.arithmetic import Arithmetic, Number, exact, is_below, is_finite, negative, settled
 
@@ -25,6 +25,7 @@ CONSTANT = -1
 # Coefficients by column, and the constant under `CONSTANT`.
 Terms: TypeAlias = dict[int, Number]
 _SHORT_SUM = 32
+_FUNCTIONS = (nodes.PowExpression, nodes.UnaryFunctionExpression, MinExpression, MaxExpression)
 _SIMPLE = (float, int, fmpq)
 _RANKS = itertools.count()
 
@@ -50,14 +51,17 @@ _NOT_NUMBERS = (dict, _LongSum, Exception)
 class Walker:
     """Numbers the free variables as columns: those declared, and then any other that it meets.
 
-    With `values`, which stand for mutable parameters by `id`, every result is exact or refused.
+    With `values`, which stand for mutable parameters by `id`, every result is exact or refused. `functions` then
+    may give exact numbers for powers and for functions such as exp.
     """
 
-    def __init__(self, declared: Iterable[Any], values: Mapping[int, Exact] | None = None) -> None:
+    def __init__(
+        self, declared: Iterable[Any], values: Mapping[int, Exact] | None = None, functions: Extension | None = None
+    ) -> None:
         self.variables = list({id(variable): variable for variable in declared}.values())
         self.column = dict(zip(map(id, self.variables), itertools.count()))
         self.arithmetic = Arithmetic(stays_exact=values is not None)
-        self._values = values or {}
+        self._values, self._functions = values or {}, functions
         # Each node is kept with its value, so that its `id` is not used again.
         self._seen: dict[int, tuple[Any, _Value]] = {}
         self._domains: dict[int, tuple[Number, Number]] = {}
@@ -180,6 +184,9 @@ class Walker:
             if type(exponent) is fmpq and exponent.q == 1:
                 if (power := self.arithmetic.power(self._constant(values[0]), int(exponent.p))) is not None:
                     return power
+        if self._functions and isinstance(node, _FUNCTIONS):
+            name = "**" if isinstance(node, nodes.PowExpression) else node.getname()
+            return self._functions(name, [exact(self._constant(value)) for value in values])
         return self._function(node, self._arguments(node, values))
 
     def _sum(self, values: list[_Value]) -> _Value:

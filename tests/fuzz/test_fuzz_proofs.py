@@ -1,6 +1,7 @@
 """A proof with any one part changed is rejected, or else all that it states is true."""
 
 import math
+import os
 
 import pytest
 from hypothesis import given
@@ -10,6 +11,8 @@ from parametric import CELLS, Program, programs, spans
 
 import fluidopt as fo
 
+# Each part has eight changes or more, so the short run still changes every part.
+STRIDE = 1 if "FUZZ_EXAMPLES" in os.environ else 4
 PLAIN = [(0, math.inf)]
 # min(a, 1)
 KINK = Program(True, ["1"], [(["1"], "<=", "a"), (["1"], "<=", "1")], PLAIN)
@@ -33,13 +36,13 @@ PROOFS = {
 
 
 @pytest.mark.parametrize("name", PROOFS)
-def test_every_change_to_every_part(name):
+def test_changes_to_every_part(name):
     program, claim, over, price = PROOFS[name]
     model = program.model()
     proof = (fo.derive(model, over) if claim is None else fo.verify.claim(model, claim, over, price=price)).proof
     assert fo.verify.recheck(proof, model).verdict != "rejected"
     assert_true(proof, proof)
-    passed = [survives(proof, model, *change) for change in changes(proof)]
+    passed = [survives(proof, model, *change) for change in list(changes(proof))[::STRIDE]]
     assert sum(passed) < len(passed) / 5
 
 

@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-from pyomo.core.base.range import AnyRange, NumericRange
-
 from fluidopt.algebra import Exact, Ratio, fraction, rational, value_at
 from fluidopt.analyses.exact.cover import Clock, Local, cover
 from fluidopt.analyses.exact.irrationals import Irrationals
@@ -67,6 +65,8 @@ def _figure(number: Any) -> str:
 
 def _holds(part: Any, span: Range) -> bool:
     """Whether one of the ranges that make up a Pyomo set holds every number of the span."""
+    from pyomo.core.base.range import AnyRange, NumericRange
+
     if not isinstance(part, NumericRange):
         return isinstance(part, AnyRange)
     low, high = (Point(end if math.isinf(end) else rational(meant(end))) for end in (part.start, part.end))

@@ -107,7 +107,7 @@ def exact_model(
             if isinstance(model, System):
                 found = _of_system(model, values, span, clock, numbers, most)
             else:
-                found = _of_program(model, values, most)
+                found = _of_program(model, values, numbers, most)
     except ZeroDivisionError:
         raise NoValueError("a formula of the model divides by zero") from None
     return replace(found, reciprocals=frozenset(noted))
@@ -118,7 +118,7 @@ def named_exactly(file: LinearProgram) -> Named:
     return Named(ExactProgram.of(file.program), [*file.columns, *file.rows], limits)
 
 
-def _of_program(model: Any, values: Mapping[str, Exact], most: int) -> ExactModel:
+def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | None, most: int) -> ExactModel:
     from pyomo.common.log import LoggingIntercept
 
     from fluidopt.analyses.linear import linear_program
@@ -134,7 +134,8 @@ def _of_program(model: Any, values: Mapping[str, Exact], most: int) -> ExactMode
     if isinstance(model, LinearProgram):
         return ExactModel(named_exactly(model))
     known = parameters_of(model)
-    return ExactModel(compile_exactly(model, {id(known[name]): value for name, value in values.items()}))
+    by_id = {id(known[name]): value for name, value in values.items()}
+    return ExactModel(compile_exactly(model, by_id, functions=numbers.converter({}, {}).apply if numbers else None))
 
 
 def _of_system(
