@@ -1,14 +1,33 @@
-"""The one way that inner loops are compiled."""
+"""The one way that inner loops are compiled, and a clock that does not count the time that takes."""
 
+import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@cache
+def _compiling() -> Any:
+    """numba holds this lock both to compile and to load from its cache."""
+    from numba.core import event
+
+    listener = event.TimingListener()
+    event.register("numba:compiler_lock", listener)
+    return listener
+
+
+def now() -> float:
+    """Seconds on a clock for deadlines, so that a first run gets as far as a later one."""
+    listener = _compiling()
+    return time.monotonic() - float(listener.duration if listener.done else 0.0)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     from numba import njit
 
+    _compiling()  # it must listen before any compiling starts
     try:
         return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     except RuntimeError:

@@ -49,6 +49,16 @@ def apart(first: float, second: float) -> tuple[str, str]:
     return figure(first, digits), figure(second, digits)
 
 
+def distance(lower: float, upper: float) -> str:
+    """`12 apart (a relative gap of 0.002)`."""
+    relative = f" (a relative gap of {(upper - lower) / lower:.2g})" if lower > 0 else ""
+    return f"{figure(upper - lower, 3)} apart{relative}"
+
+
+def within_tolerance(tolerance: float, lower: float, upper: float) -> str:
+    return f"optimal means within the tolerance of {tolerance:g}: the proven bounds are {distance(lower, upper)}"
+
+
 def suggestion(found: object, known: Iterable[object]) -> str:
     """` Did you mean 'x'?` when a known name is close to the one found, else nothing."""
     names = {str(name).casefold(): str(name) for name in itertools.islice(known, _MOST_CANDIDATES)}
