@@ -147,3 +147,25 @@ def test_the_best_v_minimises_the_bound_of_theorem_2():
     best = bounds(horizon=1e6)
     assert all(bounds(horizon=1e6, V=best.V * k).gap_at_most > best.gap_at_most for k in (0.99, 1.01))
     assert bounds(V=21).clients_at_most == pytest.approx(5 * (1 + 44) + 2.2 * 21)
+
+
+def test_with_no_time_the_bounds_are_no_learning_and_known_types():
+    system = example("know-your-customer")
+    found = fo.solve(system, jobs_per_client=30, seconds=1e-9).learning
+    assert found.status == "bounded" and found.bounds == pytest.approx((19 / 30, 0.92), rel=1e-9)
+    assert "0.287 apart (a relative gap of 0.45) at the limit of 1e-09 seconds" in found.notes[0]
+    routing = found.policy["routing"].to_numpy()[0]
+    assert system.clients.values @ system.payoff.to_dense() @ routing == pytest.approx(19 / 30)
+
+
+def test_a_failure_of_one_in_a_trillion_keeps_its_digits():
+    system = fo.StaticPlanning(clients=[1, 1], servers=[5], payoff=[[0.999999999999], [1]])
+    policy = fo.solve(system, jobs_per_client=2).learning.policy
+    assert policy["share"].min() == pytest.approx(0.5e-12, rel=1e-9, abs=0)
+
+
+def test_a_result_is_shown_without_a_regret_constant_that_cannot_be_found(monkeypatch):
+    monkeypatch.setattr("fluidopt.analyses.learning.theory", lambda *_: 1 / 0)
+    result = fo.solve(example("know-your-customer"), jobs_per_client=2)
+    assert result.to_dict()["learning"]["regret_constant"] is None
+    assert "left out the regret constant" in str(result)

@@ -1,6 +1,6 @@
 """What not knowing a client's type costs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -9,10 +9,11 @@ import numpy as np
 from fluidopt.arrays import Floats, Mask
 from fluidopt.labels import Label, Labels
 from fluidopt.results.display import Report
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.gate import exceeds, value_faults
+from fluidopt.results.lazy import Lazy, Notes
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
 from fluidopt.results.result import PriceSheet
-from fluidopt.wording import figure, listed
+from fluidopt.wording import apart, figure, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,10 @@ class Theory:
     difficult: Mask
     mixes: Floats
     regrets: Floats
+
+    def _faults(self) -> Iterator[str]:
+        if not (0 <= self.constant < np.inf and (self.mixes >= 0).all()):
+            yield "it, or a confirmation mix, is negative or not a number"
 
     def pairs(self, mask: Mask) -> list[tuple[Label, Label]]:
         return [(self.types[i], self.types[j]) for i, j in np.argwhere(mask).tolist()]
@@ -80,7 +85,8 @@ class Learning(Report):
     value: float
     bounds: tuple[float, float]
     known_types: float
-    notes: tuple[str, ...]
+    notes: Notes = Notes()  # noqa: RUF009 (a descriptor)
+    _tolerance: float
     _sheet: PriceSheet
     _types: Labels
     _imbalance: Lazy[Imbalance]
@@ -98,28 +104,28 @@ class Learning(Report):
 
     @property
     def imbalance(self) -> Imbalance:
-        return self._imbalance()
+        return self._imbalance.optional("the imbalance") or Imbalance("undecided", (), ())
 
     @property
     def regret_constant(self) -> float | None:
         """C in Theorem 6.1: the loss is close to C log N / N for large N."""
-        theory = self._theory()
+        theory = self._known_theory()
         return None if theory is None else theory.constant
 
     @property
     def easy_pairs(self) -> list[tuple[Label, Label]] | None:
         """A best server of the first type tells it from the second."""
-        return theory.pairs(theory.easy) if (theory := self._theory()) else None
+        return theory.pairs(theory.easy) if (theory := self._known_theory()) else None
 
     @property
     def difficult_pairs(self) -> list[tuple[Label, Label]] | None:
         """The first type must be told from the second, and only a worse server can do it."""
-        return theory.pairs(theory.difficult) if (theory := self._theory()) else None
+        return theory.pairs(theory.difficult) if (theory := self._known_theory()) else None
 
     @property
     def confirmation(self) -> "pd.DataFrame | None":
         """The mix of servers that confirms each difficult type at least cost."""
-        return theory.listing().frame() if (theory := self._theory()) else None
+        return theory.listing().frame() if (theory := self._known_theory()) else None
 
     @property
     def policy(self) -> "pd.DataFrame":
@@ -142,8 +148,21 @@ class Learning(Report):
             "curve", {"jobs_per_client": jobs.astype(int).tolist()}, {"lower": lower, "upper": upper}
         ).frame()
 
+    def _faults(self) -> Iterator[str]:
+        faults = [*value_faults(self.status, self.value, self.bounds, self._tolerance * (self.value or 1.0))]
+        # The prices are those of the policies found, whatever the status, so a priced server is full.
+        faults += self._sheet.faults(0.0)
+        if exceeds(self.bounds[1], self.known_types):
+            faults.append(
+                "the upper bound {} passes the {} of known types".format(*apart(self.bounds[1], self.known_types))
+            )
+        return (f"with unknown types {fault}" for fault in faults)
+
+    def _known_theory(self) -> Theory | None:
+        return self._theory.optional("the regret constant", lambda theory: theory._faults() if theory else ())
+
     def to_dict(self) -> dict[str, Any]:
-        theory = self._theory()
+        theory = self._known_theory()
         return {
             **plain(self._summary()),
             "bounds": plain(self.bounds),
@@ -160,12 +179,12 @@ class Learning(Report):
         return {"format": FORMAT} | {name: getattr(self, name) for name in names}
 
     def _listings(self) -> list[Listing]:
-        theory = self._theory()
+        theory = self._known_theory()
         return [self._sheet.listing("learning"), *([theory.listing()] if theory else [])]
 
     def _blocks(self) -> Sequence[str | Listing]:
-        proven = "; proven between {} and {}".format(*map(figure, self.bounds)) * (self.status != "optimal")
-        balance, theory = self.imbalance, self._theory()
+        proven = "; proven between {} and {}".format(*apart(*self.bounds)) * (self.status != "optimal")
+        balance, theory = self.imbalance, self._known_theory()
         witness = f": {listed(balance.clients)} exactly fill {listed(balance.servers)}" * bool(balance.clients)
         blocks = [
             f"With unknown types and {self.jobs_per_client:,} jobs a client: {figure(self.value, 9)} "

@@ -1,6 +1,7 @@
 """Planning when a client's type must be learned from its jobs."""
 
-import time
+import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,15 +14,21 @@ from fluidopt.analyses.learning.master import Master
 from fluidopt.analyses.learning.theory import imbalance, theory
 from fluidopt.arrays import Floats
 from fluidopt.errors import FluidoptError, UndecidedError
+from fluidopt.jit import now
+from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.records import Record
+from fluidopt.results.gate import passed
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.learning import Learning
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.result import Result
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.posteriors import Posteriors
+from fluidopt.wording import counted, distance, within_tolerance
 
 MOST_TYPES = 1000
 _MOST_FORMULATED = 200_000
+# The share of `seconds` that listing the posteriors may take.
+_FOR_LISTING = 0.4
 
 
 class LearningOptions(Record):
@@ -36,10 +43,10 @@ class SolveOptions(LearningOptions):
     horizon: float | None = Field(None, ge=1)
 
 
-def posteriors(system: StaticPlanning, options: LearningOptions) -> Posteriors:
+def posteriors(system: StaticPlanning, options: LearningOptions, seconds: float = math.inf) -> Posteriors:
     if max(len(system.clients), len(system.servers)) > MOST_TYPES:
         raise UndecidedError(f"jobs_per_client takes at most {MOST_TYPES:,} client types and as many servers")
-    return Posteriors(system, options.jobs_per_client, options.nodes)
+    return Posteriors(system, options.jobs_per_client, options.nodes, seconds)
 
 
 def formulate(system: StaticPlanning, options: LearningOptions) -> Any:
@@ -73,58 +80,79 @@ class Mixture:
         return jobs, client.beliefs.weights[nodes - client.starts[jobs]], mass[nodes], routing[:, :-1]
 
 
-def learning(
-    system: StaticPlanning, known: float, sheet: PriceSheet, options: LearningOptions, settings: Settings
-) -> Learning:
-    beliefs, jobs = posteriors(system, options), options.jobs_per_client
+def learning(system: StaticPlanning, known: Result, options: LearningOptions, settings: Settings) -> Learning:
+    """`known` is the result with known types."""
+    deadline, jobs, sheet = now() + options.seconds, options.jobs_per_client, known._sheet
+    beliefs = posteriors(system, options, _FOR_LISTING * options.seconds)
     exact = beliefs.horizon + 1 == jobs
-    master = Master(Client(beliefs, jobs, False), sheet.price, options.seconds / (1 if exact else 2))
+    master = Master(Client(beliefs, jobs, False), sheet.price, deadline if exact else (now() + deadline) / 2)
     found = master.solve(settings.ranges and exact)
-    lower, upper = found.solution.value, master.upper
+    lower, upper = master.lower(found), master.upper
     if not exact:
-        told = Master(Client(beliefs, jobs, True), found.prices, options.seconds / 2)
-        told.solve(False)
+        told = Master(Client(beliefs, jobs, True), found.prices, deadline)
+        told.narrow(False)
         upper = told.upper
-    upper, notes = max(min(upper, known), lower), []
-    if not (exact and master.finished):
-        cause = (
-            "the limit of time was reached" if exact else f"only the first {beliefs.horizon:,} jobs are learned from"
-        )
-        notes.append(f"with unknown types {cause}, so those prices and that policy belong to the lower bound")
+    upper = min(upper, known.bounds[1])
+    is_optimal = upper - lower <= settings.tolerance * lower
+    is_certain = upper - lower <= TOLERANCE * lower
+    notes = []
+    if not is_optimal or not (exact and master.finished):
+        notes.append(_cut_short(beliefs, master.finished, options, lower, upper))
+    if is_optimal and not is_certain:
+        notes.append(f"with unknown types {within_tolerance(settings.tolerance, lower, upper)}")
     covered = system.payoff.is_full and (system.usage is None or (system.usage.values == 1).all())
     if not covered:
         notes.append("the regret constant is left out: Theorem 6.1 has no forbidden pairs and no usage")
     elif sheet.ambiguous.any():
         notes.append("Theorem 6.1 needs unique prices; the regret constant is that of the reported ones")
     own = price_sheet(system.servers.labels, found, settings.ranges and exact and master.finished)
-    return Learning(
+    answer = Learning(
         jobs_per_client=jobs,
-        status="optimal" if upper - lower <= settings.tolerance * upper else "bounded",
-        value=lower,
+        status="optimal" if is_optimal else "bounded",
+        value=max(min(found.solution.value, known.value, upper), lower) if is_certain else lower,
         bounds=(lower, upper),
-        known_types=known,
+        known_types=known.value,
         notes=tuple(notes),
-        _sheet=PriceSheet(own.labels, own.capacity, own.use, own.slack, own.price, own.ranges, None),
+        _tolerance=settings.tolerance,
+        _sheet=replace(own, spans=None),
         _types=system.clients.labels,
         _imbalance=Lazy(lambda: imbalance(system)),
         _theory=Lazy(lambda: theory(system, sheet.price) if covered else None),
         _policy=Mixture(master, found.solution.levels[: found.program.columns]),
-        _curve=Lazy(lambda: _curve(beliefs, sheet.price, options.seconds, [jobs, lower, min(upper, known)], known)),
+        _curve=Lazy(lambda: _curve(beliefs, sheet.price, options.seconds, [jobs, lower, upper], known.bounds[1])),
+    )
+    return passed(answer)
+
+
+def _cut_short(beliefs: Posteriors, finished: bool, options: LearningOptions, lower: float, upper: float) -> str:
+    if beliefs.out_of_time or not finished:
+        limit = f"{options.seconds:g} seconds"
+    else:
+        limit = "floating point" if beliefs.horizon + 1 == beliefs.jobs else counted(options.nodes, "node")
+    learned = f"learns from the first {counted(beliefs.horizon, 'job')} only, and " * (
+        beliefs.horizon + 1 < beliefs.jobs
+    )
+    return (
+        f"with unknown types the bounds are {distance(lower, upper)} at the limit of {limit}. The policy "
+        f"{learned}achieves the value. Its prices say what capacity is worth to the policies that were found, "
+        "which is only a guide to what it is worth to the best"
     )
 
 
 def _curve(beliefs: Posteriors, prices: Floats, seconds: float, last: list[float], known: float) -> Floats:
     """Rows of N and the two bounds, for as many smaller N as time allows."""
-    rows, deadline = [], time.monotonic() + seconds
+    rows, deadline = [], now() + seconds
     for jobs in np.unique(np.geomspace(1, beliefs.jobs, 24).round().astype(np.int64))[:-1].tolist():
-        left = deadline - time.monotonic()
+        left = deadline - now()
         if left <= 0:
             break
         try:
-            sides = (False, True) if jobs > beliefs.horizon + 1 else (False,)
-            masters = [Master(Client(beliefs, jobs, told), prices, left / 4) for told in sides]
-            values = [master.solve(False).solution.value for master in masters]
+            master = Master(Client(beliefs, jobs, False), prices, now() + left / 4)
+            lower = master.lower(master.solve(False))
+            if jobs > beliefs.horizon + 1:
+                master = Master(Client(beliefs, jobs, True), prices, now() + left / 4)
+                master.narrow(False)
         except FluidoptError:
             continue  # with so few jobs, no policy may serve them all
-        rows.append([jobs, values[0], min(masters[-1].upper, known)])
+        rows.append([jobs, lower, min(master.upper, known)])
     return np.array([*rows, last])

@@ -16,6 +16,8 @@ class Terms(NamedTuple):
 
     weight: float
     prices: Floats
+    # The server that gets every job, for a policy that learns nothing.
+    only: int | None = None
 
 
 class Policy(NamedTuple):
@@ -45,15 +47,26 @@ class Client:
         """By node, in order of jobs so far: the server chosen, and the share of clients there. Also the net total."""
         beliefs, may_drop = self.beliefs, self.beliefs.system.may_drop
         success, use, allowed = self._ending
+        if terms.only is not None:
+            fixed = np.full(self.starts[-2] + len(success), terms.only, np.int32)
+            return fixed, self._mass(fixed[: self.starts[-2]]), np.nan
         last, value = _myopic(success, use, allowed, terms.weight, terms.prices, may_drop)
         if self.told:
             value = np.where(self._last @ np.isinf(value) > 0, -np.inf, self._last @ np.nan_to_num(value, neginf=0.0))
         tables = (beliefs.success, beliefs.failure, beliefs.use, beliefs.open, beliefs.next)
         choices, net = _backward(*tables, self.starts, terms.weight, terms.prices, may_drop, self.rest * value)
-        mass = _forward(beliefs.success, beliefs.failure, beliefs.next, self.starts, choices)
-        if self.told:
-            mass = np.append(mass[: len(choices)], mass[len(choices) :] @ self._last)
-        return np.append(choices, last), mass, net
+        return np.append(choices, last), self._mass(choices), net
+
+    def _mass(self, choices: Ints) -> Floats:
+        mass = _forward(self.beliefs.success, self.beliefs.failure, self.beliefs.next, self.starts, choices)
+        return np.append(mass[: len(choices)], mass[len(choices) :] @ self._last) if self.told else mass
+
+    def unlearned(self) -> list[Policy]:
+        """For each server that every client may use, the policy that sends it all jobs."""
+        beliefs, each = self.beliefs, np.eye(self.beliefs.chances.shape[1])
+        payoffs, loads = beliefs.rate * beliefs.success[0], beliefs.rate * beliefs.use[0] * each
+        servers = np.flatnonzero(beliefs.open[0]).tolist()
+        return [Policy(Terms(1.0, each[s], s), float(payoffs[s]), loads[s], np.nan) for s in servers]
 
     def best(self, terms: Terms) -> Policy:
         beliefs, (choices, mass, net) = self.beliefs, self.plan(terms)

@@ -4,16 +4,17 @@ At any prices, the best net payoff plus the worth of all capacity bounds the val
 """
 
 import math
-import time
 from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
+from fluidopt.analyses.base import certified
 from fluidopt.analyses.learning.client import Client, Policy, Terms
 from fluidopt.arrays import Floats
 from fluidopt.errors import InfeasibleError, UndecidedError
-from fluidopt.lp.certificate import TIE
+from fluidopt.jit import now
+from fluidopt.lp.certificate import TIE, TOLERANCE
 from fluidopt.lp.highs import Growing
 from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
@@ -26,24 +27,28 @@ class _OutOfTimeError(Exception):
 
 
 class Master:
-    def __init__(self, client: Client, start: Floats, seconds: float) -> None:
+    def __init__(self, client: Client, start: Floats, deadline: float) -> None:
         self.client, self.capacity = client, client.beliefs.system.servers.values
         self.policies: list[Policy] = []
         self.upper, self._centre = math.inf, start
         self._deadline = math.inf
         self._ask(Terms(1.0, start))
         self._ask(Terms(0.0, 1.0 * np.isfinite(self.capacity)))
-        self._deadline = time.monotonic() + seconds
+        self._deadline = deadline
         self.finished = False
+
+    def worth(self, prices: Floats) -> float:
+        return float(prices @ np.where(prices > 0, self.capacity, 0.0))
 
     def _ask(self, terms: Terms, level: float = -math.inf) -> bool:
         """Whether some policy nets more than `level` at these terms. If so, it is kept."""
-        if time.monotonic() > self._deadline:
+        if now() > self._deadline:
             raise _OutOfTimeError
         policy = self.client.best(terms)
         if policy.net == -math.inf:
             raise self._infeasible("some client may come to have no server that all its possible types allow")
-        bound = policy.net + float(terms.prices @ np.where(terms.prices > 0, self.capacity, 0.0))
+        worth = self.worth(terms.prices)
+        bound = policy.net + worth + 3 * self.client.beliefs.error * (abs(policy.net) + worth)
         if terms.weight and bound < self.upper:
             self.upper, self._centre = bound, terms.prices
         better = policy.net - level > 2 * TIE * (terms.weight * policy.payoff + terms.prices @ policy.loads)
@@ -65,7 +70,8 @@ class Master:
     def _approach(self) -> None:
         """Rounds on one warm LP, which nothing checks. Each first tries prices half way to the best so far."""
         rate, count = self.client.beliefs.rate, len(self.capacity)
-        unit = rate * np.maximum(self.client.beliefs.usage.max(axis=0), 1e-300)
+        usage = self.client.beliefs.usage.max(axis=0)
+        unit = rate * np.where(usage > 0, usage, 1.0)
         lp, added = Growing(np.append(1.0, np.full(count, -np.inf)), np.append(1.0, self.capacity / unit)), 0
         while added < len(self.policies):
             for policy in self.policies[added:]:
@@ -93,8 +99,14 @@ class Master:
         assert isinstance(outcome, Infeasible)
         return outcome
 
-    def solve(self, ranges: bool) -> Sensitivity:
-        """The last master. Once `finished`, no policy improves on its prices, or on either end of their ranges."""
+    def _tighten(self, master: Sensitivity) -> None:
+        """Where payoff and price all but cancel, rounding is most of the net. A slightly higher price removes it."""
+        for rise in (10 * self.client.beliefs.error, TIE, TOLERANCE / 4):
+            if self.upper > master.solution.value * (1 + TOLERANCE / 2):
+                self._ask(Terms(1.0, master.prices * (1 + rise)), math.inf)
+
+    def narrow(self, ranges: bool) -> Sensitivity | None:
+        """The last master, if time allows. Then no policy improves on its prices, or on either end of their ranges."""
         with suppress(_OutOfTimeError):
             self._approach()
             while not self.finished:
@@ -105,8 +117,24 @@ class Master:
                     self._approach()
                     continue
                 self.finished = not sum(map(self._improves, master.corners() if ranges else [master.solution]))
-            return master  # type: ignore[return-value]
+                if self.finished:
+                    with suppress(_OutOfTimeError):
+                        self._tighten(master)
+                    return master
+        return None
+
+    def solve(self, ranges: bool) -> Sensitivity:
+        """The best mixture of the policies found."""
+        if finished := self.narrow(ranges):
+            return finished
+        # Mixes of these reach all that can be earned without learning.
+        self.policies += self.client.unlearned()
         master = self._restricted()
         if isinstance(master, Infeasible):
             raise UndecidedError("no policy that serves every job was found in time; raise the option seconds")
         return master
+
+    def lower(self, master: Sensitivity) -> float:
+        """The mixture's payoff, less what errors in its policies' payoffs and loads can have added."""
+        payoff: float = certified(master.solution.check, "lp")["bounds"][0]
+        return max(payoff - self.client.beliefs.error * (payoff + self.worth(master.prices)), 0.0)

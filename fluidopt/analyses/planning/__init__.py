@@ -52,7 +52,7 @@ class PlanningAnalysis(Analysis[StaticPlanning]):
         known, guided = self._known_types(system, settings), None
         if settings.options.keys() & {"V", "gamma", "horizon"}:
             guided = guarantees(system, options.jobs_per_client, options.V, options.gamma, options.horizon)
-        found = learning(system, known.value, known._sheet, options, settings)
+        found = learning(system, known, options, settings)
         return replace(known, learning=found, utility_guided=guided, notes=known.notes + found.notes)
 
     def _known_types(self, system: StaticPlanning, settings: Settings) -> PlanningResult:
