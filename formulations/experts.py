@@ -16,6 +16,7 @@ closure is cut, the task's type is revealed for free, so the value of a cut clos
 
 from collections import defaultdict
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import pyomo.environ as pyo
@@ -25,7 +26,9 @@ from fluidopt.systems.beliefs import Closure
 from fluidopt.systems.experts import ExpertSystem
 
 
-def formulate(system: ExpertSystem, closure: Closure, number: Callable[[Any], Any], rate: float | None = None) -> Any:
+def formulate(
+    system: ExpertSystem, closure: Closure, number: Callable[[Any], Any], rate: float | Fraction | None = None
+) -> Any:
     """`system` and `closure` hold exact numbers; `number` turns one into a coefficient."""
     experts = system.experts.labels
     model = pyo.ConcreteModel("experts_with_types_revealed_at_the_cut" if closure.cut else "experts")

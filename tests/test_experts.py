@@ -98,7 +98,7 @@ def test_a_limit_gives_bounded_and_says_so():
     result = fo.solve(example("triage"), nodes=1, tolerance=1e-9)
     assert result.status == "bounded"
     assert result.bounds[0] <= fo.solve(example("triage")).value <= result.bounds[1]
-    assert "prices come from the truncation" in result.notes[0]
+    assert "at the limit of 1 node," in result.notes[0] and "only a rough guide" in result.notes[1]
 
 
 @pytest.mark.parametrize("method", ["lp", "fast"])

@@ -142,6 +142,7 @@ class ExpertsTable(PriceTable):
             _require((kind for row in rows for kind in row), stored["types"], "decisions")
             _require((plan["expert"] for plan in stored["plans"]), self.prices, "decisions.plans")
             _require((e for row in stored.get("routes", ()) for e in row["flows"]), self.prices, "decisions.routes")
+            _require(stored.get("otherwise", ()), self.prices, "decisions.otherwise")
             _require([*self.prices, *self.data["use"]], stored["failures"], "decisions.failures")
             _require(self.prices, self.data["use"], "use")
         _require((expert for row in self.data["beliefs"] for expert in row["flows"]), self.prices, "beliefs")
@@ -175,7 +176,8 @@ class ExpertsTable(PriceTable):
     def route(self, belief: Belief, random: Random) -> str:
         """An expert drawn by the LP's flows at this belief; where the table lists none, the best one or its equal."""
         chances = self._belief(belief)
-        flows = self._flows.get(_key(chances)) or self._equals[self.best_expert(chances)]
+        listed = self._flows.get(_key(chances)) or self._decisions.get("otherwise")
+        flows = listed or self._equals[self.best_expert(chances)]
         total = sum(flows.values())
         return str(_draw({expert: flow / total for expert, flow in flows.items()}, random))
 

@@ -1,6 +1,6 @@
 """The result of an expert system."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,13 +8,17 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Ints
 from fluidopt.labels import Label, Labels
+from fluidopt.results.gate import exceeds
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, plain
 from fluidopt.results.result import Result
-from fluidopt.wording import figure
+from fluidopt.wording import apart, figure
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Flows by belief are added up along many paths, and may pass an expert's use by this share.
+_FLOW_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -28,9 +32,23 @@ class Load:
     slack_bounds: tuple[float, float]
 
     @staticmethod
-    def of(rate: float, capacity: tuple[float, float], slack: tuple[float, float]) -> "Load":
+    def of(rate: float, capacity: tuple[float, float], slack: float, slack_bounds: tuple[float, float]) -> "Load":
         stable = True if rate < capacity[0] or not rate else False if rate > capacity[1] else None
-        return Load(rate, stable, slack[0], slack)
+        return Load(rate, stable, slack, slack_bounds)
+
+    def _faults(self) -> Iterator[str]:
+        lower, upper = self.slack_bounds
+        if not lower <= self.slack <= upper:
+            yield f"the common slack {figure(self.slack)} is outside its bounds, {figure(lower)} and {figure(upper)}"
+        if (self.stable is True and upper < 0) or (self.stable is False and lower > 0):
+            yield f"stable is {self.stable} at a common slack of {figure(self.slack)}"
+
+    def _line(self, is_optimal: bool) -> str:
+        undecided = "on the edge" if is_optimal else "between the bounds, so undecided"
+        verdict = {True: "stable", False: "not stable", None: undecided}[self.stable]
+        lower, upper = map(figure, self.slack_bounds)
+        slack = lower if lower == upper else f"between {lower} and {upper}"
+        return f"At the rate {figure(self.rate)}: {verdict}; common slack {slack}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +62,8 @@ class Routing:
     flows: Floats
     # Where those are the busiest beliefs alone: all that a price table routes by, and their flows.
     further: tuple[Floats, Floats] | None = None
+    # Where most tasks are assigned at random: each expert's share of the attempts, at any other belief too.
+    otherwise: Floats | None = None
 
     def chances(self) -> list[dict[Label, float]]:
         return [{self.types[k]: float(row[k]) for k in np.flatnonzero(row).tolist()} for row in self.beliefs]
@@ -63,24 +83,24 @@ class ExpertsResult(Result):
 
     @property
     def baselines(self) -> dict[str, float]:
-        """The capacity under the `random` policy, and with `known_types`."""
-        return dict(self._baselines())
+        """The capacity under the `random` policy, and with `known_types`. Empty if they are left out."""
+        return dict(self._baselines.optional("the baselines", self._baseline_faults) or {})
 
     @property
-    def lost_to_uncertainty(self) -> float:
-        """The share of the capacity with known types that not knowing them costs."""
-        known = self._baselines()["known_types"]
-        return 1 - self.value / known if known > self.value * (1 + 1e-11) else 0.0
+    def lost_to_uncertainty(self) -> float | None:
+        """The share of the capacity with known types that not knowing them costs; at most that, if `bounded`."""
+        known = self.baselines.get("known_types")
+        return None if known is None else 1 - self.value / known if exceeds(known, self.value) else 0.0
 
     @property
-    def beliefs(self) -> "pd.DataFrame":
+    def beliefs(self) -> "pd.DataFrame | None":
         """By belief: its `value` (the cost to resolve a task, at the prices), `best_expert`, and rate of `attempts`."""
-        return self._details()[0].frame()
+        return details[0].frame() if (details := self._details()) else None
 
     @property
-    def flows(self) -> "pd.DataFrame":
+    def flows(self) -> "pd.DataFrame | None":
         """The rate of attempts by belief and expert, at capacity."""
-        return self._details()[1].frame()
+        return details[1].frame() if (details := self._details()) else None
 
     def best_expert(self, belief: Any) -> Label:
         """The expert who should try a task first, given the probability of each type."""
@@ -90,13 +110,42 @@ class ExpertsResult(Result):
         """The cost to resolve such a task, at the prices."""
         return self._router(belief)[1]
 
-    def _best(self) -> list[Label | None]:
-        return [self._sheet.labels[expert] if expert >= 0 else None for expert in self._routing().best.tolist()]
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        if self.value < 0:
+            yield f"the capacity is {figure(self.value)}"
+        if self.load is not None:
+            yield from self.load._faults()
+
+    def _baseline_faults(self, baselines: dict[str, float]) -> Iterator[str]:
+        if exceeds(baselines["random"], self.value):
+            yield "random assignment reaches {}, which is above the value {}".format(
+                *apart(baselines["random"], self.value)
+            )
+        if exceeds(self.bounds[1], baselines["known_types"]):
+            yield "known types allow {}, which is below the upper bound {}".format(
+                *apart(baselines["known_types"], self.bounds[1])
+            )
+
+    def _known_routing(self) -> Routing | None:
+        return self._routing.optional("the beliefs and their flows", self._routing_faults)
+
+    def _routing_faults(self, routing: Routing) -> Iterator[str]:
+        if not ((routing.flows >= 0).all() and (routing.beliefs >= 0).all() and (routing.values >= 0).all()):
+            yield "a flow, a belief or its value is negative or not a number"
+        flows = routing.flows if routing.further is None else routing.further[1]
+        for name, made, use in zip(self._sheet.labels, flows.sum(axis=0), self._sheet.use, strict=True):
+            if made > use * (1 + _FLOW_ROUNDING):
+                yield "the flows give {} {} attempts, and its use is {}".format(name, *apart(made, use))
+
+    def _best(self, routing: Routing) -> list[Label | None]:
+        return [self._sheet.labels[expert] if expert >= 0 else None for expert in routing.best.tolist()]
 
     def _details(self) -> list[Listing]:
-        routing = self._routing()
+        if (routing := self._known_routing()) is None:
+            return []
         names, (beliefs, experts) = routing.names(), np.nonzero(routing.flows)
-        best = ["" if expert is None else expert for expert in self._best()]
+        best = ["" if expert is None else expert for expert in self._best(routing)]
         columns = {"value": routing.values, "best_expert": best, "attempts": routing.flows.sum(axis=1)}
         pairs: dict[str, Any] = {
             "belief": [names[z] for z in beliefs],
@@ -107,16 +156,20 @@ class ExpertsResult(Result):
             Listing("flows", pairs, {"flow": routing.flows[beliefs, experts]}),
         ]
 
-    def _extras(self) -> dict[str, Any]:
-        routing, experts = self._routing(), self._sheet.labels
+    def _belief_rows(self, routing: Routing) -> list[dict[str, Any]]:
+        experts = self._sheet.labels
         flows = [{experts[s]: row[s] for s in np.flatnonzero(row).tolist()} for row in routing.flows]
-        best = [None if expert is None else str(expert) for expert in self._best()]
+        best = [None if expert is None else str(expert) for expert in self._best(routing)]
         rows = zip(routing.chances(), routing.values.tolist(), best, flows, strict=True)
+        return [dict(zip(("belief", "value", "best_expert", "flows"), row, strict=True)) for row in rows]
+
+    def _extras(self) -> dict[str, Any]:
+        routing = self._known_routing()
         return {
             "baselines": plain(self.baselines),
             "lost_to_uncertainty": self.lost_to_uncertainty,
             "closure_is_finite": self.closure_is_finite,
-            "beliefs": plain([dict(zip(("belief", "value", "best_expert", "flows"), r, strict=True)) for r in rows]),
+            "beliefs": plain(self._belief_rows(routing) if routing else []),
             "load": self.load and plain(asdict(self.load)),
         }
 
@@ -128,14 +181,17 @@ class ExpertsResult(Result):
         return "Largest stable arrival rate"
 
     def _blocks(self) -> Sequence[str | Listing]:
-        baselines = self.baselines
-        lines = [
-            self._headline(),
-            f"Random assignment reaches {figure(baselines['random'])}. Known types would allow "
-            f"{figure(baselines['known_types'])}, so uncertainty costs {100 * self.lost_to_uncertainty:.3g}%.",
-        ]
+        baselines, lost, is_optimal = self.baselines, self.lost_to_uncertainty, self.status == "optimal"
+        lines = [self._headline()]
+        if lost is not None:
+            lines.append(
+                f"Random assignment reaches {figure(baselines['random'])}. Known types would allow "
+                f"{figure(baselines['known_types'])}, so uncertainty costs {'' if is_optimal else 'at most '}"
+                f"{100 * lost:.3g}%."
+            )
         if self.load is not None:
-            verdict = {True: "stable", False: "not stable", None: "on the edge"}[self.load.stable]
-            lines.append(f"At the rate {figure(self.load.rate)}: {verdict}; common slack {figure(self.load.slack)}.")
-        busiest = ["The busiest beliefs:"] if self.method == "fast" else []
-        return [*lines, *self._sheet.blocks("attempts"), *busiest, *self._details()[: 2 - len(busiest)]]
+            lines.append(self.load._line(is_optimal))
+        details: list[str | Listing] = [*self._details()]
+        if details and self.method == "fast":
+            details = ["The busiest beliefs:", details[0]]
+        return [*lines, *self._sheet.blocks("attempts"), *details]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.analyses.experts.grid import Skills
+from fluidopt.analyses.experts.skills import Skills
 from fluidopt.arrays import Floats, Ints
 from fluidopt.jit import compiled, in_place
 from fluidopt.verify.simulation.base import Random, pick

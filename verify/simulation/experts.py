@@ -1,7 +1,7 @@
 """An expert system in continuous time. Each event is an arrival, or the end of one expert's attempt."""
 
 import copy
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field
@@ -9,10 +9,12 @@ from pydantic import Field
 from fluidopt import api
 from fluidopt.analyses.experts import bounded
 from fluidopt.analyses.experts.facts import type_mix
-from fluidopt.analyses.experts.tasks import skills_of
+from fluidopt.analyses.experts.frontier import Frontier
+from fluidopt.analyses.experts.policies import Policy
+from fluidopt.analyses.experts.skills import skills_of
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.jit import compiled
+from fluidopt.jit import compiled, now
 from fluidopt.records import Record
 from fluidopt.systems.beliefs import Updates
 from fluidopt.verify.simulation import beliefs, pressure
@@ -84,9 +86,10 @@ class Experts(Setup):
 
     def _automata(self) -> tuple[Any, ...]:
         """The optimal mixture's policies, end to end. Each arrival draws one."""
-        frontier, _, reach = bounded.capacity(self.system, 1e-4, 20.0, 4_000_000)
+        frontier = Frontier(self.system, 4_000_000, screening=False)
+        _, reach = bounded.capacity(frontier, 1e-4, now() + 20.0)
         used = np.flatnonzero(reach.weights > 0).tolist()
-        policies = [frontier.policies[j] for j in used]
+        policies = [cast(Policy, frontier.policies[j]) for j in used]
         offsets = np.cumsum([0, *(len(policy.expert) for policy in policies)])
         draws = np.zeros((len(self.priors), len(used)))
         draws[np.array(frontier.owners)[used], np.arange(len(used))] = reach.weights[used]

@@ -57,13 +57,13 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         if closure is None and notes:  # the capacity is 0 even with known types, and their prices prove it
             closure = updates.closure(0, _MOST_FLOWS)
         if closure is not None:
-            fields = finite.solve(system, updates, closure, settings.ranges, options.rate)
+            fields, known = finite.solve(system, updates, closure, settings.ranges, options.rate), None
         else:
             from fluidopt.analyses.experts import bounded
 
-            fields = bounded.solve(system, settings, options)
+            fields, known = bounded.solve(system, settings, options)
         fields["notes"] = (*system.notes, *notes, *fields.get("notes", ()))
-        return finite.result_of(system, fields, updates.is_finite())
+        return finite.result_of(system, fields, updates.is_finite(), known)
 
     def solve_options(self) -> Iterable[str]:
         return SolveOptions.model_fields
@@ -78,7 +78,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
     def decisions(self, system: ExpertSystem, result: ExpertsResult) -> dict[str, Any]:
         from fluidopt.analyses.experts.plans import decisions
 
-        return decisions(system, result._sheet.price, result._routing(), result._sheet.use)
+        return decisions(system, result._sheet.price, result._known_routing(), result._sheet.use)
 
     def region(self, system: ExpertSystem, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
         chosen, updates = read_options(RegionOptions, options), Updates(system._exact())

@@ -1,6 +1,5 @@
 """An expert system by proven bounds."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -13,82 +12,111 @@ from fluidopt.analyses.experts.policies import Endings
 from fluidopt.analyses.experts.routes import routing_of
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
+from fluidopt.jit import now
+from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.progress import report
 from fluidopt.results.experts import Load
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.result import Certificate, PriceSheet
 from fluidopt.systems.experts import ExpertSystem
-from fluidopt.wording import listed
+from fluidopt.wording import counted, distance, listed, within_tolerance
+
+# The shares of `seconds` that are kept for the price ranges, and that listing the beliefs may add.
+_FOR_RANGES, _FOR_BELIEFS = 0.15, 0.1
 
 
-def capacity(system: ExpertSystem, tolerance: float, seconds: float, nodes: int) -> tuple[Frontier, Ray, Reach]:
-    frontier, shares = Frontier(system, nodes), system.shares.values / system.shares.values.sum()
-    ray = Ray(0 * shares, shares, np.zeros(len(system.experts)))
-    reach = frontier.reach(ray, lambda lower, _: 0.99 * tolerance * lower, time.monotonic() + seconds)
+def capacity(frontier: Frontier, tolerance: float, deadline: float) -> tuple[Ray, Reach]:
+    ray = Ray.of_shares(frontier.system)
+    reach = frontier.reach(ray, lambda lower, _: 0.99 * tolerance * lower, deadline)
     if not (reach.lower > 0 and np.isfinite(reach.upper)):
-        raise UndecidedError("no bounds on the capacity were found within the limits; raise the option seconds")
-    return frontier, ray, reach
+        raise UndecidedError("the model's numbers are too far apart in size to bound its capacity in floating point")
+    return ray, reach
 
 
-def solve(system: ExpertSystem, settings: Settings, options: SolveOptions) -> dict[str, Any]:
-    seconds = options.seconds if options.rate is None else options.seconds / 2
-    frontier, ray, reach = capacity(system, settings.tolerance, seconds, options.nodes)
+def solve(system: ExpertSystem, settings: Settings, options: SolveOptions) -> tuple[dict[str, Any], float | None]:
+    """The fields of a result, and the capacity with known types."""
+    end = now() + options.seconds
+    searching = options.seconds * (1 - _FOR_RANGES * settings.ranges) / (1 if options.rate is None else 2)
+    frontier, deadline = Frontier(system, options.nodes), end - options.seconds + searching
+    ray, reach = capacity(frontier, settings.tolerance, deadline)
     attempts, gap = system.experts.values, (reach.upper - reach.lower) / reach.lower
-    flows = reach.lower * reach.weights * ray.step[frontier.owners[: len(reach.weights)]]
-    use = flows @ np.array([policy.load for policy in frontier.policies[: len(flows)]])
+    notes = _closeness(reach, settings.tolerance, options, late=now() > deadline)
+    flows = reach.lower * reach.weights * ray.step[frontier.owners]
+    use = flows @ np.array([policy.load for policy in frontier.policies])
+    use = np.where(use >= attempts * (1 - TOLERANCE), attempts, use)
     prices = reach.prices / (ray.step @ reach.costs)
-    notes = []
-    if gap > settings.tolerance:
-        notes.append(
-            f"the bounds are still {gap:.1g} apart at the limit of {options.seconds:g} seconds or {options.nodes:,} "
-            "nodes. The value is achieved; the prices come from the truncation, and prove the upper bound"
-        )
     if idle := system.experts.labels.take(np.flatnonzero(attempts == 0).tolist()):
         # No attempt is worth more than resolving the task without it.
         charges = frontier.charges(prices)
-        prices[attempts == 0] = max(Endings(t.skills.success, charges).costs[0].max() for t in frontier.tasks.values())
+        prices[attempts == 0] = max(Endings(task.skills, charges).costs[0].max() for task in frontier.tasks.values())
         notes.append(f"{listed(idle)} made no attempts, so the price shown is only an upper bound on what one gains")
-    ranges = _enclosures(frontier, ray, reach, prices) if settings.ranges else None
-    slack = np.where(
-        attempts - use > 10 * max(gap, 1e-9) * np.where(frontier.limited, attempts, 0), attempts - use, 0.0
-    )
-    excess = float((use / np.where(attempts > 0, attempts, 1.0)).max()) - 1
-    load = None
+    load = ranges = None
     if options.rate is not None:
-        load = Load.of(options.rate, (reach.lower, reach.upper), _slack(frontier, ray, options.rate, settings, seconds))
-    return {
+        slack = _slack(frontier, ray, options.rate, settings.tolerance, deadline + searching)
+        load = Load.of(options.rate, (reach.lower, reach.upper), slack[0], slack)
+    if settings.ranges:
+        ranges, rushed = _enclosures(frontier, ray, reach, prices, end)
+        if rushed:
+            notes.append(f"there was no time to narrow the price ranges of {listed(rushed)}; raise the option seconds")
+    fields = {
         "status": "optimal" if gap <= settings.tolerance else "bounded",
         "value": reach.lower,
         "bounds": (reach.lower, reach.upper),
         "method": "fast",
-        "certificate": Certificate(max(excess, 0.0), 0.0, gap, settings.tolerance),
+        "certificate": Certificate(0.0, 0.0, gap, settings.tolerance),
         "notes": notes,
         "load": load,
-        "_sheet": PriceSheet(system.experts.labels, attempts, use, slack, prices, ranges, None, enclosed=True),
-        "_routing": Lazy(lambda: routing_of(system, frontier, flows, prices)),
+        "_sheet": PriceSheet(system.experts.labels, attempts, use, attempts - use, prices, ranges, None, enclosed=True),
+        "_routing": Lazy(lambda: routing_of(frontier, flows, prices, _FOR_BELIEFS * options.seconds)),
     }
+    return fields, reach.known
 
 
-def _slack(frontier: Frontier, ray: Ray, rate: float, settings: Settings, seconds: float) -> tuple[float, float]:
-    spare = frontier.limited.astype(np.float64)
-    width = settings.tolerance * frontier.attempts[frontier.limited].mean()
-    reach = frontier.reach(Ray(rate * ray.step, 0 * ray.step, spare), lambda *_: width, time.monotonic() + seconds)
+def _closeness(reach: Reach, tolerance: float, options: SolveOptions, late: bool) -> list[str]:
+    """What the status means here, and what may be done with the prices."""
+    gap, apart = (reach.upper - reach.lower) / reach.lower, distance(reach.lower, reach.upper)
+    if gap <= min(tolerance, TOLERANCE):
+        return []
+    if gap <= tolerance:
+        return [f"here {within_tolerance(tolerance, reach.lower, reach.upper)}"]
+    limit = f"{options.seconds:g} seconds" if late else f"{counted(options.nodes, 'node')}, or of floating point"
+    return [
+        f"the bounds are still {apart} at the limit of {limit}. A real policy achieves the value, with the use shown",
+        "the prices give a ceiling: whatever the experts' rates, the capacity is at most the sum of rate times price. "
+        "They are only a rough guide to what one more attempt gains, which may be anywhere in the proven range",
+    ]
+
+
+def _slack(frontier: Frontier, ray: Ray, rate: float, tolerance: float, deadline: float) -> tuple[float, float]:
+    spare, least = frontier.limited.astype(np.float64), float(frontier.attempts[frontier.limited].min())
+    loaded = Ray(rate * ray.step, 0 * ray.step, spare)
+    reach = frontier.reach(loaded, lambda _, upper: tolerance * max(least, -upper), deadline)
     return reach.lower, reach.upper
 
 
-def _enclosures(frontier: Frontier, ray: Ray, reach: Reach, prices: Floats) -> tuple[Floats, Floats]:
-    """The capacity is concave in each rate, so what is achieved at nearby rates confines its slopes."""
-    attempts = frontier.attempts
+def _enclosures(
+    frontier: Frontier, ray: Ray, reach: Reach, prices: Floats, deadline: float
+) -> tuple[tuple[Floats, Floats], list[Any]]:
+    """The capacity is concave in each rate, so what is achieved at nearby rates confines its slopes.
+
+    Also returns the experts that there was no time for, whose ranges hold but are wide.
+    """
+    attempts, limited, rushed = frontier.attempts, np.flatnonzero(frontier.limited), []
     low, high = np.zeros(len(attempts)), np.where(np.isinf(attempts), 0.0, np.inf)
-    master, root = Master(frontier, ray), np.sqrt(reach.upper / reach.lower - 1)
-    for row, expert in enumerate(np.flatnonzero(frontier.limited).tolist()):
-        report(f"price range {row + 1} of {frontier.limited.sum()}")
-        high[expert] = reach.upper / attempts[expert]
-        for share in (3 * root, 30 * root, -3 * root, -30 * root):
-            change = attempts[expert] * float(np.clip(share, -0.5, 1.0))
-            slope = (master.achieved_with(row, attempts[expert] + change) - reach.upper) / change
-            if change > 0:
+    high[limited] = reach.upper / attempts[limited]
+    master, root = Master(frontier, ray, reach.lower), np.sqrt(reach.upper / reach.lower - 1)
+    for row, expert in enumerate(limited.tolist()):
+        if now() > deadline:
+            rushed.append(expert)
+            continue
+        report(f"price range {row + 1} of {len(limited)}")
+        # An expert who makes a small part of all attempts needs a larger change to move the capacity as much.
+        step = root / np.sqrt(max(prices[expert] * attempts[expert] / reach.upper, root))
+        for share in np.unique(np.clip(step * np.array([-30, -3, 3, 30]), -0.9, 1.0)).tolist():
+            changed = attempts[expert] * (1 + share)
+            slope = (master.achieved_with(row, changed) - reach.upper) / (changed - attempts[expert])
+            if share > 0:
                 low[expert] = max(low[expert], slope)
             else:
                 high[expert] = min(high[expert], slope)
-    return np.minimum(low, prices), np.maximum(high, prices)
+    return (np.minimum(low, prices), np.maximum(high, prices)), list(frontier.system.experts.labels.take(rushed))

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.base import Settings, certified, price_sheet
-from fluidopt.analyses.experts.facts import Router, overload, random_threshold
+from fluidopt.analyses.experts.baselines import baselines
+from fluidopt.analyses.experts.facts import overload
+from fluidopt.analyses.experts.router import Router
 from fluidopt.analyses.regions import Streams, region_of
 from fluidopt.analyses.standing import Standing
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InfeasibleError
+from fluidopt.formulas import meant
+from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.program import Check, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
@@ -25,24 +29,20 @@ from fluidopt.systems.data import Vector
 from fluidopt.systems.experts import ExpertSystem
 
 
-def formulation(updates: Updates, closure: Closure, rate: float | None = None) -> Any:
+def formulation(updates: Updates, closure: Closure, rate: float | None = None, exact: bool = False) -> Any:
+    """If `exact`, in the closure's own fractions, so that what is certified is the model as it was written."""
     from fluidopt.formulations.experts import formulate
 
+    if exact:
+        return formulate(updates.system, closure, lambda number: number, None if rate is None else meant(rate))
     return formulate(updates.system, closure, float, rate)
 
 
 def _compiled(updates: Updates, closure: Closure, rate: float | None = None) -> tuple[Any, Any]:
     from fluidopt.lp.compiler import compile_model
 
-    model = formulation(updates, closure, rate)
+    model = formulation(updates, closure, rate, exact=True)
     return model, compile_model(model)
-
-
-def known_types(updates: Updates) -> float:
-    """Cutting the closure at once reveals each task's type on arrival."""
-    closure = updates.closure(0, len(updates.priors) + len(updates.system.types))
-    outcome = solve_program(_compiled(updates, closure)[1].program)
-    return outcome.value if isinstance(outcome, Solution) else np.inf
 
 
 def solve(system: ExpertSystem, updates: Updates, closure: Closure, ranges: bool, rate: float | None) -> dict[str, Any]:
@@ -51,13 +51,18 @@ def solve(system: ExpertSystem, updates: Updates, closure: Closure, ranges: bool
     solution = solver.optimum(compiled.program)
     sensitivity = Sensitivity(solver, compiled.program, solution, compiled.entries(model.capacity))
     sheet = price_sheet(system.experts.labels, sensitivity, ranges)
-    load = None
-    if rate is not None:
-        outcome = solve_program(_compiled(updates, closure, rate)[1].program)
-        slack = outcome.value if isinstance(outcome, Solution) else -np.inf if solution.value < rate else np.inf
-        load = Load.of(rate, (solution.value * (1 - 1e-9), solution.value * (1 + 1e-9)), (slack, slack))
     flows = solution.levels[compiled.entries(model.flow)]
-    return _fields(system, closure, flows, sensitivity.solution.check, sheet) | {"load": load}
+    fields = _fields(system, closure, flows, sensitivity.solution.check, sheet)
+    return fields if rate is None else fields | {"load": _load(updates, closure, rate, solution.value)}
+
+
+def _load(updates: Updates, closure: Closure, rate: float, capacity: float) -> Load:
+    edge = (capacity * (1 - TOLERANCE), capacity * (1 + TOLERANCE))
+    outcome = solve_program(_compiled(updates, closure, rate)[1].program)
+    if not isinstance(outcome, Solution):
+        slack = -np.inf if capacity < rate else np.inf
+        return Load.of(rate, edge, slack, (slack, slack))
+    return Load.of(rate, edge, outcome.value, certified(outcome.check, "lp")["bounds"])
 
 
 def _fields(system: ExpertSystem, closure: Closure, flows: Floats, check: Check, sheet: PriceSheet) -> dict[str, Any]:
@@ -65,12 +70,18 @@ def _fields(system: ExpertSystem, closure: Closure, flows: Floats, check: Check,
     return {**certified(check, "lp"), "load": None, "_sheet": sheet, "_routing": routing}
 
 
-def result_of(system: ExpertSystem, fields: dict[str, Any], is_finite: bool) -> ExpertsResult:
-    def baselines() -> dict[str, float]:
-        return {"random": random_threshold(system), "known_types": known_types(Updates(system._exact()))}
-
-    router = Router(system, fields["_sheet"].price)
-    return ExpertsResult(**fields, closure_is_finite=is_finite, _baselines=Lazy(baselines), _router=router)
+def result_of(
+    system: ExpertSystem, fields: dict[str, Any], is_finite: bool, known: float | None = None
+) -> ExpertsResult:
+    """`known` is the capacity with known types, if that has been found already."""
+    value = fields["value"]
+    ceiling = value if fields["method"] == "lp" else fields["bounds"][1]
+    return ExpertsResult(
+        **fields,
+        closure_is_finite=is_finite,
+        _baselines=Lazy(lambda: baselines(system, value, ceiling, known)),
+        _router=Router(system, fields["_sheet"].price, value),
+    )
 
 
 class StandingClosure(Standing[ExpertSystem]):
@@ -126,7 +137,7 @@ def _overload(system: ExpertSystem, experts: Ints, rates: Floats, row_duals: Flo
 def region(system: ExpertSystem, updates: Updates, closure: Closure, rates: Floats, axes: Ints) -> Region:
     from fluidopt.lp.compiler import compile_model
 
-    model = formulation(updates, closure, 0.0)
+    model = formulation(updates, closure, 0.0, exact=True)
     model.slack.fix(0)
     compiled = compile_model(model)
     classes, experts = (compiled.entries(rows) - compiled.program.columns for rows in (model.arrivals, model.capacity))

@@ -6,26 +6,31 @@ with a lower bound c[k] on the cost of each class at those prices, give a t that
 
     t <= (attempts . y - base . c) / (step . c + spare . y)
 
-Both ends are worked out from these formulas, so neither rests on the LP that suggests the mix and the prices.
+Both ends are worked out from these formulas, so neither rests on the LP that suggests the mix and the prices. They
+start from random assignment and from the prices of known types, and each is rounded outwards.
 """
 
-import time
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from fluidopt.analyses.experts.baselines import known_types
 from fluidopt.analyses.experts.master import Master, Ray
-from fluidopt.analyses.experts.policies import Policy
-from fluidopt.analyses.experts.tasks import GRID_BYTES, Task, skills_of
-from fluidopt.arrays import Floats, Mask
+from fluidopt.analyses.experts.policies import Policy, random_policy
+from fluidopt.analyses.experts.screening import Screened
+from fluidopt.analyses.experts.skills import DISCOUNT, known_costs, skills_of
+from fluidopt.analyses.experts.tasks import GRID_BYTES, Task
+from fluidopt.arrays import ROUNDING, Floats, Mask
+from fluidopt.jit import now
 from fluidopt.progress import report
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.wording import apart
 
-# Each end is moved out by this much, relatively, to cover rounding.
-ROUNDING = 1e-12
 _MOST_ROUNDS = 20_000
+# The LP that mixes policies is scaled afresh when t proves to be this many times its unit, or as much less.
+_OFF_SCALE = 100.0
 
 
 @dataclass(frozen=True)
@@ -37,27 +42,49 @@ class Reach:
     costs: Floats
     # The mix that achieves the lower end: by policy of the pool, the share of its class that follows it.
     weights: Floats
+    # How far the ray goes with known types, if that was found.
+    known: float | None
 
 
 class Frontier:
     """It keeps its policies, so that later questions start from the earlier ones' answers."""
 
-    def __init__(self, system: ExpertSystem, most_beliefs: int) -> None:
-        self.attempts = system.experts.values
+    def __init__(self, system: ExpertSystem, most_beliefs: int, screening: bool = True) -> None:
+        self.system, self.attempts = system, system.experts.values
         self.skills, priors = skills_of(system), system.priors.to_dense()
+        self.priors = priors = priors / priors.sum(axis=1, keepdims=True)
         self.limited: Mask = np.isfinite(self.attempts) & (self.attempts > 0)
         self.solvable = self.skills.success[self.attempts > 0].any(axis=0)
         self.possible: Mask = ~priors[:, ~self.solvable].any(axis=1)
         # A class is free if experts without a limit can solve each of its types.
         self.free: Mask = ~priors[:, ~self.skills.success[np.isinf(self.attempts)].any(axis=0)].any(axis=1)
         room = GRID_BYTES // max(int((np.count_nonzero(priors, axis=1) > 1).sum()), 1)
-        self.tasks = {k: Task(self.skills, priors[k], most_beliefs, room) for k in self.possible.nonzero()[0].tolist()}
-        self.policies: list[Policy] = []
-        self.owners: list[int] = []
-        self.start: Floats = np.where(self.limited, self.skills.success.mean(axis=1), 0.0)
-        for k, task in self.tasks.items():
-            self.policies.append(task.quote(self.charges(self.start), np.inf).policy)
-            self.owners.append(k)
+        self.tasks: dict[int, Task] = {}
+        self.policies: list[Policy | Screened] = []
+        for k in np.flatnonzero(self.possible).tolist():
+            self.policies.append(random_policy(self.skills, self.attempts, priors[k]))
+            attempts_a_task = np.where(self.limited, self.policies[-1].load, self.attempts)
+            spare = attempts_a_task if screening else np.zeros(len(self.attempts))
+            self.tasks[k] = Task(self.skills, priors[k], spare, most_beliefs, room)
+        self.start = self._first_prices()
+        self.policies += [task.quote(self.charges(self.start), np.inf).policy for task in self.tasks.values()]
+        # The class of each policy.
+        self.owners: list[int] = [*self.tasks, *self.tasks]
+
+    def _first_prices(self) -> Floats:
+        """By skill; and 0 for those who screen, whose countless attempts would outweigh all the others'."""
+        by_skill = np.where(self.limited, self.skills.success.mean(axis=1), 0.0)
+        prices = by_skill.copy()
+        for task in self.tasks.values():
+            if task.screen is not None:
+                prices[task.screen.experts] = 0.0
+        return prices if prices.any() else by_skill
+
+    def revealed(self, prices: Floats) -> Floats:
+        """By class: a lower bound on its cost, which is what it costs with known types."""
+        least = known_costs(self.skills.success[:, self.solvable], self.charges(prices)).min(axis=0)
+        costs: Floats = self.priors[:, self.solvable] @ least * self.possible * DISCOUNT
+        return costs
 
     def charges(self, prices: Floats) -> Floats:
         return np.where(self.attempts > 0, prices, np.inf)
@@ -80,45 +107,64 @@ class _Run:
         self.frontier, self.ray, self.master = frontier, ray, Master(frontier, ray)
         self.classes = np.flatnonzero((ray.base != 0) | (ray.step != 0)).tolist()
         self.attempts = np.where(frontier.limited, frontier.attempts, 0.0)
+        # Screening is quick to price where the search is slowest, so it gets as far as it can first.
+        self.only_screen = any(task.screen is not None for task in frontier.tasks.values())
 
     def worth(self, prices: Floats, costs: Floats) -> float:
         return float(self.ray.step @ costs + self.ray.spare @ prices)
 
     def bound(self, prices: Floats, lower: Floats) -> float:
-        worth = self.worth(prices, lower)
-        return float(self.attempts @ prices - self.ray.base @ lower) / worth if worth > 0 else np.inf
+        """The formula at the top, rounded up. Both of its parts may cancel."""
+        error = 2 * (len(prices) + len(lower) + 4) * ROUNDING
+        supply, held = float(self.attempts @ prices), float(self.ray.base @ lower)
+        room, worth = supply - held + error * (supply + held), self.worth(prices, lower)
+        doubt = error * float(np.abs(self.ray.step) @ lower + self.ray.spare @ prices)
+        return room / (worth - math.copysign(doubt, room)) if worth > doubt else np.inf
 
     def quote(self, prices: Floats, accuracy: Floats, duals: Floats, deadline: float) -> tuple[Floats, Floats, bool]:
         """Price every class, and pool the policies that improve on `duals`. Also says whether all finished."""
         frontier, usual = self.frontier, self.master.costs(duals)
         charges, finished = frontier.charges(prices), True
-        lower, upper = np.zeros(len(usual)), self.master.costs(prices)
+        lower, upper = frontier.revealed(prices), self.master.costs(prices)
         for k in self.classes:
-            if not upper[k]:
+            if not upper[k] or now() > deadline:
                 continue
             task = frontier.tasks[k]
-            quote = task.quote(charges, accuracy[k], deadline)
-            if not quote.finished and time.monotonic() < deadline:
+            quote = task.quote(charges, accuracy[k], deadline, self.only_screen)
+            if not quote.finished and now() < deadline:
                 finished &= task.grow()
-            lower[k], upper[k] = quote.lower, min(upper[k], quote.policy.load @ prices)
+            lower[k], upper[k] = max(lower[k], quote.lower), min(upper[k], quote.policy.load @ prices)
             if quote.policy.load @ duals < usual[k] * (1 - 1e-11):
                 frontier.policies.append(quote.policy)
                 frontier.owners.append(k)
         return lower, upper, finished
 
+    def scaled(self, lower: float, upper: float) -> Master:
+        """The master, in a unit that suits these bounds. Random assignment may be far below them both."""
+        sizes = (self.master.first_unit, lower, -upper, upper / _OFF_SCALE)
+        unit = max(size for size in sizes if np.isfinite(size))
+        if not 1 / _OFF_SCALE < self.master.unit / unit < _OFF_SCALE:
+            self.master = Master(self.frontier, self.ray, unit)
+        return self.master
+
     def run(self, width: Callable[[float, float], float], deadline: float) -> Reach:
-        frontier, master, ray = self.frontier, self.master, self.ray
-        lower, upper, weights = -np.inf, np.inf, master.first
-        proof = (frontier.start, np.zeros(len(ray.base)))
+        frontier, ray = self.frontier, self.ray
+        lower, weights = self.master.achieved(self.master.first, self.master.attempts), self.master.first
+        known, prices = known_types(frontier.system, ray) or (None, frontier.start)
+        proof = (prices := np.where(frontier.limited, np.maximum(prices, 0.0), 0.0), frontier.revealed(prices))
+        upper = self.bound(*proof)
         # The centre steadies the LP's prices. It is the best so far, judged by the policies found at it.
         centre, estimate, pull, accuracy, stalls = frontier.start, np.inf, 0.8, np.inf, 0
         for _ in range(_MOST_ROUNDS):
+            master = self.scaled(lower, upper)
             if (answer := master.solve()) is None:
                 break
             if answer[0] > lower:
                 lower, weights = answer[0], answer[1]
             duals, goal = answer[2], width(lower, upper)
-            if upper - lower <= goal or stalls > 3 or (time.monotonic() > deadline and np.isfinite(upper)):
+            if self.only_screen and (stalls > 3 or (estimate - lower < goal / 3 and accuracy <= goal / 20)):
+                self.only_screen, estimate, accuracy, stalls = False, np.inf, np.inf, 0
+            if upper - lower <= goal or stalls > 3 or now() > deadline:
                 break
             report("between {} and {}".format(*apart(lower, upper)))
             centre = centre * (self.attempts @ duals) / (self.attempts @ centre or 1.0)
@@ -144,5 +190,4 @@ class _Run:
             pull = (pull - 0.4 if pull > 0.3 else 0.0) if stuck else 0.8
         frontier.start = np.where(frontier.limited, centre, 0.0) if centre.any() else frontier.start
         weights = np.append(weights, np.zeros(len(frontier.policies) - len(weights)))
-        margin = ROUNDING * (max(abs(lower), abs(upper)) if np.isfinite([lower, upper]).all() else 0.0)
-        return Reach(lower - margin, upper + margin, *proof, weights)
+        return Reach(lower, upper, *proof, weights, known)

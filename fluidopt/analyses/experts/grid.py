@@ -10,16 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
+from fluidopt.analyses.experts.skills import DISCOUNT, Skills
+from fluidopt.arrays import ROUNDING, Floats, Ints
 from fluidopt.jit import compiled, in_place
 
-
-class Skills(NamedTuple):
-    """The experts as they act on one set of types. Expert s owns the outcomes from `starts[s]`."""
-
-    starts: Ints
-    likelihood: Floats  # by outcome and type
-    success: Floats  # by expert and type
+# Only an attempt that leaves its point as rarely as this may be one that changes nothing.
+_RARELY = 1e-6
 
 
 class Grid(NamedTuple):
@@ -54,7 +50,10 @@ def new_grid(skills: Skills, most_points: int) -> Grid:
 
 @in_place
 def cell(ranks: Ints, belief: Floats, corners: Ints, weights: Floats) -> None:
-    """The corners of the belief's cell in Freudenthal's triangulation, and the weights that average to it."""
+    """The corners of the belief's cell in Freudenthal's triangulation, and the weights that average to it.
+
+    Each weight is lowered by the most that rounding can have added, since a trace of a costly type is not negligible.
+    """
     last, steps = len(belief) - 1, ranks.shape[1] - 2
     tail, number = 0.0, 0
     # First sort the fractional parts, largest first, each with the rise in number from rounding it up.
@@ -71,6 +70,9 @@ def cell(ranks: Ints, belief: Floats, corners: Ints, weights: Floats) -> None:
     for k in range(1, last + 1):
         corners[k] = corners[k - 1] + (corners[k] if weights[k] > 0 else 0)
         weights[k - 1] -= weights[k]
+    excess = 2 * (last + 3) * steps * ROUNDING
+    for k in range(last + 1):
+        weights[k] = max(weights[k] - excess, 0.0)
 
 
 @compiled
@@ -89,6 +91,22 @@ def _link(grid: Grid, skills: Skills) -> None:
                 grid.weights[point, outcome, kind] *= chance
 
 
+@in_place
+def is_useful(skills: Skills, belief: Floats, expert: int) -> bool:
+    """Whether an attempt can solve the task, or change what is believed of it."""
+    for kind in range(len(belief)):
+        if belief[kind] > 0 and skills.success[expert, kind] > 0:
+            return True
+    for outcome in range(skills.starts[expert], skills.starts[expert + 1]):
+        first = -1.0
+        for kind in range(len(belief)):
+            if belief[kind] > 0:
+                if first >= 0 and skills.likelihood[outcome, kind] != first:
+                    return True
+                first = skills.likelihood[outcome, kind]
+    return False
+
+
 @compiled
 def raise_bounds(grid: Grid, skills: Skills, prices: Floats, lower: Floats, best: Ints, backwards: bool) -> float:
     """One sweep of value iteration, which also notes each point's best expert. Returns the largest rise."""
@@ -96,18 +114,17 @@ def raise_bounds(grid: Grid, skills: Skills, prices: Floats, lower: Floats, best
     for step in range(count):
         point, least = count - 1 - step if backwards else step, math.inf
         for expert in range(len(prices)):
-            total, leaves = prices[expert], 0.0
-            for kind in range(grid.points.shape[1]):
-                leaves += grid.points[point, kind] * skills.success[expert, kind]
+            total, leaves = prices[expert], 1.0
             for outcome in range(skills.starts[expert], skills.starts[expert + 1]):
                 for k in range(grid.points.shape[1]):
-                    corner = grid.corners[point, outcome, k]
-                    # Solving for the return to this point also rules out an attempt that changes nothing.
-                    weight = grid.weights[point, outcome, k] if corner != point else 0.0
-                    total += weight * lower[np.uint32(corner)]
-                    leaves += weight
-            if leaves > 1e-10 and total < least * leaves:
+                    corner, weight = grid.corners[point, outcome, k], grid.weights[point, outcome, k]
+                    # The return to this point is solved for.
+                    leaves -= weight if corner == point else 0.0
+                    total += weight * lower[np.uint32(corner)] if corner != point else 0.0
+            leaves += (skills.starts[expert + 1] - skills.starts[expert]) * ROUNDING
+            if total < least * leaves and (leaves > _RARELY or is_useful(skills, grid.points[point], expert)):
                 least, best[point] = total / leaves, expert
+        least *= DISCOUNT
         if lower[point] < least < math.inf:
             rise, lower[point] = max(rise, least - lower[point]), least
     return rise

@@ -6,39 +6,54 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Floats
+from fluidopt.arrays import ROUNDING, Floats
+from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Growing
+from fluidopt.systems.experts import ExpertSystem
 
 if TYPE_CHECKING:
     from fluidopt.analyses.experts.frontier import Frontier
 
+# A slack far below an expert's rate is lost in rounding if the mix may fill that expert, so this share is kept free.
+_KEPT_FREE = 4e-12
+
 
 @dataclass(frozen=True)
 class Ray:
+    """At t, class k arrives at `base[k] + t * step[k]`, and expert s keeps `t * spare[s]` of its attempts free."""
+
     base: Floats
     step: Floats
     spare: Floats
+
+    @staticmethod
+    def of_shares(system: ExpertSystem) -> "Ray":
+        """Along this one, t is the arrival rate."""
+        shares = system.shares.values / system.shares.values.sum()
+        return Ray(0 * shares, shares, np.zeros(len(system.experts)))
 
 
 class Master:
     """The best mix of the pool, with each class's flow and each expert's attempts scaled to about 1."""
 
-    def __init__(self, frontier: "Frontier", ray: Ray) -> None:
+    def __init__(self, frontier: "Frontier", ray: Ray, least_unit: float = 0.0) -> None:
         self.frontier, self.ray = frontier, ray
-        self.attempts = frontier.attempts[frontier.limited]
+        self.attempts, self.spare = frontier.attempts[frontier.limited], ray.spare[frontier.limited]
         self.loads = frontier.loads()
+        # Each class's first policy is random assignment.
         self.first = np.zeros(len(self.loads))
         self.first[np.unique(frontier.owners, return_index=True)[1]] = 1.0
-        pressure = np.abs(ray.step[frontier.owners]) * self.first @ self.loads + ray.spare[frontier.limited]
-        self.unit = float(self.attempts.sum() / (pressure.sum() or 1.0))
+        pressure = np.abs(ray.step[frontier.owners]) * self.first @ self.loads + self.spare
+        self.first_unit = 1 / float((pressure / self.attempts).max(initial=0.0) or 1.0)
+        self.unit = max(self.first_unit, least_unit)
         self.flow: Floats = ray.base + self.unit * np.abs(ray.step)
         self.flow[self.flow == 0] = 1.0
         classes, experts = len(ray.base), len(self.attempts)
         self.lp = Growing(
             np.append(ray.base / self.flow, np.full(experts, -np.inf)),
-            np.append(np.full(classes, np.inf), np.ones(experts)),
+            np.append(np.full(classes, np.inf), 1 - _KEPT_FREE * (self.spare > 0)),
         )
-        column = self.unit * np.append(-ray.step / self.flow, ray.spare[frontier.limited] / self.attempts)
+        column = self.unit * np.append(-ray.step / self.flow, self.spare / self.attempts)
         self.lp.add(sparse.csc_array(column[:, None]), -1.0, -np.inf)
         self.held, self.owners = 0, np.array(frontier.owners)
 
@@ -70,22 +85,32 @@ class Master:
         self.held = len(owners)
 
     def _mix(self, attempts: Floats) -> tuple[float, Floats, Floats] | None:
-        frontier, ray, owners = self.frontier, self.ray, self.owners
         if (answer := self.lp.solve()) is None:
             return None
         weights = np.maximum(answer[0][1:], 0.0)
-        weights[: len(self.first)] += 1e-300 * self.first
-        weights /= np.bincount(owners, weights)[owners]
-        room = attempts - (weights * ray.base[owners]) @ self.loads
-        pressure = (weights * ray.step[owners]) @ self.loads + ray.spare[frontier.limited]
-        # An expert that only the base fills is full to within the LP's tolerance, and does not limit t.
-        moving = pressure * self.unit > 1e-9 * self.attempts * (room <= 1e-9 * self.attempts)
-        t = float((room[moving] / pressure[moving]).min(initial=np.inf))
-        if (room - min(t, 1e300) * pressure < -1e-8 * self.attempts).any():
-            t = -np.inf
-        prices = np.zeros(len(frontier.attempts))
-        prices[frontier.limited] = np.maximum(-answer[1][len(ray.base) :], 0.0) * self.unit / self.attempts
-        return t, weights, prices
+        unserved = np.bincount(self.owners, weights)[self.owners] == 0
+        weights[: len(self.first)] += self.first * unserved[: len(self.first)]
+        weights /= np.bincount(self.owners, weights)[self.owners]
+        prices = np.zeros(len(self.frontier.attempts))
+        prices[self.frontier.limited] = np.maximum(-answer[1][len(self.flow) :], 0.0) * self.unit / self.attempts
+        return self.achieved(weights, attempts), weights, prices
+
+    def achieved(self, weights: Floats, attempts: Floats) -> float:
+        """The largest t at which a mix of the first policies overloads no expert, rounded down."""
+        ray, used = self.ray, np.flatnonzero(weights)
+        owners, loads = self.owners[used], weights[used, None] * self.loads[used]
+        error = 2 * (len(used) + len(ray.base) + 8) * ROUNDING
+        held = ray.base[owners] @ loads
+        room = attempts - held - error * (attempts + held)
+        filled = (np.abs(room) <= TOLERANCE * attempts) & (self.spare == 0)
+        # An expert whom the base alone fills is allowed a region's tolerance, or noise in the mix would decide t.
+        room += filled * 2 * TOLERANCE * attempts
+        pressure = ray.step[owners] @ loads + self.spare
+        pressure += np.sign(room) * error * (np.abs(ray.step[owners]) @ loads + self.spare)
+        with np.errstate(over="ignore"):
+            t = float((room[pressure > 0] / pressure[pressure > 0]).min(initial=np.inf))
+            relieved = (pressure < 0) & (room >= min(t, 1e300) * pressure - TOLERANCE * attempts)
+        return t if ((pressure > 0) | relieved | ((pressure == 0) & (room >= 0))).all() else -np.inf
 
     def costs(self, prices: Floats) -> Floats:
         """The least cost of each class over the pool."""

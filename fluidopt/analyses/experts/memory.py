@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.experts.grid import Grid, cell
+from fluidopt.analyses.experts.skills import DISCOUNT
 from fluidopt.arrays import Floats, Ints
 from fluidopt.jit import in_place
 
-# Beliefs that agree but for the last 12 bits share an entry, at this discount on its lower bound.
+# Beliefs that agree but for the last 12 bits share an entry. They differ by 1e-12 at most, which DISCOUNT covers.
 _BITS = 12
-_DISCOUNT = 1 - 4e-12
 BELIEFS, PLANS, FALLBACK = 0, 1, 2
 
 
@@ -97,7 +97,7 @@ def recall(memory: Memory, belief: Floats, hint: int) -> tuple[float, int]:
     plan = _cheaper(memory.costs, hint, memory.counts[FALLBACK] + 1 + likeliest, belief)
     entry = memory.slots[_slot(memory.beliefs, memory.bits, memory.slots, belief)] - 1
     if entry >= 0:
-        return max(lower, memory.lower[entry] * _DISCOUNT), _cheaper(memory.costs, plan, memory.plan[entry], belief)
+        return max(lower, memory.lower[entry] * DISCOUNT), _cheaper(memory.costs, plan, memory.plan[entry], belief)
     if len(memory.floor):
         cell(memory.ranks, belief, memory.corners, memory.weights)
         spread = 0.0

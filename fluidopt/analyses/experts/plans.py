@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.analyses.experts.grid import Skills
-from fluidopt.analyses.experts.tasks import skills_of
+from fluidopt.analyses.experts.skills import Skills, skills_of
 from fluidopt.arrays import Floats, Ints
 from fluidopt.results.experts import Routing
 from fluidopt.systems.experts import ExpertSystem
@@ -20,7 +19,7 @@ _WORK_A_ROUND, _MOST_BELIEFS, _MOST_ROUNDS = 5e7, 400, 300
 _LEAST_PRICE = 1e-7
 
 
-def decisions(system: ExpertSystem, prices: Floats, routing: Routing, use: Floats) -> dict[str, Any]:
+def decisions(system: ExpertSystem, prices: Floats, routing: Routing | None, use: Floats) -> dict[str, Any]:
     skills, types, experts = skills_of(system), system.types, system.experts.labels
     priors, at_work = system.priors.to_dense(), system.experts.values > 0
 
@@ -35,7 +34,7 @@ def decisions(system: ExpertSystem, prices: Floats, routing: Routing, use: Float
     if solvable.any():
         charges = np.where(at_work, np.maximum(prices, _LEAST_PRICE * (prices[at_work].max() or 1.0)), np.inf)
         own = Skills(skills.starts, skills.likelihood[:, solvable], skills.success[:, solvable])
-        starts = np.vstack([np.eye(len(types)), priors, routing.beliefs[:_MOST_BELIEFS]])
+        starts = np.vstack([np.eye(len(types)), priors, *([routing.beliefs[:_MOST_BELIEFS]] if routing else [])])
         first, costs = _plans(
             own, system.speakers, charges, _points(own, starts[~starts[:, ~solvable].any(axis=1)][:, solvable])
         )
@@ -45,7 +44,9 @@ def decisions(system: ExpertSystem, prices: Floats, routing: Routing, use: Float
             for expert, cost in zip(first.tolist(), costs, strict=True)
         ]
     routes: dict[str, Any] = {}
-    if routing.further is not None:
+    if routing and routing.otherwise is not None:
+        routes["otherwise"] = {experts[k]: routing.otherwise[k] for k in np.flatnonzero(routing.otherwise).tolist()}
+    if routing and routing.further is not None:
         routes["routed"] = min(float(routing.further[1].sum() / use.sum()), 1.0)
         routes["routes"] = [
             {"belief": by_type(belief), "flows": {experts[k]: row[k] for k in np.flatnonzero(row).tolist()}}

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.analyses.experts.grid import Skills
 from fluidopt.analyses.experts.memory import FALLBACK, Memory
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.analyses.experts.skills import Skills, decay_of, known_costs, repeated
+from fluidopt.arrays import ROUNDING, Floats, Ints
+from fluidopt.jit import compiled, in_place, now
 
 # A policy goes round a loop until at most this share of the tasks is left, and then falls back.
 LEFT_OVER = 1e-13
 _MOST_LAPS = 20_000
+_MOVES_AT_ONCE = 1 << 23
+# An exponential multiplies the rounding in its argument by that argument, which is above -745.
+_IN_ENDINGS = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,44 +30,72 @@ class Policy:
     then: Ints
     patience: Floats
     mix: Floats
-    # The expected attempts by each expert.
+    # The expected attempts by each expert, rounded up.
     load: Floats
+
+    @property
+    def first(self) -> int:
+        """The expert who tries first, or is likeliest to."""
+        expert = int(self.expert[self.start])
+        return expert if expert >= 0 else int(np.argmax(self.mix))
 
 
 class Endings:
     """The fallback, and the plans that take a type for sure."""
 
-    def __init__(self, success: Floats, prices: Floats) -> None:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.where(success > 0, prices[:, None] / success, np.inf)
+    def __init__(self, skills: Skills, prices: Floats) -> None:
+        success, ratios = skills.success, known_costs(skills.success, prices)
         self.known: Floats = ratios.min(axis=0)
         self.best = best = np.argmax(np.where(ratios == self.known, success, -1.0), axis=0)
         self.mix = np.bincount(best, minlength=len(prices)) / len(best)
         self.draws = 1 / (self.mix @ success)
         # By the type that is taken for sure, and the true type: the attempts made, and the share left after them.
-        decay = np.log1p(-np.minimum(success[best], 1 - 1e-16))
-        self.repeats = repeats = np.ceil(np.log(LEFT_OVER) / decay.diagonal())[:, None]
-        self.left = np.where(success[best] == 1, 0.0, np.exp(repeats * decay))
-        self.tries = np.divide(-np.expm1(repeats * decay), success[best], out=repeats + 0 * decay, where=decay < 0)
+        decay = decay_of(skills)[best]
+        self.repeats = np.ceil(np.log(LEFT_OVER) / decay.diagonal())[:, None]
+        self.tries, self.left = repeated(success[best], decay, self.repeats)
         fallback = prices[best].mean() * self.draws
         self.costs: Floats = np.vstack([fallback, prices[best, None] * self.tries + self.left * fallback])
 
 
-def policy_of(skills: Skills, memory: Memory, endings: Endings, plan: int, belief: Floats) -> Policy:
+def random_policy(skills: Skills, attempts: Floats, belief: Floats) -> Policy:
+    """Drawing experts in proportion to their rates fills them all at once, as random assignment does."""
+    endless, possible = np.isinf(attempts), belief > 0
+    weights, cleared = np.where(endless, 0.0, attempts), skills.success[endless].sum(axis=0)
+    free, paid = possible & (cleared > 0), possible & (cleared == 0)
+    if paid.any():
+        # Those without a limit are drawn so often that their types take almost none of the others' attempts.
+        paid_time = float((belief[paid] / (weights @ skills.success[:, paid])).sum())
+        weights[endless] = min(float((belief[free] / cleared[free]).sum()) / paid_time / LEFT_OVER, 1e150)
+    else:
+        weights = 1.0 * endless
+    mix = weights / weights.sum()
+    draws = (belief[possible] / (mix @ skills.success[:, possible])).sum()
+    load = mix * draws * (1 + 2 * sum(skills.success.shape, 4) * ROUNDING)
+    then = np.zeros((1, np.diff(skills.starts).max()), np.int32)
+    return Policy(0, np.array([-1], np.int32), then, np.zeros(1), mix, load)
+
+
+def policy_of(skills: Skills, memory: Memory, endings: Endings, plan: int, belief: Floats, deadline: float) -> Policy:
     first, types = int(memory.counts[FALLBACK]), len(belief)
     states, then = _automaton(skills, memory.expert, memory.then, plan, first, types)
     expert, start = memory.expert[states], int(np.searchsorted(states, plan))
     fallback = int(np.searchsorted(states, first))
     ending = slice(fallback + 1, fallback + 1 + types)
-    mass = np.zeros((len(states), types))
+    mass, attempts = np.zeros((len(states), types)), np.zeros(len(states))
     mass[start] = belief
-    attempts, laps = _run(skills, expert, then, mass, fallback)
+    _descend(skills, expert, then, mass, attempts, fallback)
+    laps = 0
+    while mass[:fallback].sum() > LEFT_OVER and laps < _MOST_LAPS and (not laps or now() < deadline):
+        laps += _circle(skills, expert, then, mass[:fallback], attempts)
     expert[ending], attempts[ending] = endings.best, (mass[ending] * endings.tries).sum(axis=1)
     fallen = mass[: fallback + 1].sum(axis=0) + (mass[ending] * endings.left).sum(axis=0)
     load = np.bincount(expert, attempts, len(endings.mix)) + endings.mix * (endings.draws @ fallen)
+    # The operations on any path from the belief to a load: each link once, and in each lap the links into one state.
+    crowding = np.bincount(then[:fallback].ravel()).max(initial=0)
+    operations = 4 * then.size + laps * (crowding + 4) + sum(skills.success.shape) + _IN_ENDINGS
     patience = np.zeros(len(states))
     expert[fallback], patience[:fallback], patience[ending] = -1, laps, endings.repeats[:, 0]
-    return Policy(start, expert, then, patience, endings.mix, load)
+    return Policy(start, expert, then, patience, endings.mix, load * (1 + operations * ROUNDING))
 
 
 @compiled
@@ -110,18 +141,22 @@ def _attempt(skills: Skills, expert: Ints, then: Ints, state: int, mass: Floats,
 
 
 @compiled
-def _run(skills: Skills, expert: Ints, then: Ints, mass: Floats, fallback: int) -> tuple[Floats, int]:
-    """Move the tasks, by true type, until only endings and what the grid's plans leave over hold any."""
-    attempts, types = np.zeros(len(mass)), mass.shape[1]
-    for state in range(len(mass) - 1, fallback + types, -1):
+def _descend(skills: Skills, expert: Ints, then: Ints, mass: Floats, attempts: Floats, fallback: int) -> None:
+    """Move the tasks, by true type, until only the endings and the grid's plans hold any."""
+    for state in range(len(mass) - 1, fallback + mass.shape[1], -1):
         attempts[state] = _attempt(skills, expert, then, state, mass, mass)
-    spare, laps, moved = np.zeros((fallback, types)), 0, 1.0
-    while moved > LEFT_OVER and laps < _MOST_LAPS:
+
+
+@compiled
+def _circle(skills: Skills, expert: Ints, then: Ints, mass: Floats, attempts: Floats) -> int:
+    """Move the tasks round the grid's plans for a while. Returns the number of laps."""
+    spare, laps, moved = np.zeros_like(mass), 0, 1.0
+    while moved > LEFT_OVER and laps < _MOST_LAPS and laps * mass.size < _MOVES_AT_ONCE:
         for lap in range(2):
             moved = 0.0
-            for state in range(fallback):
+            for state in range(len(mass)):
                 made = _attempt(skills, expert, then, state, spare if lap else mass, mass if lap else spare)
                 attempts[state] += made
                 moved += made
         laps += 2
-    return attempts, laps
+    return laps

@@ -1,6 +1,6 @@
 """The region of a system whose closure is infinite, between an inner and an outer polytope."""
 
-import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from threading import RLock
@@ -15,6 +15,8 @@ from fluidopt.analyses.experts.options import RegionOptions
 from fluidopt.analyses.regions import Space, Streams, described, facet_of, refuse_many_axes, shape_of
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
+from fluidopt.jit import now
+from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.polytope import Polytope
 from fluidopt.lp.program import Program
 from fluidopt.progress import report
@@ -22,8 +24,10 @@ from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Facet, Outer, Region, Shape
 from fluidopt.systems.data import Vector
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.wording import apart, figure
 
 _MOST_CORNERS = 1000
+_MORE_TIME = "raise the option seconds to narrow that"
 
 
 def bounded_region(system: ExpertSystem, rates: Floats, axes: Ints, options: RegionOptions) -> Region:
@@ -35,13 +39,15 @@ def bounded_region(system: ExpertSystem, rates: Floats, axes: Ints, options: Reg
 class _Bounds:
     def __init__(self, system: ExpertSystem, rates: Floats, axes: Ints, options: RegionOptions) -> None:
         self.system, self.rates, self.axes, self.options = system, rates, axes, options
+        deadline = now() + options.seconds
         self.frontier, self.lock = Frontier(system, options.nodes), RLock()
         self.held = np.where(np.isin(np.arange(len(rates)), axes), 0.0, rates)
         # The policies that some answer has mixed.
         self.used = set(range(len(self.frontier.policies)))
-        if (prices := self._refusal(self.held)) is not None:
+        if (prices := self._refusal(self.held, deadline)) is not None:
             error = overload(system, self.held, prices)
             raise type(error)(f"{error}; so the other streams alone overload the system")
+        self.seconds_left = deadline - now()
 
     def __reduce__(self) -> tuple[object, ...]:
         return _Bounds, (self.system, self.rates, self.axes, self.options)
@@ -51,7 +57,7 @@ class _Bounds:
         rates[self.axes] = point
         return rates
 
-    def _reach(self, base: Floats, step: Floats, gap: float, deadline: float | None = None, mark: float = -1) -> Reach:
+    def _reach(self, base: Floats, step: Floats, gap: float, deadline: float, mark: float = -1) -> Reach:
         """To a relative gap, or until a `mark` lies outside the bounds."""
         paid = ~self.frontier.free
 
@@ -60,23 +66,25 @@ class _Bounds:
 
         with self.lock:
             ray = Ray(base * paid, step * paid, np.zeros(len(self.system.experts)))
-            reach = self.frontier.reach(ray, width, deadline or time.monotonic() + self.options.seconds)
+            reach = self.frontier.reach(ray, width, deadline)
             self.used.update(np.flatnonzero(reach.weights > 1e-200).tolist())
         return reach
 
-    def _refusal(self, rates: Floats) -> Floats | None:
+    def _refusal(self, rates: Floats, deadline: float) -> Floats | None:
         """None if the rates can be served; else prices that prove that they cannot."""
         if rates[~self.frontier.possible].any():
             return np.zeros(len(self.system.experts))
         if not rates[~self.frontier.free].any():
             return None
-        reach = self._reach(0 * rates, rates, 1e-9, mark=1 - 1e-9)
+        reach = self._reach(0 * rates, rates, 1e-9, deadline, mark=1 - 1e-9)
         if reach.lower < 1 - 1e-9 <= reach.upper and reach.upper - reach.lower > 2e-9:
-            raise UndecidedError(f"the rates are within {reach.upper - reach.lower:.1g} of the region's edge")
+            lower, upper = apart(reach.lower, reach.upper)
+            raise UndecidedError(f"the region's edge is between {lower} and {upper} times these rates; {_MORE_TIME}")
         return reach.prices if reach.upper < 1 - 1e-9 else None
 
     def contains(self, point: Floats) -> bool:
-        return bool((point >= 0).all()) and self._refusal(self.held + self._along(point)) is None
+        rates = self.held + self._along(point)
+        return bool((point >= 0).all()) and self._refusal(rates, now() + self.options.seconds) is None
 
     def headroom(self, start: Floats, direction: Floats) -> float:
         """The end that is achieved, within 1e-6 of the true one where the limits allow."""
@@ -87,14 +95,17 @@ class _Bounds:
             (-base[rising] / step[rising]).max(initial=-np.inf),
             (-base[falling] / step[falling]).min(initial=np.inf),
         )
-        t, paid = float(last), possible & ~self.frontier.free
-        prices = self._refusal(base * ~rising * ~falling)
+        t, paid, deadline = float(last), possible & ~self.frontier.free, now() + self.options.seconds
+        prices = self._refusal(base * ~rising * ~falling, deadline)
         if prices is None and (step[paid] > 0).any():
-            self._refusal(base * possible)  # finds policies for the start
-            reach = self._reach(base * possible, step * possible, 1e-6)
-            t, prices = min(t, reach.lower), reach.prices if reach.lower < first else None
+            with suppress(UndecidedError):
+                self._refusal(base * possible, (now() + deadline) / 2)  # finds policies for the start
+            reach = self._reach(base * possible, step * possible, 1e-6, deadline)
+            if reach.lower < first - TOLERANCE * abs(first) and reach.upper >= first:
+                raise UndecidedError(f"the headroom is at most {figure(reach.upper)}, and may be none; {_MORE_TIME}")
+            t, prices = min(t, max(reach.lower, first)), reach.prices if reach.upper < first else None
         if prices is None and np.isfinite(t) and t == last:
-            prices = self._refusal(np.maximum(base + t * step, 0.0) * possible)
+            prices = self._refusal(np.maximum(base + t * step, 0.0) * possible, deadline)
         if prices is not None or first > last:
             raise overload(self.system, base, np.zeros(0) if prices is None else prices)
         return t + 0.0
@@ -108,12 +119,12 @@ class _Bounds:
     @cached_property
     def _carved(self) -> Outer:
         refuse_many_axes(len(self.axes))
-        gap, deadline = self.options.gap, time.monotonic() + self.options.seconds
+        gap, deadline = self.options.gap, now() + self.seconds_left
         count, frontier = len(self.axes), self.frontier
         extent, worst = np.where(frontier.free[self.axes], np.inf, 0.0), 0.0
         caps = {k: Facet(tuple(axis.tolist()), 0.0, {}) for k, axis in enumerate(np.eye(count))}
         for k in np.flatnonzero((frontier.possible & ~frontier.free)[self.axes]).tolist():
-            share = time.monotonic() + self.options.seconds / (2 * count)
+            share = now() + self.seconds_left / (2 * count)
             reach = self._reach(self.held, self._along(np.eye(count)[k]), gap / 2, share)
             extent[k] = max(reach.upper, 0.0)
             caps[k] = self._facet(replace(reach, costs=reach.costs * (self.held + self._along(np.eye(count)[k]) > 0)))
@@ -121,7 +132,7 @@ class _Bounds:
         polytope, planes = Polytope(len(solid)), [caps[k] for k in solid.tolist()]
         polytope.marked[0] = True
         while not polytope.marked.all():
-            if time.monotonic() > deadline or len(polytope.vertices) > _MOST_CORNERS:
+            if now() > deadline or len(polytope.vertices) > _MOST_CORNERS:
                 worst = np.inf
                 break
             index, corner = polytope.farthest(), np.zeros(count)
@@ -146,9 +157,11 @@ class _Bounds:
         frontier, used, classes = self.frontier, sorted(self.used), len(self.held)
         owners = np.array(frontier.owners, dtype=np.int64)[used]
         loads = np.array([frontier.policies[j].load for j in used]).reshape(len(used), len(frontier.attempts))
-        loads = loads * ~frontier.free[owners, None]
+        loads = loads * ~frontier.free[owners, None] * frontier.limited
         # Raising the tiniest loads keeps the polytope inside the region, and the LP well scaled.
-        loads = np.where(loads > 0, np.maximum(loads, 1e-8 * loads.max(axis=1, keepdims=True, initial=0.0)), 0.0)
+        attempts = np.where(frontier.limited, frontier.attempts, 1.0)
+        fullest = (loads / attempts).max(axis=1, keepdims=True, initial=0.0)
+        loads = np.where(loads > 0, np.maximum(loads, 1e-8 * fullest * attempts), 0.0)
         serves = sparse.coo_array((np.ones(len(used)), (owners, np.arange(len(used)))), (classes, len(used)))
         lower, upper = np.append(self.rates, np.full(len(loads.T), -np.inf)), np.append(self.rates, frontier.attempts)
         program = Program.of(sparse.vstack([serves, sparse.coo_array(loads.T)]), np.zeros(len(used)), lower, upper)

@@ -6,58 +6,89 @@ from collections import defaultdict
 
 import numpy as np
 
-from fluidopt.analyses.experts.facts import Router
 from fluidopt.analyses.experts.frontier import Frontier
+from fluidopt.analyses.experts.policies import Policy
+from fluidopt.analyses.experts.router import Router
+from fluidopt.analyses.experts.screening import Screened
 from fluidopt.arrays import Floats
 from fluidopt.results.experts import Routing
-from fluidopt.systems.experts import ExpertSystem
 
 _BELIEFS_SHOWN, _BELIEFS_STORED, _SHARE_STORED = 20, 5000, 0.999
 _MOST_STEPS = 30_000
 # A policy, its state, the attempts made in a loop, and a belief.
-_Place = tuple[int, int, int, bytes]
+_Place = tuple[Policy, int, int, bytes]
 
 
-def routing_of(system: ExpertSystem, frontier: Frontier, flows: Floats, prices: Floats) -> Routing:
-    beliefs, attempts = _followed(system, frontier, flows)
-    busiest = np.argsort(-attempts.sum(axis=1), kind="stable")
-    enough = np.searchsorted(attempts.sum(axis=1)[busiest].cumsum(), _SHARE_STORED * attempts.sum()) + 1
-    shown, stored, router = busiest[:_BELIEFS_SHOWN], busiest[: min(enough, _BELIEFS_STORED)], Router(system, prices)
-    best, values = zip(*(router.best(belief, 1e-5, 0.25) for belief in beliefs[shown]), strict=True)
+def routing_of(frontier: Frontier, flows: Floats, prices: Floats, seconds: float) -> Routing:
+    system = frontier.system
+    beliefs, attempts = _followed(frontier, flows)
+    # Screening makes countless attempts at one belief, which must not crowd out the others.
+    busy = np.minimum(attempts.sum(axis=1), flows.sum() / frontier.skills.success[frontier.skills.success > 0].min())
+    busiest = np.argsort(-busy, kind="stable")
+    enough = np.searchsorted(busy[busiest].cumsum(), _SHARE_STORED * busy.sum()) + 1
+    shown, stored = busiest[:_BELIEFS_SHOWN], busiest[: min(enough, _BELIEFS_STORED)]
+    router, share = Router(system, prices, float(flows.sum())), min(seconds, 5.0) / _BELIEFS_SHOWN
+    best, values = zip(*(router.best(belief, 1e-5, share) for belief in beliefs[shown]), strict=True)
     further = beliefs[stored], attempts[stored]
-    return Routing(system.types, beliefs[shown], np.array(values), np.array(best), attempts[shown], further)
+    otherwise = _at_random(frontier, flows)
+    return Routing(system.types, beliefs[shown], np.array(values), np.array(best), attempts[shown], further, otherwise)
 
 
-def _followed(system: ExpertSystem, frontier: Frontier, flows: Floats) -> tuple[Floats, Floats]:
+def _at_random(frontier: Frontier, flows: Floats) -> Floats | None:
+    """Each expert's share of the attempts made at random, if most tasks go that way: it reaches countless beliefs."""
+    random = np.unique(frontier.owners, return_index=True)[1]
+    if flows[random].sum() <= flows.sum() / 2:
+        return None
+    attempts = flows[random] @ np.array([frontier.policies[j].load for j in random.tolist()])
+    shares: Floats = attempts / attempts.sum()
+    return shares
+
+
+def _followed(frontier: Frontier, flows: Floats) -> tuple[Floats, Floats]:
     """Beliefs and their attempts by expert, along the busiest paths. Paths that meet go on as one."""
-    skills, priors, order, least = frontier.skills, system.priors.to_dense(), itertools.count(), 1e-9 * flows.max()
-    attempts: dict[bytes, Floats] = defaultdict(lambda: np.zeros(len(system.experts)))
+    skills, order, least = frontier.skills, itertools.count(), 1e-9 * flows.max()
+    attempts: dict[bytes, Floats] = defaultdict(lambda: np.zeros(len(frontier.attempts)))
     beliefs: dict[bytes, Floats] = {}
     waiting: dict[_Place, float] = defaultdict(float)
     paths: list[tuple[float, int, _Place]] = []
 
-    def reach(policy: int, state: int, laps: int, belief: Floats, flow: float) -> None:
+    def named(belief: Floats) -> bytes:
         key = (np.log(np.maximum(belief, 1e-12)).round(9) + 0.0).tobytes()
         beliefs.setdefault(key, belief)
-        waiting[place := (policy, state, laps, key)] += flow
+        return key
+
+    def reach(policy: Policy, state: int, laps: int, belief: Floats, flow: float) -> None:
+        waiting[place := (policy, state, laps, named(belief))] += flow
         heapq.heappush(paths, (-waiting[place], next(order), place))
 
     for j in np.flatnonzero(flows).tolist():
-        reach(j, frontier.policies[j].start, 0, priors[frontier.owners[j]], flows[j])
+        chosen, prior = frontier.policies[j], frontier.priors[frontier.owners[j]]
+        if not isinstance(chosen, Screened):
+            reach(chosen, chosen.start, 0, prior, flows[j])
+            continue
+        attempts[named(prior)] += flows[j] * chosen.asks
+        for policy, own in chosen.branches:
+            shares = np.zeros(len(prior))
+            shares[prior > 0] = own
+            if flows[j] * shares.sum() > least:
+                reach(policy, policy.start, 0, shares / shares.sum(), flows[j] * shares.sum())
     steps = 0
     while paths and steps < _MOST_STEPS:
-        j, state, laps, key = place = heapq.heappop(paths)[2]
+        policy, state, laps, key = place = heapq.heappop(paths)[2]
         if not (flow := waiting.pop(place, 0.0)):
             continue
-        policy, belief, steps = frontier.policies[j], beliefs[key], steps + 1
+        belief = beliefs[key]
         laps, onward = laps + 1 if policy.patience[state] else 0, policy.then[state]
         if laps >= policy.patience[state] > 0:
             laps, onward = 0, np.full_like(onward, policy.expert.argmin())
         choices = {int(policy.expert[state]): 1.0}
-        for expert, share in (dict(enumerate(policy.mix.tolist())) if -1 in choices else choices).items():
+        if -1 in choices:
+            choices = {expert: share for expert, share in enumerate(policy.mix.tolist()) if share}
+        steps += len(choices)
+        for expert, share in choices.items():
             attempts[key][expert] += flow * share
             for word, row in enumerate(skills.likelihood[skills.starts[expert] : skills.starts[expert + 1]]):
-                chance = float(row @ belief) if share else 0.0
+                chance = float(row @ belief)
                 if flow * share * chance > least:
-                    reach(j, int(onward[word]), laps, belief * row / chance, flow * share * chance)
+                    reach(policy, int(onward[word]), laps, belief * row / chance, flow * share * chance)
     return np.array([beliefs[key] for key in attempts]), np.array(list(attempts.values()))

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.analyses.experts.grid import Skills
+from fluidopt.analyses.experts.grid import is_useful
 from fluidopt.analyses.experts.memory import BELIEFS, FALLBACK, PLANS, Memory, cost, recall, remember
+from fluidopt.analyses.experts.skills import Skills
 from fluidopt.arrays import Floats, Ints
 from fluidopt.jit import in_place
 
@@ -59,29 +60,15 @@ def update(skills: Skills, belief: Floats, outcome: int, out: Floats) -> float:
 
 
 @in_place
-def _informs(skills: Skills, belief: Floats, expert: int) -> bool:
-    for outcome in range(skills.starts[expert], skills.starts[expert + 1]):
-        first = -1.0
-        for kind in range(len(belief)):
-            if belief[kind] > 0:
-                if first >= 0 and skills.likelihood[outcome, kind] != first:
-                    return True
-                first = skills.likelihood[outcome, kind]
-    return False
-
-
-@in_place
 def _enter(skills: Skills, prices: Floats, memory: Memory, stack: Stack, level: int, hint: int) -> None:
     belief = stack.belief[level]
     stack.lower[level], stack.plan[level] = recall(memory, belief, hint)
     stack.expert[level] = -1
     for expert in range(len(prices)):
-        rest = solved = 0.0
+        rest = 0.0
         for kind in range(len(belief)):
             rest += belief[kind] * (1 - skills.success[expert, kind]) * memory.known[kind]
-            solved += belief[kind] * skills.success[expert, kind]
-        useful = solved > 0 or _informs(skills, belief, expert)
-        stack.options[level, expert] = prices[expert] + rest if useful else math.inf
+        stack.options[level, expert] = prices[expert] + rest if is_useful(skills, belief, expert) else math.inf
 
 
 @in_place

@@ -1,52 +1,55 @@
 """One task at given prices: a proven lower bound on its cost, and a real policy."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.analyses.experts.grid import Skills, choose, follow, new_grid, raise_bounds
+from fluidopt.analyses.experts.grid import choose, follow, new_grid, raise_bounds
 from fluidopt.analyses.experts.memory import FALLBACK, Memory, cost, new_memory, recall
 from fluidopt.analyses.experts.policies import Endings, Policy, policy_of
+from fluidopt.analyses.experts.screening import Screen, Screened, screen_of
 from fluidopt.analyses.experts.search import STOPPED, narrow, new_stack
+from fluidopt.analyses.experts.skills import DISCOUNT, Skills
 from fluidopt.arrays import Floats
-from fluidopt.systems.experts import ExpertSystem
+from fluidopt.jit import now
 
 _FIRST_SIZE = 1 << 10
 _SEARCH_BYTES = 1 << 28
 GRID_BYTES = 1 << 28
 _STEPS_PER_BELIEF = 64
-_STEPS_AT_ONCE = 1 << 16
+_STEPS_AT_ONCE = 1 << 14
 _MOST_SWEEPS = 5000
+# The grid is settled for paths of up to this many attempts. An expert with far more to spare is left to screening.
+_LONGEST, _ONLY_SCREENS = 1e3, 1e5
+# Rounding keeps the two bounds on a cost this far apart, relatively.
+_CLOSEST = 1e-10
 
 
 @dataclass(frozen=True)
 class Quote:
     lower: float
-    policy: Policy
+    policy: Policy | Screened
     # False if a limit stopped the search short of the accuracy asked for.
     finished: bool
-
-
-def skills_of(system: ExpertSystem) -> Skills:
-    success, words = system.success.to_dense(), system.feedback.to_dense()
-    starts = np.searchsorted(system.speakers, np.arange(len(system.experts) + 1))
-    totals = np.add.reduceat(words, starts[:-1])[system.speakers]
-    return Skills(starts, (1 - success[system.speakers]) * words / np.where(totals > 0, totals, 1.0), success)
 
 
 class Task:
     """A belief that the experts at work can resolve. An expert with an infinite price is never used."""
 
-    def __init__(self, skills: Skills, belief: Floats, most_beliefs: int, grid_bytes: int = GRID_BYTES) -> None:
-        support = np.flatnonzero(belief)
+    def __init__(
+        self, skills: Skills, belief: Floats, attempts_a_task: Floats, most_beliefs: int, grid_bytes: int = GRID_BYTES
+    ) -> None:
+        self.support = support = np.flatnonzero(belief)
         self.belief = belief[support] / belief.sum()
         self.skills = Skills(skills.starts, *(np.ascontiguousarray(table[:, support]) for table in skills[1:]))
         self.words, types = int(np.diff(skills.starts).max()), len(support)
         self.most = max(min(most_beliefs, _SEARCH_BYTES // (25 * types + 8 * self.words + len(skills.success) + 48)), 8)
         self.most_points = min(most_beliefs, grid_bytes // (12 * types * (len(skills.likelihood) + 2)))
         self.size = min(_FIRST_SIZE, self.most)
+        self.screen = screen_of(self.skills, attempts_a_task)
+        # An expert with many attempts to spare makes long paths worth following, as a low chance of success does.
+        self.longest = float(np.clip(attempts_a_task[attempts_a_task < _ONLY_SCREENS].max(initial=0.0), 1.0, _LONGEST))
         self._lay(0)
 
     def _lay(self, points: int) -> None:
@@ -71,51 +74,95 @@ class Task:
             return memory
         # The cost is increasing and homogeneous in the prices, so the last bounds carry over at the least ratio.
         paid = np.isfinite(prices) & (self.priced > 0)
-        self.floor *= (prices[paid] / self.priced[paid]).min() if paid.any() else 0.0
-        np.maximum(self.floor, grid.points @ endings.known, out=self.floor)
+        self.floor *= DISCOUNT * (prices[paid] / self.priced[paid]).min() if paid.any() else 0.0
+        np.maximum(self.floor, grid.points @ endings.known * DISCOUNT, out=self.floor)
         self.priced = prices
         enough = max(accuracy, endings.costs[0].max() / grid.ranks.shape[1] ** 2) / 100
-        slowest = self.skills.success[endings.best].diagonal().min()
+        slowest = min(self.skills.success[endings.best].diagonal().min(), 1 / self.longest)
         enough, sweeps = enough * min(10 * slowest, 1.0), int(min(30 / slowest, _MOST_SWEEPS))
         memory.expert[:points], memory.costs[:points] = endings.best[0], endings.costs[0]
         for sweep in range(sweeps):
             rise = raise_bounds(grid, self.skills, prices, self.floor, memory.expert, bool(sweep % 2))
-            if rise <= enough or time.monotonic() > deadline:
+            if rise <= enough or now() > deadline:
                 break
         for target in (10 * enough, min(enough, accuracy * slowest / 10)):
             choose(grid, self.skills, memory.expert, memory.costs, memory.then)
             for sweep in range(sweeps):
                 change = follow(grid, self.skills, prices, memory.expert, memory.costs, memory.then, bool(sweep % 2))
-                if change <= target or time.monotonic() > deadline:
+                if change <= target or now() > deadline:
                     break
         return memory
 
-    def quote(self, prices: Floats, accuracy: float, deadline: float = math.inf) -> Quote:
-        """Search until the policy's cost is within `accuracy` of the lower bound, or a limit is reached."""
-        skills, belief = self.skills, self.belief
-        endings = Endings(skills.success, prices)
+    def quote(self, prices: Floats, accuracy: float, deadline: float = math.inf, only_screen: bool = False) -> Quote:
+        """Search until the policy's cost is within `accuracy` of the lower bound, or a limit is reached.
+
+        With `only_screen`, a task that can be screened is, however far that leaves the two apart.
+        """
+        endings = Endings(self.skills, prices)
         memory = self._settle(prices, endings, accuracy, deadline)
+        floor, plan = recall(memory, self.belief, int(memory.counts[FALLBACK]))
+        quotes = []
+        if self.screen is not None and cost(memory.costs, plan, self.belief) - floor > accuracy:
+            quotes.append(self._screened(self.screen, prices, memory, endings, accuracy, deadline))
+            gap = _spent(quotes[0].policy, prices) - quotes[0].lower
+            if only_screen or gap <= max(accuracy, _CLOSEST * quotes[0].lower):
+                return quotes[0]
+        lower, plan, finished = self._search(prices, memory, self.belief, accuracy, deadline)
+        quotes.append(Quote(lower, policy_of(self.skills, memory, endings, plan, self.belief, deadline), finished))
+        cheapest = min(quotes, key=lambda quote: _spent(quote.policy, prices))
+        return Quote(max(quote.lower for quote in quotes), cheapest.policy, finished)
+
+    def _search(
+        self, prices: Floats, memory: Memory, belief: Floats, accuracy: float, deadline: float
+    ) -> tuple[float, int, bool]:
+        """A lower bound on the belief's cost, a plan, and whether they came as close as was asked."""
         stack, steps = new_stack(self.size // 8 + 4, len(belief), len(prices)), _STEPS_PER_BELIEF * self.size
         lower, plan = recall(memory, belief, int(memory.counts[FALLBACK]))
         level, slack = -1, math.inf
         # Each pass leaves good plans, which let the next one prune.
-        while level != STOPPED and (gap := cost(memory.costs, plan, belief) - lower) > max(accuracy, 1e-10 * lower):
+        while level != STOPPED and (gap := cost(memory.costs, plan, belief) - lower) > max(accuracy, _CLOSEST * lower):
             slack = min(max(0.9 * accuracy, gap / 8), slack / 2)
             stack.belief[0], stack.need[0], stack.slack[0] = belief, math.inf, slack
             while True:
-                stop = steps <= 0 or slack < 1e-3 * accuracy or time.monotonic() > deadline
-                level = narrow(skills, prices, memory, stack, level, _STEPS_AT_ONCE, stop)
+                stop = steps <= 0 or slack <= 1e-3 * accuracy or now() > deadline
+                level = narrow(self.skills, prices, memory, stack, level, _STEPS_AT_ONCE, stop)
                 if level < 0:
                     break
                 steps -= _STEPS_AT_ONCE
             lower, plan = stack.lower[0], stack.plan[0]
-        return Quote(float(lower), policy_of(skills, memory, endings, int(plan), belief), level != STOPPED)
+        return float(lower) * DISCOUNT, int(plan), level != STOPPED
+
+    def _screened(
+        self, screen: Screen, prices: Floats, memory: Memory, endings: Endings, accuracy: float, deadline: float
+    ) -> Quote:
+        usual = float(endings.known @ self.belief or endings.costs[0] @ self.belief) or 1.0
+        repeats = screen.repeats(prices, max(float(endings.costs.max()), usual), usual)
+        asks = np.zeros(len(prices))
+        asks[screen.experts], taken = screen.outcome(repeats, self.belief)
+        lower, load, branches, finished = 0.0, asks.copy(), [], True
+        for members, shares in zip(screen.members, taken, strict=True):
+            own, weight = members * self.belief, float(members @ self.belief)
+            # A group that the screening mostly solves needs no close search.
+            left = float(members @ shares)
+            needed = accuracy * weight / (2 * left) if left else math.inf
+            bound, plan, done = self._search(prices, memory, own / weight, needed, deadline)
+            finished &= done
+            lower += weight * bound
+            if total := shares.sum():
+                policy = policy_of(self.skills, memory, endings, plan, shares / total, deadline)
+                load += total * policy.load
+                branches.append((policy, members * shares))
+        return Quote(lower * DISCOUNT, Screened(asks, load / DISCOUNT, branches), finished)
 
     def patiently(self, prices: Floats, tolerance: float, deadline: float) -> Quote:
         """A quote to a relative tolerance, with as large a search as that takes."""
-        endings = Endings(self.skills.success, prices)
+        endings = Endings(self.skills, prices)
         accuracy = tolerance * float(endings.known @ self.belief or endings.costs[0] @ self.belief)
         while True:
             quote = self.quote(prices, accuracy, deadline)
-            if quote.finished or time.monotonic() > deadline or not self.grow():
+            if quote.finished or now() > deadline or not self.grow():
                 return quote
+
+
+def _spent(policy: Policy | Screened, prices: Floats) -> float:
+    return float(policy.load @ np.where(np.isinf(prices), 0.0, prices))
