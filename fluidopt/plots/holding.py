@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from fluidopt.plots.graphs import arrow, frame, layered
+from fluidopt.plots.prices import draw_prices
 from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
 from fluidopt.results.holding import POLICIES, HoldingResult
 from fluidopt.wording import figure as number
@@ -18,7 +19,10 @@ _MOST_LABELLED = 40
 
 
 def draw_curve(figure: Figure, result: HoldingResult) -> None:
-    curve, stated = result._rules.folded()[1], float(result._sheet.capacity[0])
+    if result._folded is None:
+        draw_prices(figure, result)
+        return
+    curve, stated = result._folded[1], float(result._sheet.capacity[0])
     kept = np.unique(np.searchsorted(curve.capacity, np.linspace(curve.capacity[0], curve.capacity[-1], _MOST_CORNERS)))
     end = 1.1 * max(curve.capacity[-1], stated if np.isfinite(stated) else 0.0) or 1.0
     capacity, cost, price = (

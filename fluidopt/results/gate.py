@@ -27,9 +27,13 @@ Answer = TypeVar("Answer", bound=Checked)
 
 def passed(answer: Answer) -> Answer:
     """The answer itself, or an UndecidedError that names its first contradiction."""
-    for fault in answer._faults():
-        raise UndecidedError(f"the answer is withheld, as it contradicts itself: {fault}")
+    refuse(answer._faults())
     return answer
+
+
+def refuse(faults: Iterable[str]) -> None:
+    for fault in faults:
+        raise UndecidedError(f"the answer is withheld, as it contradicts itself: {fault}")
 
 
 def differ(first: float, second: float, size: float = 0.0) -> bool:

@@ -1,28 +1,34 @@
 """The result of a holding queue."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from fluidopt.arrays import Floats, Ints
-from fluidopt.errors import InputError, UndecidedError
+from fluidopt.errors import InputError
 from fluidopt.labels import Labels
 from fluidopt.results.curve import Curve
 from fluidopt.results.display import Report
+from fluidopt.results.gate import AGREEMENT, exceeds, refuse
+from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
 from fluidopt.results.result import Result
-from fluidopt.wording import figure, shown
+from fluidopt.wording import apart, figure, shown
 
 if TYPE_CHECKING:
     import pandas as pd
 
 POLICIES = ("oarc", "gittins", "instant_cost", "remaining_cost")
 KINDS_OF_STATE = ("unreduced", "fully blocked", "empty", "partially served", "partially blocked", "partially reduced")
+
+
+# By rule: its cost, and the capacity that it uses.
+Compared = dict[str, tuple[float, float]]
 
 
 class Filling(NamedTuple):
@@ -77,6 +83,11 @@ class Equilibrium(Report):
         return [f"Holding cost under this order: {figure(self.cost, 9)}", self._listing]
 
 
+def _compare(rules: Rules, names: Sequence[str]) -> Compared:
+    fillings = map(rules.fill, names)
+    return {name: (found.cost, float(found.service.sum())) for name, found in zip(names, fillings, strict=True)}
+
+
 def _at_least_zero(value: object, place: str) -> float:
     if not isinstance(value, Real) or not float(value) >= 0:
         raise InputError(f"{place}: found {shown(value)}; expected a number of at least 0")
@@ -103,8 +114,8 @@ class HoldingResult(Result):
 
     @property
     def gittins(self) -> "pd.Series[float]":
-        """The highest price at which each state is worth serving."""
-        return series(self._states.names, self._rules.folded()[0], "state", "gittins")
+        """The highest price at which each state is worth serving. NaN if it is left out."""
+        return series(self._states.names, self._folded[0] if self._folded else np.nan, "state", "gittins")
 
     @property
     def states(self) -> "pd.DataFrame":
@@ -119,21 +130,27 @@ class HoldingResult(Result):
     @property
     def capacity_saved(self) -> dict[str, float]:
         """How much less capacity OaRC needs for the cost that each classical rule reaches."""
-        saved = {name: self._compared[name][1] - self.capacity_for(self.policies[name]) for name in POLICIES[2:]}
-        return {name: amount if amount > 1e-11 * self._compared[name][1] else 0.0 for name, amount in saved.items()}
+        saved = dict.fromkeys(POLICIES[2:], math.nan)
+        for name in saved if self._folded else ():
+            cost, used = self._compared[name]
+            if not math.isnan(cost):
+                amount = used - self.capacity_for(cost)
+                saved[name] = amount if amount > 1e-11 * used else 0.0
+        return saved
 
     @property
-    def curve(self) -> "pd.DataFrame":
+    def curve(self) -> "pd.DataFrame | None":
         """The corners of the least `cost` by `capacity`, each with the `price` that holds up to the next."""
-        return self._rules.folded()[1].listing().frame()
+        return self._folded[1].listing().frame() if self._folded else None
 
     def capacity_for(self, cost: float) -> float:
         """The least capacity that keeps the cost per period to this."""
-        return self._rules.folded()[1].capacity_for(_at_least_zero(cost, "cost"))
+        return self._folding.checked(self._curve_faults)[1].capacity_for(_at_least_zero(cost, "cost"))
 
     def equilibrium(self, order: Any = "oarc") -> Equilibrium:
         """For a rule's name, a list of states from first to last, or a mapping from each state to its index."""
         cost, queue, service, kinds = self._rules.fill(order)
+        refuse(self._cost_faults("this order", cost))
         columns = {"queue": queue, "service": service, "kind": np.array(KINDS_OF_STATE, dtype=object)[kinds]}
         return Equilibrium(cost, Listing("order", {"state": self._states.names}, columns))
 
@@ -144,19 +161,53 @@ class HoldingResult(Result):
         gap = self._rules.gap(int(size), _at_least_zero(index_error, "index_error"))
         return Guarantee(int(size), float(index_error), size * self.value, size * self.value + gap)
 
-    @cached_property
-    def _folded(self) -> tuple[Floats, Curve] | None:
-        try:
-            return self._rules.folded()
-        except UndecidedError:
-            return None
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        if not self._index.min() >= 0:
+            yield "an index is negative or not a number"
+        yield from self._sheet.load_faults([float(self._service.sum())])
+        if self._target and not self._target[1] >= 0:
+            yield f"the capacity for the target is {figure(self._target[1])}"
+        if self._guarantee and not self._guarantee.lower <= self._guarantee.upper:
+            yield "the ends of the guarantee are not in order"
+
+    def _cost_faults(self, rule: str, cost: float) -> Iterator[str]:
+        if exceeds(self.bounds[0], cost):
+            yield "{} costs {}, and the least cost is {}".format(rule, *apart(cost, self.value))
+
+    def _curve_faults(self, folded: tuple[Floats, Curve]) -> Iterator[str]:
+        gittins, curve = folded
+        if not gittins.min() >= 0:
+            yield "a Gittins index is negative or not a number"
+        # Between corners that rounding may have moved a little, the curve must pass through the value.
+        capacities = self._sheet.capacity[0] * np.array([1 - AGREEMENT, 1 + AGREEMENT])
+        most, least = np.interp(capacities, curve.capacity, curve.cost)
+        if exceeds(least, self.bounds[1]) or (capacities[0] > curve.capacity[0] and exceeds(self.bounds[0], most)):
+            yield "the curve gives a cost of {}, and the value is {}".format(*apart(least, self.value))
+
+    def _rule_faults(self, compared: Compared) -> Iterator[str]:
+        for name, (cost, _) in compared.items():
+            yield from self._cost_faults(f"the rule {name}", cost)
 
     @cached_property
-    def _compared(self) -> dict[str, tuple[float, float]]:
-        """Each rule's cost, and the capacity that it uses."""
-        fillings = (self._rules.fill(name) if self._folded or name != "gittins" else None for name in POLICIES)
-        pairs = ((math.nan, math.nan) if f is None else (f.cost, float(f.service.sum())) for f in fillings)
-        return dict(zip(POLICIES, pairs, strict=True))
+    def _folding(self) -> Lazy[tuple[Floats, Curve]]:
+        # Made on first use, so that a pickle of a large result does not work it out.
+        return Lazy(self._rules.folded)
+
+    @cached_property
+    def _comparison(self) -> Lazy[Compared]:
+        names = [name for name in POLICIES if self._folded or name != "gittins"]
+        return Lazy(partial(_compare, self._rules, names))
+
+    @property
+    def _folded(self) -> tuple[Floats, Curve] | None:
+        return self._folding.optional("the Gittins indices and the price curve", self._curve_faults)
+
+    @property
+    def _compared(self) -> Compared:
+        """NaN for a rule that is left out."""
+        found = self._comparison.optional("the costs of the priority rules", self._rule_faults) or {}
+        return {name: found.get(name, (math.nan, math.nan)) for name in POLICIES}
 
     def _columns(self) -> dict[str, Floats]:
         price, index = self._sheet.price[0], self._index
@@ -186,7 +237,7 @@ class HoldingResult(Result):
             **{key: by_label(names, values) for key, values in self._columns().items()},
             "gittins": folded and by_label(names, folded[0]),
             "policies": plain(self.policies),
-            "capacity_saved": folded and self.capacity_saved,
+            "capacity_saved": folded and plain(self.capacity_saved),
             "curve": folded and plain(asdict(folded[1])),
             "order": self._own and self._own.to_dict(),
             "capacity_for_target": self._target and self._target[1],
@@ -210,6 +261,4 @@ class HoldingResult(Result):
                 f"At size {bound.size:,}, no policy costs less than {figure(bound.lower)}, "
                 f"and OaRC at most {figure(bound.upper)}."
             )
-        if not self._folded:
-            lines.append("Gittins indices and the price curve are left out: the chain is past their limit of work.")
         return [*lines, *self._sheet.blocks(), *self._details()[:2], *(self._own._blocks() if self._own else ())]

@@ -6,9 +6,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fluidopt.errors import InputError
+from fluidopt.formulas import meant
 from fluidopt.labels import Labels
 from fluidopt.systems.base import Limit, System, row_totals
-from fluidopt.systems.data import CAPACITY, COST, PROBABILITY, RATE, SUM_TOLERANCE, Pairs, Vector, as_cells
+from fluidopt.systems.data import CAPACITY, COST, PROBABILITY, RATE, SUM_TOLERANCE, Pairs, Vector, Written, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_graph
 from fluidopt.systems.numbers import at
@@ -17,6 +18,8 @@ from fluidopt.wording import figure
 
 # A row of transitions this close to 1 sums to 1, and no job leaves from it.
 ROUNDING = 1e-14
+_TINY_CHANCE = 1e-7
+_MOST_EXACT_ROWS = 1000
 
 
 class HoldingQueue(System):
@@ -110,4 +113,15 @@ def _at_most_one(moves: Pairs, states: Labels) -> Pairs:
         raise InputError(f"{place}: the probabilities sum to {figure(totals[state], 12)}; expected at most 1")
     scale, cells = np.repeat(totals, np.diff(moves.starts)), moves.cells.copy()
     cells[scale > 1 + ROUNDING] = (moves.values / np.maximum(scale, 1.0))[scale > 1 + ROUNDING]
-    return moves.holding(cells)
+    scaled = moves.holding(cells)
+    tiny = np.flatnonzero((scale > 1 + ROUNDING) & (moves.values > 0) & (moves.values < _TINY_CHANCE))
+    rows = np.unique(moves.row_of(tiny))[:_MOST_EXACT_ROWS].tolist()
+    return scaled.changed({k: share for row in rows for k, share in _shares(moves, scaled, row).items()})
+
+
+def _shares(given: Pairs, scaled: Pairs, row: int) -> dict[int, float]:
+    """As floats, 1 and 1e-12 scale to two short decimals that sum to less than 1. So keep what they stand for."""
+    positions = range(given.starts[row], given.starts[row + 1])
+    chances = [meant(given.values[position]) for position in positions]
+    total = sum(chances)
+    return {k: Written.of(scaled.values[k], chance / total) for k, chance in zip(positions, chances, strict=True)}

@@ -1,31 +1,30 @@
 """The least holding cost and the capacity price, by Bellman's equation or by the LP."""
 
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from fluidopt.analyses.base import Analysis, Settings, Warm, certified, price_sheet
-from fluidopt.analyses.holding.certificate import check
 from fluidopt.analyses.holding.chain import Chain
-from fluidopt.analyses.holding.price import TIE, Search, indices
+from fluidopt.analyses.holding.fast import FOR_PRICES, Plan, fast_plan
+from fluidopt.analyses.holding.price import indices
 from fluidopt.analyses.holding.rules import Rules
 from fluidopt.arrays import Floats, Sparse
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
-from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.lp.program import Check
+from fluidopt.lp.certificate import is_accurate
 from fluidopt.records import Record, read_options
+from fluidopt.results.gate import differ
 from fluidopt.results.holding import HoldingResult
-from fluidopt.results.lazy import known
-from fluidopt.results.result import PriceSheet
 from fluidopt.systems.holding import HoldingQueue
-from fluidopt.wording import apart, listed
+from fluidopt.wording import listed
 
 # SimplerFluid and the Dual have an entry for each pair of states that a job can pass in turn.
 _MOST_FOR_VISITS = 5000
+# The most states and moves for which the LP takes over from the fast method unasked.
+_MOST_FOR_LP = 100_000
 
 
 class _SolveOptions(Record):
@@ -41,15 +40,6 @@ class _ProgramOptions(Record):
 
 class _GraphOptions(Record):
     depth: int | None = Field(None, ge=0)
-
-
-@dataclass(frozen=True)
-class _Plan:
-    waiting: Floats
-    service: Floats
-    index: Floats
-    sheet: PriceSheet
-    check: Check
 
 
 class HoldingAnalysis(Analysis[HoldingQueue]):
@@ -72,24 +62,44 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
 
     def solve_on(self, system: HoldingQueue, settings: Settings, chain: Chain) -> HoldingResult:
         options, notes = read_options(_SolveOptions, settings.options), system.notes
-        plan = self._lp_plan(system, chain, settings.ranges) if settings.method == "lp" else None
-        method = "fast" if plan is None else "lp"
-        plan = plan or _fast_plan(system, chain, settings.ranges)
+        plan, method = self._plan(system, chain, settings)
         if settings.method == "lp" and method == "fast":
-            notes += ("no solution of the LP passed the certificate, so the fast method was used",)
+            notes += ("the LP gave no answer that could be confirmed, so the fast method was used",)
+        if not is_accurate(plan.check):
+            notes += ("rounding leaves the value in doubt, and the model is too large to be solved in more digits",)
+        fields = certified(plan.check, method)
+        lower, upper = fields["bounds"]
+        fields["bounds"] = max(lower, 0.0), upper
         result = HoldingResult(
-            **certified(plan.check, method),
+            **fields,
             notes=notes,
             _sheet=plan.sheet,
             _states=system.states,
             _index=plan.index,
             _waiting=plan.waiting,
             _service=plan.service,
-            _rules=Rules(system, chain, plan.index),
+            _rules=Rules(system, chain, plan.index, plan.precise),
         )
         return _with_answers(result, options)
 
-    def _lp_plan(self, system: HoldingQueue, chain: Chain, ranges: bool) -> _Plan | None:
+    def _plan(self, system: HoldingQueue, chain: Chain, settings: Settings) -> tuple[Plan, str]:
+        """The fast method always runs. The LP runs when it is asked for, or the fast method falls short."""
+        may_use_lp = settings.method == "lp" or chain.extent <= _MOST_FOR_LP
+        try:
+            fast = fast_plan(system, chain, settings.ranges)
+        except UndecidedError:
+            if may_use_lp and (plan := self._lp_plan(system, chain, settings.ranges)):
+                return plan, "lp"
+            raise
+        is_sure = is_accurate(fast.check)
+        if settings.method == "lp" or (may_use_lp and not is_sure):
+            plan = self._lp_plan(system, chain, settings.ranges, fast.index if is_sure else None)
+            # To the LP, jobs leave from a row that only rounding keeps below 1.
+            if plan and is_accurate(plan.check) and _agree(plan, fast):
+                return replace(plan, precise=fast.precise), "lp"
+        return fast, "fast"
+
+    def _lp_plan(self, system: HoldingQueue, chain: Chain, ranges: bool, index: Floats | None = None) -> Plan | None:
         from fluidopt.lp.compiler import compile_model
         from fluidopt.lp.program import Solution
         from fluidopt.lp.sensitivity import Sensitivity
@@ -108,14 +118,15 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
             return None
         waiting, service = (outcome.levels[compiled.entries(part)] for part in (model.waiting, model.service))
         # The LP's own duals are loose at states without flow.
-        return _Plan(waiting, service, indices(chain, float(sheet.price[0])), sheet, sensitivity.solution.check)
+        index = indices(chain, float(sheet.price[0])) if index is None else index
+        return Plan(waiting, service, index, sheet, sensitivity.solution.check)
 
     def graph(self, system: HoldingQueue, options: Mapping[str, Any]) -> Any:
         from fluidopt.analyses.holding.graph import state_graph
 
         depth = read_options(_GraphOptions, options).depth
         try:
-            result = self.solve(system, Settings("fast", False, 1e-6, {}))
+            result = self.solve(system, Settings("fast", False, 1e-6, {}))._of(system)
         except InfeasibleError:
             result = None
         return state_graph(system, result, depth)
@@ -126,6 +137,8 @@ class _StandingChain:
 
     def __init__(self, system: HoldingQueue, settings: Settings) -> None:
         self._moves, self._settings, self._chain = system.transitions, settings, Chain(system)
+        if self._chain.extent <= FOR_PRICES[0]:
+            self._chain.is_stiff  # noqa: B018 (it is kept, and so worked out once for all solves)
 
     def fits(self, system: HoldingQueue) -> bool:
         return system.transitions is self._moves
@@ -137,50 +150,13 @@ class _StandingChain:
         return ANALYSIS.solve_on(system, self._settings, self._chain.loaded(system))
 
 
-def _fast_plan(system: HoldingQueue, chain: Chain, ranges: bool) -> _Plan:
-    capacity, search = float(system.capacity.values[0]), Search(chain)
-    price, low, high = search.run(capacity * (1 + TIE)), search.low, search.high
-    if math.isinf(price):
-        names = system.states.take(np.flatnonzero(chain.trapped & (chain.depths >= 0)).tolist())
-        need, have = apart(low.service, capacity)
-        raise InfeasibleError(
-            f"infeasible: jobs never leave {listed(names)}, so {need} a period must be served; the capacity is {have}"
-        )
-    waits, eager, at_kink = search.waits(high), search.waits(low), high.service >= capacity * (1 - TIE)
-    del search
-    waiting = chain.queue(waits)
-    service = waiting * ~waits
-    waiting *= waits
-    if price and not at_kink:
-        share, queue = (capacity - high.service) / (low.service - high.service), chain.queue(eager)
-        for flows, states in ((waiting, eager), (service, ~eager)):
-            _mix(flows, queue, states, share)
-        del queue
-    index = indices(chain, price)
-    errors = check(chain, capacity, waiting, service, price, index)
-    if not errors.worst <= TOLERANCE:
-        raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}; try the method lp")
-    top = (Search(chain).run(capacity * (1 - TIE)) if capacity else math.inf) if ranges and at_kink else price
-    use = np.array([capacity if price or at_kink else high.service])
-    sheet = PriceSheet(
-        system.capacity.labels,
-        capacity=system.capacity.values,
-        use=use,
-        slack=capacity - use,
-        price=np.array([price]),
-        ranges=(np.array([price]), np.array([top])) if ranges else None,
-        spans=known((use if at_kink else np.array([high.service]), np.array([low.service if price else math.inf])))
-        if ranges
-        else None,
-    )
-    return _Plan(waiting, service, index, sheet, errors)
-
-
-def _mix(flows: Floats, queue: Floats, states: Any, share: float) -> None:
-    flows *= 1 - share
-    part = queue * states
-    part *= share
-    flows += part
+def _agree(first: Plan, second: Plan) -> bool:
+    """Whether two plans can be of one optimum. Their prices must be the same if the second is sure of its value."""
+    ours, theirs = first.check, second.check
+    room = sum(check.error + abs(check.primal_value - check.dual_value) for check in (ours, theirs))
+    if abs(ours.primal_value - theirs.primal_value) > room:
+        return False
+    return not (is_accurate(theirs) and differ(float(first.sheet.price[0]), float(second.sheet.price[0])))
 
 
 def _with_answers(result: HoldingResult, options: _SolveOptions) -> HoldingResult:

@@ -1,4 +1,10 @@
-"""The certificate of OriginalFluid in one pass: each state's conditions, against the size of their own terms."""
+"""The certificate of OriginalFluid in one pass: each state's conditions, against the size of their own terms.
+
+The same pass bounds the error of the value, to first order. A job too many or too few in a state is worth that state's
+cost-to-go, so each residual, and the rounding of each flow that a probability multiplies, is charged at that.
+"""
+
+import math
 
 import numpy as np
 
@@ -7,38 +13,55 @@ from fluidopt.arrays import Floats
 from fluidopt.jit import compiled
 from fluidopt.lp.program import Check
 
+# How far a float may be, relatively, from the number that it means.
+DATA_ERROR = 1e-15
 # Terms below this have lost digits to underflow, and are judged against it.
 _FLOOR = 1e-280
 
 
 def check(chain: Chain, capacity: float, waiting: Floats, service: Floats, price: float, index: Floats) -> Check:
     """The duals are the price, and min(index, price) for each state."""
-    primal, dual = _errors(chain.rows, chain.cost, chain.arrivals, waiting, service, price, index)
+    primal, dual, error = _errors(chain.rows, chain.cost, chain.arrivals, waiting, service, price, index)
     used, rent = float(service.sum()), capacity * price if price else 0.0
     if used > capacity or (price and used < capacity):
         primal = max(primal, abs(used - capacity) / (used + capacity))
     cost = float(np.einsum("i,i", chain.cost, waiting))
     worth = float(chain.arrivals[chain.entries] @ np.minimum(index[chain.entries], price))
     gap = abs(cost + rent - worth) / (cost + rent + worth or 1.0)
-    return Check(primal, dual, gap, cost, max(worth - rent, 0.0))
+    # The rounding of a long sum grows as the root of its length.
+    error += DATA_ERROR * (cost * math.sqrt(chain.size) + worth + rent) + (_FLOOR if price else 0.0)
+    return Check(primal, dual, gap, cost, max(worth - rent, 0.0), error)
 
 
 @compiled
 def _errors(
     rows: Rows, cost: Floats, arrivals: Floats, waiting: Floats, service: Floats, price: float, index: Floats
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
+    """The largest primal and dual residuals, and what all residuals and rounding may add to the value."""
     inflow, primal, dual, legal = np.zeros(len(cost)), 0.0, 0.0, price >= 0
+    # Residuals are known with their signs, and rounding is not.
+    primal_shift = dual_shift = charge = 0.0
     for state in range(len(cost)):
-        waited, value = cost[state], min(index[state], price)
+        waited, value, rounded, stays = cost[state], min(index[state], price), 0.0, 0.0
         for edge in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
-            target = np.uint32(rows.targets[edge])
-            waited += rows.chances[edge] * min(index[target], price)
-            inflow[target] += rows.chances[edge] * waiting[state]
+            target, chance = np.uint32(rows.targets[edge]), rows.chances[edge]
+            onward = chance * min(index[target], price)
+            waited += onward
+            inflow[target] += chance * waiting[state]
+            if chance != 1:
+                rounded += onward
+                stays = chance if target == state else stays
         error = abs(waited - index[state]) / (waited + abs(index[state]) + _FLOOR)
         error = max(error, (waited - value) * (waiting[state] > 0) / (waited + value + _FLOOR))
         dual = max(dual, error, (price - value) * (service[state] > 0) / (price + value + _FLOOR))
         legal &= waiting[state] >= 0 and service[state] >= 0 and error == error
+        dual_shift += waiting[state] * (waited - value)
+        charge += waiting[state] * rounded * DATA_ERROR
+        if service[state] > 0:  # were it cheaper to wait, a job would gain that in each period that it stayed
+            charge += service[state] * max(price * (1 + DATA_ERROR) - waited, 0.0) / (1 - stays)
     for state in range(len(cost)):
         enters, present = arrivals[state] + inflow[state], waiting[state] + service[state]
-        primal = max(primal, abs(enters - present) / (enters + present + _FLOOR))
-    return primal if legal else np.inf, dual
+        if enters != present:
+            primal = max(primal, abs(enters - present) / (enters + present + _FLOOR))
+            primal_shift += (enters - present) * min(index[state], price)
+    return primal if legal else np.inf, dual, charge + max(abs(primal_shift), abs(dual_shift))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidopt.arrays import Floats, Ints, Mask, Sparse, frozen
+from fluidopt.errors import UndecidedError
 from fluidopt.jit import compiled, in_place
 from fluidopt.systems.holding import ROUNDING, HoldingQueue
 
@@ -16,6 +17,8 @@ _SMALL_CYCLE = 64
 # A chain with cycles and more states is swept before it is factored, as its factors may fill in.
 _FACTOR_UP_TO = 1500
 _MOST_SWEEPS = 1000
+# A probability this close to 1, or a stay of its inverse in periods, costs floats six of their digits.
+_STIFF = 1e-6
 
 
 class Rows(NamedTuple):
@@ -42,7 +45,7 @@ class Chain:
         self.rows = Rows(moves.starts, moves.columns, moves.values)
         if moves.is_full or not moves.values.all():
             self.rows = _rows_of(moves.to_sparse())
-        self.entries = np.flatnonzero(self.arrivals != 0)
+        self.entries, self.extent = np.flatnonzero(self.arrivals != 0), self.size + len(self.rows.targets)
         # Each state comes after those that it leads to, as far as cycles allow. A loop is no cycle.
         self.order, self.cyclic = _finishing_order(self.rows)
         self.blocks = np.array([0, self.size])
@@ -95,6 +98,19 @@ class Chain:
         """The states from which no job ever leaves."""
         return ~self.reaching(self.exits > 0) if not self.exits.all() else np.zeros(self.size, bool)
 
+    @cached_property
+    def is_stiff(self) -> bool:
+        """Whether floats may leave a price or an index with fewer than nine right digits."""
+        if _nearly_sure(self.rows):
+            return True
+        if not self.cyclic:
+            return False
+        try:
+            stays = self.onward(np.ones((self.size, 1)), ~self.trapped)
+        except UndecidedError:
+            return True
+        return not (stays.min() > 0 and stays.max() * _STIFF < 1)
+
     def _balance(self, waits: Mask) -> Sparse:
         from scipy import sparse
 
@@ -127,6 +143,20 @@ def _exits(rows: Rows) -> Floats:
     for state in range(len(exits)):
         exits[state] = leaving(rows.chances[rows.starts[state] : rows.starts[state + 1]].sum())
     return exits
+
+
+@compiled
+def _nearly_sure(rows: Rows) -> bool:
+    """Whether a probability, or the sum of a row, falls just short of 1."""
+    for state in range(len(rows.starts) - 1):
+        total = 0.0
+        for edge in range(rows.starts[state], rows.starts[state + 1]):
+            total += rows.chances[edge]
+            if 0 < 1 - rows.chances[edge] < _STIFF:
+                return True
+        if ROUNDING / 2 < 1 - total < _STIFF:
+            return True
+    return False
 
 
 @compiled

@@ -44,6 +44,8 @@ class Search:
         # The states whose fates are not yet the same at both ends.
         self.active = chain.order.copy()
         self.low, self.high = End(0.0, 0.0, math.inf), End(math.inf, math.inf, 0.0)
+        # No price at any capacity is higher.
+        self.highest = math.inf
         self._low_fates = self.fates.copy() if chain.cyclic else self.fates
 
     def waits(self, end: End) -> Mask:
@@ -81,6 +83,7 @@ class Search:
         self.narrow(math.inf, capacity)
         if self.low.service < math.inf:
             return math.inf
+        self.highest = self.high.price
         # Until a trial finds a better one, the low end serves every job on arrival.
         everyone = float(self.chain.arrivals[self.chain.entries].sum())
         self.low, trials = End(0.0, 0.0, everyone), 0

@@ -5,6 +5,7 @@ the next, so that one state is served in part.
 """
 
 from bisect import bisect_right
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from fluidopt.results.holding import KINDS_OF_STATE, Filling
 _UNREDUCED, _FULLY_BLOCKED, _EMPTY, _PARTIALLY_SERVED, _PARTIALLY_BLOCKED, _PARTIALLY_REDUCED = range(
     len(KINDS_OF_STATE)
 )
+
+
+class Settled(NamedTuple):
+    cost: float
+    waiting: Floats
+    service: Floats
+    # How many states are served in full, and whether the next is served in part.
+    blocked: int
+    is_partial: bool
 
 
 def ranks_of(*keys: Floats) -> Ints:
@@ -34,20 +44,26 @@ def _flows(chain: Chain, served: Mask) -> tuple[Floats, Floats]:
     return np.where(piling & (queue > 0), np.inf, queue * ~served), queue * served
 
 
-def fill(chain: Chain, capacity: float, ranks: Ints) -> Filling:
+def settle(chain: Chain, capacity: float, ranks: Ints) -> Settled:
     def used(count: int) -> float:
         return float(_flows(chain, ranks < count)[1].sum())
 
     count = bisect_right(range(1, chain.size + 1), capacity * (1 + TIE), key=used)
-    blocked = ranks < count
-    waiting, service = _flows(chain, blocked)
-    kinds = np.where(waiting + service > 0, np.where(blocked, _FULLY_BLOCKED, _UNREDUCED), _EMPTY)
-    if count < chain.size and service.sum() < capacity * (1 - TIE):
+    waiting, service = _flows(chain, ranks < count)
+    is_partial = bool(count < chain.size and service.sum() < capacity * (1 - TIE))
+    if is_partial:
         less, more = _flows(chain, ranks <= count)
         share = (capacity - service.sum()) / (more.sum() - service.sum())
         waiting, service = (1 - share) * waiting + share * less, (1 - share) * service + share * more
-        below = chain.reached(ranks == count, ~blocked) & (kinds != _EMPTY)
-        kinds[below] = np.where(blocked, _PARTIALLY_BLOCKED, _PARTIALLY_REDUCED)[below]
-        kinds[ranks == count] = _PARTIALLY_SERVED
     cost = np.inf if np.isinf(waiting).any() else float(chain.cost @ waiting)
-    return Filling(cost, waiting + service, service, kinds)
+    return Settled(cost, waiting, service, count, is_partial)
+
+
+def filling(chain: Chain, ranks: Ints, settled: Settled) -> Filling:
+    queue, blocked = settled.waiting + settled.service, ranks < settled.blocked
+    kinds = np.where(queue > 0, np.where(blocked, _FULLY_BLOCKED, _UNREDUCED), _EMPTY)
+    if settled.is_partial:
+        below = chain.reached(ranks == settled.blocked, ~blocked) & (kinds != _EMPTY)
+        kinds[below] = np.where(blocked, _PARTIALLY_BLOCKED, _PARTIALLY_REDUCED)[below]
+        kinds[ranks == settled.blocked] = _PARTIALLY_SERVED
+    return Filling(settled.cost, queue, settled.service, kinds)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.holding.chain import Chain
-from fluidopt.analyses.holding.priorities import fill, ranks_of
+from fluidopt.analyses.holding.precise import Precise
+from fluidopt.analyses.holding.priorities import filling, ranks_of, settle
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.results.curve import Curve
@@ -21,22 +22,26 @@ from fluidopt.wording import figure, listed, shown
 
 
 class Rules:
-    def __init__(self, system: HoldingQueue, chain: Chain, index: Floats) -> None:
-        self.system, self.chain, self.index = system, chain, index
+    """In more digits than a float's, where the optimum needed them."""
+
+    def __init__(self, system: HoldingQueue, chain: Chain, index: Floats, precise: Precise | None) -> None:
+        self.system, self.chain, self.index, self.precise = system, chain, index, precise
 
     @cached_property
     def _folded(self) -> tuple[Floats, Curve] | None:
         from fluidopt.analyses.holding.gittins import gittins
 
-        return gittins(self.chain)
+        return self.precise.folded() if self.precise else gittins(self.chain)
 
     def folded(self) -> tuple[Floats, Curve]:
         if self._folded is None:
-            raise UndecidedError("the chain is too large and too tangled for Gittins indices and the price curve")
+            raise UndecidedError("the chain is too large and too tangled for Gittins indices")
         return self._folded
 
     @cached_property
     def remaining(self) -> Floats:
+        if self.precise:
+            return self.precise.remaining()
         chain = self.chain
         sums = chain.onward((chain.cost * ~chain.trapped)[:, None], ~chain.trapped)[:, 0]
         return np.where(chain.reaching(chain.trapped), np.inf, sums) if chain.trapped.any() else sums
@@ -44,6 +49,8 @@ class Rules:
     def ranks(self, order: Any) -> Ints:
         """From a rule's name, states from first to last (the rest follow), or an index for each state."""
         name = order.replace("-", "_") if isinstance(order, str) else None
+        if self.precise and name in ("oarc", "gittins"):
+            return self.precise.oarc_ranks() if name == "oarc" else self.precise.gittins_ranks()
         if name == "oarc":
             # A trap without cost ties with the price, and must be served all the same.
             return ranks_of(self.index, self.chain.trapped.astype(np.float64))
@@ -67,7 +74,9 @@ class Rules:
         return ranks_of(key)
 
     def fill(self, order: Any) -> Filling:
-        return fill(self.chain, float(self.system.capacity.values[0]), self.ranks(order))
+        ranks, capacity = self.ranks(order), float(self.system.capacity.values[0])
+        settled = self.precise.settle(ranks) if self.precise else settle(self.chain, capacity, ranks)
+        return filling(self.chain, ranks, settled)
 
     def gap(self, size: int, index_error: float) -> float:
         """Theorem 1 and Proposition 1 of Gocmen et al."""

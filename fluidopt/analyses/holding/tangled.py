@@ -17,7 +17,10 @@ _MOST_ENVELOPE = 50_000_000
 def solve_tangled(matrix: Sparse, given: Floats, transposed: bool) -> Floats:
     if _envelope(matrix) <= _MOST_ENVELOPE:
         # Pivots that are sums, and stay on the diagonal, keep the digits of rare states.
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        try:
+            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        except RuntimeError:
+            raise UndecidedError("jobs stay in a cycle too long for floating point to count their periods") from None
         solved: Floats = factors.solve(given, "T" if transposed else "N")
         return solved
     matrix = (matrix.T if transposed else matrix).tocsr()

@@ -1,0 +1,164 @@
+"""The fast method: in floats where their error is proven small, and otherwise in more digits."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fluidopt.analyses.holding.certificate import DATA_ERROR, check
+from fluidopt.analyses.holding.chain import TINY, Chain
+from fluidopt.analyses.holding.precise import Precise
+from fluidopt.analyses.holding.price import TIE, Search, indices
+from fluidopt.arrays import Floats, Mask
+from fluidopt.errors import InfeasibleError, UndecidedError
+from fluidopt.formulas import is_rounded, meant
+from fluidopt.lp.certificate import TOLERANCE, is_accurate
+from fluidopt.lp.program import Check
+from fluidopt.results.lazy import known
+from fluidopt.results.result import PriceSheet
+from fluidopt.systems.holding import HoldingQueue
+from fluidopt.wording import apart, listed
+
+# The most states and moves, and the most operations, that are taken on in more digits: where only a price or an
+# index may be off, and where the value may be.
+FOR_PRICES = 10_000, 300_000
+FOR_VALUE = 300_000, 5_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    waiting: Floats
+    service: Floats
+    index: Floats
+    sheet: PriceSheet
+    check: Check
+    precise: Precise | None = None
+    # Whether floats cannot tell on which side of a corner of the price curve the capacity lies.
+    is_doubtful: bool = False
+
+
+def fast_plan(system: HoldingQueue, chain: Chain, ranges: bool) -> Plan:
+    """Its check is not accurate only if the model is too large for more digits."""
+    if chain.extent <= FOR_PRICES[0] and chain.is_stiff and (plan := _precise_plan(system, chain, ranges, *FOR_PRICES)):
+        return plan
+    try:
+        plan = _float_plan(system, chain, ranges)
+    except UndecidedError:
+        if plan := _precise_plan(system, chain, ranges, *FOR_VALUE):
+            return plan
+        raise
+    if not is_accurate(plan.check):
+        return _precise_plan(system, chain, ranges, *FOR_VALUE) or plan
+    return (plan.is_doubtful and _precise_plan(system, chain, ranges, *FOR_PRICES)) or plan
+
+
+def _precise_plan(system: HoldingQueue, chain: Chain, ranges: bool, extent: int, work: int) -> Plan | None:
+    """None past the limits."""
+    if chain.extent > extent:
+        return None
+    try:
+        precise = Precise(system, work)
+    except UndecidedError:
+        return None
+    if not precise.is_feasible:
+        raise _overload(system, chain, precise.trapped, precise.least_service)
+    best = precise.optimum()
+    value = float(best.value)
+    if best.value and not (min(value, best.price or value) > TINY and math.isfinite(value + best.price)):
+        raise UndecidedError(f"the least cost, {best.value:.3g}, or its price is out of the range of floating point")
+    errors = _certified(chain, float(system.capacity.values[0]), best.waiting, best.service, best.price, precise.index)
+    errors = replace(errors, primal_value=value, dual_value=value, error=DATA_ERROR * value)
+    sheet = _sheet(system, best.use, best.slack, (best.price, best.top), best.span, ranges)
+    return Plan(best.waiting, best.service, precise.index, sheet, errors, precise)
+
+
+def _float_plan(system: HoldingQueue, chain: Chain, ranges: bool) -> Plan:
+    capacity, search = float(system.capacity.values[0]), Search(chain)
+    price, low, high = search.run(capacity * (1 + TIE)), search.low, search.high
+    if math.isinf(price):
+        if low.service <= capacity * (1 + TOLERANCE):
+            raise UndecidedError("the capacity is too close to the jobs that never leave to tell if it is enough")
+        raise _overload(system, chain, chain.trapped, low.service)
+    waits, eager, at_kink = search.waits(high), search.waits(low), high.service >= capacity * (1 - TIE)
+    highest = search.highest
+    del search
+    waiting = chain.queue(waits)
+    service = waiting * ~waits
+    waiting *= waits
+    if price and not at_kink:
+        share, queue = (capacity - high.service) / (low.service - high.service), chain.queue(eager)
+        for flows, states in ((waiting, eager), (service, ~eager)):
+            _mix(flows, queue, states, share)
+        del queue
+    index = indices(chain, price)
+    errors = _certified(chain, capacity, waiting, service, price, index)
+    top, is_doubtful = price, False
+    if at_kink and not capacity:
+        top = math.inf
+    elif at_kink:
+        # Rounding may hide that the capacity is a little short, and each job short costs the price beyond the kink.
+        short = 0.0 if not price and _covers_arrivals(system, chain) else _shortfall(high.service, capacity)
+        if ranges or not is_accurate(_widened(errors, short * highest)):
+            top = Search(chain).run(capacity * (1 - TIE))
+            highest = min(top, highest)
+        errors, is_doubtful = _widened(errors, short * highest), _hides_a_step(service, capacity)
+    use = capacity if price or at_kink else high.service
+    span = (use if at_kink else high.service, low.service if price else math.inf)
+    sheet = _sheet(system, use, capacity - use, (price, top), span, ranges)
+    return Plan(waiting, service, index, sheet, errors, is_doubtful=is_doubtful)
+
+
+def _certified(chain: Chain, capacity: float, waiting: Floats, service: Floats, price: float, index: Floats) -> Check:
+    errors = check(chain, capacity, waiting, service, price, index)
+    if not errors.worst <= TOLERANCE:
+        raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
+    return errors
+
+
+def _shortfall(service: float, capacity: float) -> float:
+    return max(service - capacity, 0.0) + DATA_ERROR * capacity
+
+
+def _widened(errors: Check, amount: float) -> Check:
+    return replace(errors, error=errors.error + amount)
+
+
+def _covers_arrivals(system: HoldingQueue, chain: Chain) -> bool:
+    """Whether every job can be served on arrival, in the numbers as they were written."""
+    if system.arrivals.written or system.capacity.written:
+        return False
+    capacity = float(system.capacity.values[0])
+    rates, counts = (part.tolist() for part in np.unique(chain.arrivals[chain.entries], return_counts=True))
+    if is_rounded(capacity) or all(map(is_rounded, rates)):
+        return math.fsum(np.multiply(rates, counts)) <= capacity * (1 + DATA_ERROR)
+    return bool(sum(meant(rate) * count for rate, count in zip(rates, counts, strict=True)) <= meant(capacity))
+
+
+def _hides_a_step(service: Floats, capacity: float) -> bool:
+    """Whether service that ties with the capacity may differ from it by more than rounding."""
+    smallest = service.min(where=service > 0, initial=math.inf)
+    return bool(abs(service.sum() - capacity) > DATA_ERROR * capacity or smallest < TOLERANCE * capacity)
+
+
+def _mix(flows: Floats, queue: Floats, states: Mask, share: float) -> None:
+    flows *= 1 - share
+    part = queue * states
+    part *= share
+    flows += part
+
+
+def _sheet(
+    system: HoldingQueue, use: float, slack: float, prices: tuple[float, float], span: tuple[float, float], ranges: bool
+) -> PriceSheet:
+    used, spare, price, top, start, end = np.array([use, slack, *prices, *span])[:, None]
+    ends, spans = ((price, top), known((start, end))) if ranges else (None, None)
+    return PriceSheet(system.capacity.labels, system.capacity.values, used, spare, price, ends, spans)
+
+
+def _overload(system: HoldingQueue, chain: Chain, trapped: Mask, service: float) -> InfeasibleError:
+    names = system.states.take(np.flatnonzero(trapped & (chain.depths >= 0)).tolist())
+    need, have = apart(service, float(system.capacity.values[0]))
+    need = f"a little over {need}" if need == have else need
+    return InfeasibleError(
+        f"infeasible: jobs never leave {listed(names)}, so {need} a period must be served; the capacity is {have}"
+    )
