@@ -203,6 +203,7 @@ def test_past_the_limit_of_work_gittins_indices_are_left_out(monkeypatch):
     monkeypatch.setattr(gittins, "MOST_STEPS", 1)
     result = solved(random_queue(2))
     assert result.to_dict()["gittins"] is None and "left out" in repr(result)
+    assert result.gittins.isna().all() and result.curve is None and result.policies["oarc"] == near(result.value)
     with pytest.raises(fo.UndecidedError):
         result.capacity_for(1)
 
