@@ -56,7 +56,7 @@ class NetworkAnalysis(Analysis[Network]):
 
     def decisions(self, system: Network, result: NetworkResult) -> dict[str, Any]:
         """A buffer without flow takes its cheapest activity, if it has one by which jobs leave."""
-        costs = result._buffer_values() * (1 if system.objective == "capacity" else -1)
+        costs = result._buffer_values.checked(result._value_faults) * (1 if system.objective == "capacity" else -1)
         paid = system.uses.to_sparse() @ result._sheet.price - system.rewards.values * (system.objective == "reward")
         onward = system.feeds.to_sparse()
         onward.eliminate_zeros()

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 NOT_UNIQUE = "* Not unique: one more unit gains the low end of the range, one less loses the high end."
 # Numbers that were tied but for rounding may move the exact value by this share.
 _TIED = 1e-12
+# A price is found less exactly than the value.
+_PRICE_ERROR = 1e-6
 _MOST_PRICES_IN_LINE = 12
 
 
@@ -246,6 +248,15 @@ class Result(Report):
         for name, (low, high) in (exact.price_ranges or {}).items():
             if not low <= exact.prices[name] <= high:
                 yield f"the exact price of {shown(name)} is outside its exact range"
+        if self._sheet.ranges is not None:
+            yield from self._exact_price_faults(exact, *self._sheet.ranges)
+
+    def _exact_price_faults(self, exact: ExactAnswer, lows: Floats, highs: Floats) -> Iterator[str]:
+        for name, low, high in zip(self._sheet.labels, lows.tolist(), highs.tolist(), strict=True):
+            price = exact.prices.get(name)
+            if price is not None and not low - _PRICE_ERROR * abs(low) <= price <= high + _PRICE_ERROR * abs(high):
+                ends = "{} to {}".format(*apart(low, high))
+                yield f"the exact price of {shown(name)} is {roughly(price)}, outside its range of {ends}"
 
     @property
     def prices(self) -> "pd.Series[float]":
