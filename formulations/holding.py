@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fluidopt.arrays import Sparse
-from fluidopt.formulations.terms import sums, total, weighted
+from fluidopt.formulations.terms import numbers, sums, total, weighted
 from fluidopt.systems.holding import HoldingQueue
 
 
@@ -35,15 +35,17 @@ def original_fluid(system: HoldingQueue) -> Any:
     model.service = pyo.Var(model.states, domain=pyo.NonNegativeReals)
     model.queue = pyo.Expression(model.states, rule=lambda m, i: total([m.waiting[i], m.service[i]]))
     waiting = list(model.waiting.values())
-    model.holding_cost = pyo.Objective(expr=weighted(system.cost.values.tolist(), waiting), sense=pyo.minimize)
+    model.holding_cost = pyo.Objective(
+        expr=weighted(numbers(system, system.cost).tolist(), waiting), sense=pyo.minimize
+    )
 
     source, target = system.transitions.coordinates()
-    carried = sums(target, source, system.transitions.values, waiting, len(waiting))
+    carried = sums(target, source, numbers(system, system.transitions), waiting, len(waiting))
     model.flow_conservation = pyo.Constraint(model.states)
-    for state, inflow, arrivals in zip(system.states, carried, system.arrivals.values.tolist(), strict=True):
+    for state, inflow, arrivals in zip(system.states, carried, numbers(system, system.arrivals).tolist(), strict=True):
         model.flow_conservation[state] = model.queue[state] - inflow == arrivals
     model.capacity = pyo.Constraint(["capacity"])
-    model.capacity["capacity"] = total(model.service.values()) <= system.capacity.values.tolist()[0]
+    model.capacity["capacity"] = total(model.service.values()) <= numbers(system, system.capacity).tolist()[0]
     return model
 
 

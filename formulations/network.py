@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.formulations.terms import sums, weighted
+from fluidopt.formulations.terms import numbers, sums, weighted
 from fluidopt.systems.network import Network
 
 
@@ -31,18 +31,18 @@ def formulate(system: Network, objective: str | None = None) -> Any:
         model.throughput = pyo.Objective(expr=scale, sense=pyo.maximize)
     else:
         scale = 1
-        model.reward = pyo.Objective(expr=weighted(system.rewards.values.tolist(), rate), sense=pyo.maximize)
+        model.reward = pyo.Objective(expr=weighted(numbers(system, system.rewards).tolist(), rate), sense=pyo.maximize)
 
     source, target = system.feeds.coordinates()
     drained = sums(system.drains, np.arange(len(rate)), np.ones(len(rate)), rate, len(system.buffers))
-    fed = sums(target, source, system.feeds.values, rate, len(system.buffers))
+    fed = sums(target, source, numbers(system, system.feeds), rate, len(system.buffers))
     model.flow_conservation = pyo.Constraint(model.buffers)
-    for b, (buffer, arrivals) in enumerate(zip(system.buffers, system.arrivals.values.tolist(), strict=True)):
+    for b, (buffer, arrivals) in enumerate(zip(system.buffers, numbers(system, system.arrivals).tolist(), strict=True)):
         model.flow_conservation[buffer] = drained[b] - fed[b] == scale * arrivals
 
     user, used = system.uses.coordinates()
-    loads = sums(used, user, system.uses.values, rate, len(system.resources))
+    loads = sums(used, user, numbers(system, system.uses), rate, len(system.resources))
     model.capacity = pyo.Constraint(model.resources)
-    for resource, load, limit in zip(model.resources, loads, system.resources.values.tolist(), strict=True):
+    for resource, load, limit in zip(model.resources, loads, numbers(system, system.resources).tolist(), strict=True):
         model.capacity[resource] = load <= limit
     return model

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.formulations.terms import sums, total, weighted
+from fluidopt.formulations.terms import numbers, sums, total, weighted
 from fluidopt.systems.planning import StaticPlanning
 
 
@@ -33,16 +33,17 @@ def formulate(system: StaticPlanning) -> Any:
     model.flow = pyo.Var(model.pairs, domain=pyo.NonNegativeReals)
     flow = list(model.flow.values())
 
-    model.payoff = pyo.Objective(expr=weighted(system.payoff.values.tolist(), flow), sense=pyo.maximize)
+    model.payoff = pyo.Objective(expr=weighted(numbers(system, system.payoff).tolist(), flow), sense=pyo.maximize)
 
     model.demand = pyo.Constraint(model.clients)
     starts = system.payoff.starts.tolist()
-    for i, (client, rate) in enumerate(zip(clients, system.clients.values.tolist(), strict=True)):
+    for i, (client, rate) in enumerate(zip(clients, numbers(system, system.clients).tolist(), strict=True)):
         served = total(flow[starts[i] : starts[i + 1]])
         model.demand[client] = served <= rate if system.may_drop else served == rate
 
     model.capacity = pyo.Constraint(model.servers)
-    loads = sums(server_of, pairs, system.usage_at(pairs), flow, len(servers))
-    for server, load, limit in zip(servers, loads, system.servers.values.tolist(), strict=True):
+    usage = np.ones(len(pairs)) if system.usage is None else numbers(system, system.usage)
+    loads = sums(server_of, pairs, usage, flow, len(servers))
+    for server, load, limit in zip(servers, loads, numbers(system, system.servers).tolist(), strict=True):
         model.capacity[server] = load <= limit
     return model

@@ -2,10 +2,28 @@
 
 import itertools
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from fluidopt.formulas import evaluate, meant
+from fluidopt.lp.walker import FloatFor
+from fluidopt.systems.base import System
+from fluidopt.systems.data import Figures
+
+
+def numbers(system: System, table: Figures) -> Any:
+    """A table's values. A formula keeps its exact value, which matters in 1 - p when p is `1 - 1/3e12`."""
+    if not table.written:
+        return table.values
+    values = table.values.astype(object)
+    for position, cell in table.written.items():
+        exact = evaluate(cell.formula, system.parameters)
+        if isinstance(exact, Fraction) and exact != meant(cell):
+            values[position] = FloatFor.of(exact)
+    return values
 
 
 def total(variables: Iterable[Any]) -> Any:

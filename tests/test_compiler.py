@@ -187,3 +187,27 @@ def test_shared_expressions_are_not_expanded(width):
         level = 0.25 * level + 0.75 * level
     model.limit = pyo.Constraint(expr=level <= 3)
     assert_optimum(model, 3)
+
+
+@pytest.mark.parametrize(
+    ("again", "leaves"),
+    [(0.999999999999, Fraction(1, 10**12)), ("1 - 1/rounds", Fraction(1, 7 * 10**12))],
+)
+def test_a_job_that_nearly_always_returns(again, leaves, tmp_path):
+    model = fo.Network(
+        parameters={"rounds": 7e12},
+        resources={"desk": 1},
+        arrivals={"jobs": 1},
+        activities={"serve": {"buffer": "jobs", "uses": {"desk": 1}, "next": {"jobs": again}}},
+    )
+    assert_optimum(model, leaves)
+    assert_optimum(fo.formulate(model), leaves)
+    # Pyomo's own writer must still see plain numbers.
+    fo.formulate(model).write(str(tmp_path / "model.lp"))
+    assert fo.solve(fo.load(tmp_path / "model.lp")).value == pytest.approx(float(leaves), rel=1e-2, abs=0)
+
+
+def test_a_job_that_nearly_never_leaves_its_state():
+    stay = {"waiting": {"waiting": "1 - 1/7e11"}}
+    model = fo.HoldingQueue(cost={"waiting": 1}, arrivals={"waiting": 1}, capacity=0.5, transitions=stay)
+    assert fo.solve(fo.formulate(model)).value == pytest.approx(3.5e11, rel=1e-9)

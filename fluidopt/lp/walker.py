@@ -9,11 +9,12 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from numbers import Integral
 from typing import Any, TypeAlias
 
 from flint import fmpq
-from pyomo.common.numeric_types import native_types
+from pyomo.common.numeric_types import RegisterNumericType, native_types
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialTermExpression
 
@@ -32,6 +33,21 @@ _RANKS = itertools.count()
 
 class NotLinearError(Exception):
     pass
+
+
+class FloatFor(float):
+    """The float nearest to a fraction that it does not mean. Other solvers see the float, and we the fraction."""
+
+    exact: Fraction
+
+    @staticmethod
+    def of(exact: Fraction) -> "FloatFor":
+        number = FloatFor(exact)
+        number.exact = exact
+        return number
+
+
+RegisterNumericType(FloatFor)
 
 
 @dataclass(slots=True)
@@ -279,7 +295,7 @@ class Walker:
 def _plain(value: Any) -> _Value:
     """Any number of Python's, numpy's or sympy's, as one that `Arithmetic` takes."""
     if isinstance(value, float):
-        return float(value)
+        return rational(value.exact) if type(value) is FloatFor else float(value)
     if isinstance(value, fmpq | Ratio | str):
         return value
     if isinstance(value, Integral):
