@@ -137,6 +137,8 @@ def test_a_factor_of_zero_switches_a_nonlinear_term_off():
     ("rule", "message"),
     [
         (lambda m: m.tiny * m.tiny * m.x <= 1, "limit: the coefficient of x is too small to tell from 0"),
+        (lambda m: m.tiny * 1e-121 / 3 * m.x <= 1, "limit: the coefficient of x is too small to tell from 0"),
+        (lambda m: m.x * m.text <= 1, "limit cannot be evaluated: found the text '3'"),
         (lambda m: m.x <= 10**400, "a bound of limit is too large"),
         (lambda m: m.x * m.huge <= 1, "limit: the coefficient of x is inf"),
         (lambda m: m.x <= m.huge - m.huge, "limit has a bound that is not a number: it comes to nan"),
@@ -149,6 +151,7 @@ def test_a_factor_of_zero_switches_a_nonlinear_term_off():
 )
 def test_a_row_without_a_value_is_named(rule, message):
     model = most_x(tiny=1e-200, huge=math.inf)
+    model.text = pyo.Param(initialize="3", mutable=True, within=pyo.Any)
     model.unset = pyo.Param(mutable=True)
     model.limit = pyo.Constraint(rule=rule)
     with pytest.raises(fo.InputError, match=message):

@@ -5,6 +5,7 @@ float that stands in for them, so that they stay with the program however its bo
 """
 
 import math
+import sys
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -46,6 +47,8 @@ class Meanings:
         if size and (self.of(near) != size or misleads):
             while self._exact.get(near) != size and (near in self._exact or near in self._kept or _is_plain(near)):
                 near = math.nextafter(near, math.inf)
+                if not sys.float_info.min <= near <= sys.float_info.max:
+                    raise OverflowError("no float is free to stand for it")
             self._exact[near] = size
             self._inexact[near] = max(inexact or 0.0, self._inexact.get(near, 0.0))
         self._kept.add(near)

@@ -35,6 +35,13 @@ class NotLinearError(Exception):
     pass
 
 
+class _TextError(TypeError):
+    """Text, which only an external function takes."""
+
+    def __str__(self) -> str:
+        return f"found the text {self.args[0]!r} where a number is expected"
+
+
 class FloatFor(float):
     """The float nearest to a fraction that it does not mean. Other solvers see the float, and we the fraction."""
 
@@ -251,8 +258,9 @@ class Walker:
         return terms.get(CONSTANT, 0)
 
     def _arguments(self, node: Any, values: list[_Value]) -> list[Any]:
-        """As fractions, which Pyomo's functions take. An external function may take text too."""
-        numbers = [value if isinstance(value, str) else exact(self._constant(value)) for value in values]
+        """As fractions, which Pyomo's functions take."""
+        takes_text = isinstance(node, nodes.ExternalFunctionExpression)
+        numbers = [v.args[0] if takes_text and type(v) is _TextError else exact(self._constant(v)) for v in values]
         if any(type(number) is Ratio for number in numbers):
             raise NotRationalError(
                 f"exact work needs rational functions, and {node.getname()} is applied to a parameter"
@@ -296,8 +304,10 @@ def _plain(value: Any) -> _Value:
     """Any number of Python's, numpy's or sympy's, as one that `Arithmetic` takes."""
     if isinstance(value, float):
         return rational(value.exact) if type(value) is FloatFor else float(value)
-    if isinstance(value, fmpq | Ratio | str):
+    if isinstance(value, fmpq | Ratio):
         return value
+    if isinstance(value, str):
+        return _TextError(value)
     if isinstance(value, Integral):
         return int(value)
     if getattr(value, "shape", ()) == (1,):
