@@ -23,7 +23,7 @@ _WORDS = {
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=())
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
