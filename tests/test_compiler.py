@@ -100,9 +100,14 @@ def test_bounds_that_cross_by_rounding_are_tied(ends):
         assert float(found.exact.value) == pytest.approx(ends[1], rel=1e-14)
 
 
-def test_short_decimals_that_cross_are_not_tied():
-    program = compile_model(most_x(bounds=(1.0000000000001, 1))).program
-    assert program.lower[0] > program.upper[0]
+@pytest.mark.parametrize("ends", [(1.0000000000001, 1), (1e17, 10**17 - 1), (1, 1 - Fraction(1, 10**40))])
+def test_exact_bounds_that_cross_are_not_tied(ends):
+    model = most_x(lambda m: m.x <= 1)
+    model.y = pyo.Var(bounds=ends)
+    with pytest.raises(fo.InfeasibleError, match="the bounds of y"):
+        fo.solve(model)
+    with pytest.raises(fo.InfeasibleError, match="limit cannot be met"):
+        fo.solve(most_x(lambda m: (m.low, m.x, m.high), low=ends[0], high=ends[1]))
 
 
 def test_a_deactivated_block_gives_only_the_variables_that_are_used():

@@ -85,6 +85,13 @@ class Meanings:
             sizes[k] = self._inexact[sizes[k]]
         return sizes
 
+    def hides_crossing(self, lower: Floats, upper: Floats) -> bool:
+        """Whether some bounds cross although their floats do not, since stand-ins need not keep their order."""
+        if not self._exact:
+            return False
+        close = np.flatnonzero((lower < upper) & np.isclose(lower, upper, atol=0))
+        return any(self.of(float(lower[k])) > self.of(float(upper[k])) for k in close)
+
     def __contains__(self, value: float) -> bool:
         return abs(value) in self._exact
 

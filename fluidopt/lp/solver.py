@@ -124,7 +124,7 @@ class Solver:
         return self._first.units(program)
 
     def solve(self, program: Program, quick: bool = False) -> Outcome:
-        if (program.lower > program.upper).any():
+        if (program.lower > program.upper).any() or self._matrix.meanings.hides_crossing(program.lower, program.upper):
             return _in_fractions(program, self.units(program), None)
         return self._at_once(program, quick) or self._no_optimum(program, quick) or self._patiently(program, quick)
 
