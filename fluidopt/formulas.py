@@ -167,6 +167,7 @@ _FUNCTIONS: dict[str, Callable[..., Number]] = {
     "max": lambda *values: max(values),
     "min": lambda *values: min(values),
     "sqrt": _square_root,
+    "tanh": math.tanh,
 }
 _CONSTANTS = {"inf": math.inf}
 RESERVED = frozenset(_FUNCTIONS) | frozenset(_CONSTANTS)
