@@ -23,7 +23,7 @@ from fluidopt.formulas import Call
 from fluidopt.formulations.terms import sums, weighted
 from fluidopt.systems.data import Pairs
 from fluidopt.systems.matching import MatchingQueues
-from fluidopt.utilities import VARIABLE
+from fluidopt.utilities.utility import VARIABLE
 
 
 def linear_part(system: MatchingQueues) -> Any:

@@ -104,7 +104,7 @@ def printed_dual(system: Any) -> float:
     top = rewards.max()
 
     def dual(alpha: Any) -> float:
-        quotas = sum(float(utility(top).value) + a * top for utility, a in zip(system.utilities, alpha, strict=True))
+        quotas = sum(float(utility.rough(top)) + a * top for utility, a in zip(system.utilities, alpha, strict=True))
         return quotas + max(0.0, float((-system.cost - rewards @ alpha).max()))
 
     return float(minimize(dual, np.ones(len(system.tasks)), bounds=[(0, None)] * len(system.tasks)).fun)

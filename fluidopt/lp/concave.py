@@ -20,7 +20,7 @@ from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TIE, TOLERANCE, certify
 from fluidopt.lp.program import Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
-from fluidopt.utilities import Concave
+from fluidopt.utilities.curve import AT_KINK, Concave
 
 _MOST_ROUNDS = 40
 _LADDER = np.concatenate([np.arange(1, 5), 4 * 3.0 ** np.arange(1, 30)])
@@ -59,11 +59,13 @@ class Separable:
         )
         return stretched, owners
 
-    def tangent(self, levels: Floats) -> Program:
-        """At these levels of the functions."""
+    def tangent(self, levels: Floats, known: Floats | None = None) -> Program:
+        """At these levels of the functions. `known` slopes replace those that they match but for the last digits."""
         stretches = []
-        for curve, level in zip(self.curves, levels.tolist(), strict=True):
+        for k, (curve, level) in enumerate(zip(self.curves, levels.tolist(), strict=True)):
             left, right = curve.slopes(level)
+            if known is not None:
+                left, right = (known[k] if abs(side - known[k]) <= TIE * side else side for side in (left, right))
             kinked = left > right * (1 + TOLERANCE)
             slopes, widths = ([left, right], [level, np.inf]) if kinked else ([min(left, 1e250)], [np.inf])
             stretches.append((np.array(slopes), np.array(widths)))
@@ -73,15 +75,15 @@ class Separable:
         tangent = self.tangent(x[self.columns])
         return tangent, certify(tangent, np.append(x, np.zeros(tangent.columns - len(x))), y)
 
-    def solve(self, guess: Floats | None = None) -> Optimum:
+    def solve(self, guess: Floats | None = None, rounds: int = _MOST_ROUNDS) -> Optimum:
         """`guess` is a level for each function, within a few percent."""
         tops = np.array([curve.top for curve in self.curves])
         centres, steps = (tops / 2, tops / 8) if guess is None else (guess, guess / 300 + tops * 1e-6)
         best: tuple[float, Optimum] | None = None
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             stretches = [_tangents(*each) for each in zip(self.curves, centres.tolist(), steps.tolist(), strict=True)]
             outer, owners = self._stretched(stretches)
-            solution, n = Solver(outer.matrix).optimum(outer), self.program.columns
+            solution, n = Solver(outer.matrix).optimum(outer, quick=True), self.program.columns
             x = solution.levels[:n] + np.bincount(owners, solution.levels[n : outer.columns], n)
             x[self.columns] = [
                 _snapped(curve, level) for curve, level in zip(self.curves, x[self.columns], strict=True)
@@ -119,12 +121,14 @@ class Separable:
         for _ in range(12):
             for j, curve in zip(self.columns.tolist(), self.curves, strict=True):
                 if free[j]:
-                    _, slope, curvature = curve.at(min(x[j], curve.top))
-                    cost[j], bend[j] = -slope, -curvature
+                    level = min(float(x[j]), curve.top)
+                    cost[j], bend[j] = -curve.slope(level), -curve.at(level).bend
             residual = np.append(
                 (program.matrix.transposed @ y - cost)[moving] * x_unit, ((entries @ x)[rows] - bounds) * y_unit
             )
             diagonal = damping + np.append(bend[moving] * x_unit**2, np.zeros(len(rows)))
+            if not (np.isfinite(diagonal).all() and np.isfinite(residual).all()):
+                return start
             try:
                 step = splu((frame + sparse.diags_array(diagonal)).tocsc()).solve(residual)
             except RuntimeError:
@@ -141,22 +145,22 @@ class Separable:
 
 
 def _snapped(curve: Concave, level: float) -> float:
-    near = curve.kinks[np.abs(curve.kinks - level) <= TIE * level]
+    near = curve.kinks[np.abs(curve.kinks - level) <= AT_KINK * level]
     return float(near[0]) if len(near) else level
 
 
 def _tangents(curve: Concave, centre: float, step: float) -> tuple[Floats, Floats]:
     """Slopes and widths of the stretches: close together about the centre, and ever wider away from it."""
     if not curve.top:
-        return curve.slopes(np.zeros(1))[1], np.full(1, np.inf)
+        return curve.sides(np.zeros(1))[1], np.full(1, np.inf)
     below = centre - step * _LADDER
     least = min(below[below > 0].min(initial=centre or step), curve.top)
     points = np.concatenate([[centre, curve.top, least / 4, least / 32], below, centre + step * _LADDER])
     points = np.union1d(points[(points > 0) & (points <= curve.top)], curve.kinks)
-    if np.isfinite(curve.at(0.0).slope) and (not centre or least / 32 > 1e-9 * curve.top):
+    if np.isfinite(curve.steepest) and (not centre or least / 32 > 1e-9 * curve.top):
         points = np.append(0.0, points)
-    left, right = curve.slopes(points)
-    values, gaps, fall = curve.at(points).value, np.diff(points), right[:-1] - left[1:]
+    values, left, right = curve.sketch(points)
+    gaps, fall = np.diff(points), right[:-1] - left[1:]
     # Two tangents cross half way, to within rounding, when they are this close.
     clear = fall > 1e-4 * right[:-1]
     crossing = np.divide(np.diff(values) - left[1:] * gaps, fall, out=gaps / 2, where=clear)

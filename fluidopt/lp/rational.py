@@ -120,15 +120,15 @@ class Scaled(NamedTuple):
 
 
 class Simplex:
-    """`tick` hears that work goes on, and may raise to stop it."""
+    """`tick` hears that work goes on, and may raise to stop it. Turn `lifts` off if the numbers are long."""
 
-    def __init__(self, program: ExactProgram, sign: Sign, tick: Tick) -> None:
-        self.program, self.sign, self.tick = program, sign, tick
+    def __init__(self, program: ExactProgram, sign: Sign, tick: Tick, lifts: bool = True) -> None:
+        self.program, self.sign, self.tick, self._lifts = program, sign, tick, lifts
         self.n = len(program.columns)
         self.vectors = program.columns + [{i: -ONE} for i in range(len(program.lower) - self.n)]
 
     def _solved(self, equations: list[Row], given: list[Exact]) -> Scaled:
-        if len(equations) >= _LIFT_FROM:
+        if self._lifts and len(equations) >= _LIFT_FROM:
             numbers = chain(given, *(equation.values() for equation in equations))
             if not any(isinstance(number, Ratio) for number in numbers):
                 if found := lift(equations, given, self.tick):

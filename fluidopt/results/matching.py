@@ -1,6 +1,6 @@
 """The result of a matching system."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Ints
 from fluidopt.labels import Label, Labels
+from fluidopt.results.gate import exceeds
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
 from fluidopt.results.result import NOT_UNIQUE, PriceSheet, Result
-from fluidopt.wording import apart, figure
+from fluidopt.wording import apart, figure, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,11 +161,35 @@ class MatchingResult(Result):
         kinds, names = zip(*((kind, name) for kind, sheet in sheets for name in sheet.labels), strict=True)
         return DualPoint(value, Listing("", {"kind": kinds, "name": names}, {"slope": slope}).frame()["slope"])
 
-    def _size(self) -> float:
-        """Utilities have no exact form to go on in, so a value that all but cancels keeps its terms' rounding."""
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        yield from self._task_sheet.faults(0.0)
         rewards = self._reward_sheet
-        earning = rewards.use > 0
-        return max(super()._size(), 1e-6 * float(rewards.use[earning] @ rewards.price[earning]))
+        lows, highs = rewards.ranges or (rewards.price, rewards.price)
+        for name, reward, low, price, high in zip(rewards.labels, rewards.use, lows, rewards.price, highs, strict=True):
+            # Only a task that earns nothing can put any price on a first reward.
+            if not (0 <= reward < np.inf and 0 <= low <= price <= high and (price < np.inf or not reward)):
+                yield (
+                    f"the task {shown(name)} earns {figure(reward)} at a reward price of {figure(price)}, "
+                    f"whose range is {figure(low)} to {figure(high)}"
+                )
+        busy = np.bincount(self._state_of, self._mix, len(self._states))
+        if not (self._mix >= 0).all():
+            yield "an action takes a negative fraction of its state's slots"
+        elif exceeds(busy.max(), 1.0):
+            yield f"the state {shown(self._states[int(busy.argmax())])} is busy {figure(busy.max(), 12)} of its slots"
+        if self.controller and exceeds(self.controller.utility_at_least, self.value):
+            yield f"the controller promises a utility of {figure(self.controller.utility_at_least)}, above the best"
+        if self.misplanned and exceeds(self.misplanned.value, self.value):
+            yield f"the plan on biased rewards earns {figure(self.misplanned.value)}, above the best"
+        if self.empirical and not (self.empirical._low <= self.empirical._high).all():
+            yield "an interval of the empirical prices is out of order"
+
+    def _headline(self) -> str:
+        if self.status == "optimal":
+            return super()._headline()
+        low, high = apart(*self.bounds)
+        return f"{self._value_name()}: {figure(self.value, 9)} ({self.status}; proven between {low} and {high})"
 
     def _sheets(self) -> tuple[PriceSheet, ...]:
         return self._task_sheet, self._sheet, self._reward_sheet
@@ -177,12 +202,12 @@ class MatchingResult(Result):
         keys = {"state": self._states.take(self._state_of[used].tolist()), "action": [self._actions[k] for k in used]}
         return Listing("mix", keys, {"fraction": self._mix[used]})
 
-    def _task_listing(self, shown: bool = False) -> Listing:
+    def _task_listing(self, printed: bool = False) -> Listing:
         tasks, rewards = self._task_sheet, self._reward_sheet
         columns: dict[str, Any] = {"arrivals": tasks.capacity, "served": tasks.use, "reward": rewards.use}
         for name, sheet in (("task_price", tasks), ("reward_price", rewards)):
             columns[name] = sheet.price
-            if sheet.ranges is not None and not shown:
+            if sheet.ranges is not None and not printed:
                 columns[f"{name}_low"], columns[f"{name}_high"] = sheet.ranges
             elif sheet.ranges is not None and sheet.ambiguous.any():
                 ends = zip(*sheet.ranges, strict=True)

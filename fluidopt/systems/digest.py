@@ -11,7 +11,7 @@ from fluidopt.labels import Labels
 from fluidopt.systems.data import Pairs, Vector
 from fluidopt.systems.frames import is_pandas
 from fluidopt.systems.tables import Table
-from fluidopt.utilities import Utility
+from fluidopt.utilities.utility import Utility
 
 
 def digest(value: Any, formulas: bool) -> str:

@@ -19,7 +19,7 @@ from fluidopt.systems.edits import Editor, edited
 from fluidopt.systems.numbers import at, formula_of
 from fluidopt.systems.reader import Reader
 from fluidopt.systems.tables import Table
-from fluidopt.utilities import VARIABLE, Utility
+from fluidopt.utilities.utility import VARIABLE, Utility
 from fluidopt.wording import listed, shown
 
 
@@ -143,7 +143,7 @@ def mean_arrivals(arrivals: Any, chances: Floats) -> Floats:
 
 def _utility(reader: Reader, text: Any, place: str) -> Utility:
     try:
-        return Utility(formula_of(text, place), reader.parameters, place)
+        return Utility(formula_of(text, place), reader.parameters, reader.parameters.definitions, place)
     except (FormulaError, OverflowError) as error:
         raise InputError(f"{place}: cannot work out {shown(text)} as a formula in {VARIABLE}: {error}") from None
 

@@ -51,7 +51,7 @@ class Matching(Setup):
         self._control(system, self.best.prices)
         grid = np.linspace(0, 1, 2049) ** 2
         self.quotas = np.array(
-            [[curve.top * grid, options.V * curve.slopes(curve.top * grid)[0]] for curve in self.market.curves]
+            [[curve.top * grid, options.V * curve.sides(curve.top * grid)[0]] for curve in self.market.curves]
         )
         tables = [each for queue in system.arrivals for each in queue]
         self.arrivals = (
@@ -66,10 +66,12 @@ class Matching(Setup):
 
     def _control(self, system: Any, prices: Floats) -> Any:
         largest = max(self.rewards.max(initial=0.0) * (1 + self.options.noise), system.reward.values.max(initial=0.0))
-        return controller(system, self.fluid, prices, self.options.V, largest_reward=largest or None)
+        return controller(
+            system, self.market.curves, self.fluid, prices, self.options.V, largest_reward=largest or None
+        )
 
     def metrics(self, rates: Floats) -> dict[str, Floats]:
-        utility = sum(curve.at(rates[..., 4 + n]).value for n, curve in enumerate(self.market.curves))
+        utility = sum(curve.values(rates[..., 4 + n]) for n, curve in enumerate(self.market.curves))
         return {
             "utility": utility - rates[..., 0],
             **{name: rates[..., k] for k, name in enumerate(self.totals[:4]) if k},

@@ -1,29 +1,33 @@
 """The best utility of a matching system, and its three kinds of price."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from fluidopt.analyses.base import Analysis, Settings, certified, refuse_options
+from fluidopt.analyses.matching.bounds import is_tight
 from fluidopt.analyses.matching.control import controller
 from fluidopt.analyses.matching.estimates import empirical, misplanned
 from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.arrays import Floats
-from fluidopt.errors import InfeasibleError, InputError
+from fluidopt.errors import InfeasibleError, InputError, UndecidedError
 from fluidopt.labels import Labels
 from fluidopt.records import Record, read_options
+from fluidopt.results.lazy import left_out
 from fluidopt.results.matching import MatchingResult
 from fluidopt.results.region import Region
 from fluidopt.results.result import PriceSheet
 from fluidopt.systems.data import ANY_NUMBER, Vector
 from fluidopt.systems.matching import MatchingQueues
 from fluidopt.systems.reader import Reader
+
+Extra = TypeVar("Extra")
 
 
 class _Control(Record):
@@ -55,9 +59,9 @@ class MatchingAnalysis(Analysis[MatchingQueues]):
         market, tangents = Market(system), []
         for curve, reward in zip(market.curves, plan(market, False).shares @ market.rewards, strict=True):
             points = np.concatenate([curve.top * np.linspace(0.05, 1, 20), curve.kinks, [reward]])
-            values = curve.at(points).value
+            values = curve.values(points)
             lines = {
-                (v - s * p, s) for side in curve.slopes(points) for v, p, s in zip(values, points, side, strict=True)
+                (v - s * p, s) for side in curve.sides(points) for v, p, s in zip(values, points, side, strict=True)
             }
             tangents.append([(float(intercept), float(slope)) for intercept, slope in sorted(lines)])
         return matching.outer(system, tangents)
@@ -72,7 +76,18 @@ class MatchingAnalysis(Analysis[MatchingQueues]):
             from fluidopt.lp.compiler import compile_model
 
             formulated = compile_model(linear_part(system)).program
-        found = plan(market, settings.ranges, formulated)
+        notes = list(system.notes)
+
+        def extra(what: str, work: Callable[[], Extra]) -> Extra | None:
+            try:
+                return work()
+            except (InfeasibleError, UndecidedError) as error:
+                notes.append(left_out(what, error))
+                return None
+
+        ranged = partial(plan, market, True, formulated)
+        found = extra("the range of each price, which may not be unique", ranged) if settings.ranges else None
+        found = found or plan(market, False, formulated)
         use, value, tasks = found.shares @ market.effects, found.check.primal_value, market.tasks
 
         def sheet(labels: Labels, rows: slice) -> PriceSheet:
@@ -80,15 +95,18 @@ class MatchingAnalysis(Analysis[MatchingQueues]):
             used = np.where(np.isclose(use[rows], supply, 1e-11, 0.0), supply, np.abs(use[rows]))
             return PriceSheet(labels, supply, used, supply - used, found.prices[rows], ranges, None)
 
+        proven = certified(found.check, "fast" if formulated is None else "lp")
+        proven.update(bounds=found.bounds, status="optimal" if is_tight(*found.bounds) else "bounded")
         control = options.model_dump(include=set(_Control.model_fields))
+        bias, seen = options.reward_bias, options.observations
+        biased = partial(misplanned, market, value, bias)
+        observed = partial(empirical, system, seen, options.resamples, options.seed)
         return MatchingResult(
-            **certified(found.check, "fast" if formulated is None else "lp"),
-            notes=system.notes,
-            controller=None if options.V is None else controller(system, value, found.prices, **control),
-            misplanned=None if options.reward_bias is None else misplanned(market, value, options.reward_bias),
-            empirical=None
-            if options.observations is None
-            else empirical(system, options.observations, options.resamples, options.seed),
+            **proven,
+            controller=None if options.V is None else controller(system, market.curves, value, found.prices, **control),
+            misplanned=None if bias is None else extra("the plan on biased rewards", biased),
+            empirical=None if seen is None else extra("the optimum for the observations", observed),
+            notes=tuple(notes),
             _sheet=sheet(system.resources.labels, slice(tasks, -tasks)),
             _task_sheet=sheet(system.tasks.labels, slice(tasks)),
             _reward_sheet=sheet(system.tasks.labels, slice(-tasks, None)),

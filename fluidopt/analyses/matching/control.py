@@ -1,6 +1,7 @@
 """The constants of Huang's queue-based controllers: (20), (21), (34) to (36) and Theorem 1."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
 from fluidopt.results.matching import Controller
 from fluidopt.systems.matching import MatchingQueues
+from fluidopt.utilities.curve import Concave
 
 
 def controller(
     system: MatchingQueues,
+    curves: Sequence[Concave],
     value: float,
     prices: Floats,
     V: float,
@@ -20,7 +23,7 @@ def controller(
     largest_reward: float | None = None,
 ) -> Controller:
     tasks, resources = len(system.tasks), len(system.resources)
-    slopes = [float(utility(0.0).slope) for utility in system.utilities]
+    slopes = [curve.steepest for curve in curves]
     most = [max(float(each.amounts.max()) for each in queue) for queue in system.arrivals]
     for name, slope in zip(system.tasks.labels, slopes, strict=True):
         if not math.isfinite(slope):

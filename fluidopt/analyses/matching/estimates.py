@@ -40,8 +40,9 @@ def misplanned(market: Market, best: float, bias: Any) -> Misplanned:
             raise InputError("reward_bias: expected TASK:ERROR, such as t1:0.1,t2:-0.05")
     errors = Reader(system.parameters).spread(bias, _BIAS, system.tasks.labels, "reward_bias").values
     shares = plan(Market(believing(system, market.chances, system.reward.to_dense() * (1 + errors))), False).shares
-    value = market.value(shares)
-    return Misplanned(value, max(best - value, 0.0), system.tasks.labels, shares @ market.rewards)
+    # No plan earns more than the best, but for rounding.
+    value = min(market.value(shares), best)
+    return Misplanned(value, best - value, system.tasks.labels, shares @ market.rewards)
 
 
 class Observations:

@@ -31,7 +31,7 @@ class Core:
         self.open = np.bincount(market.owner[self.kept], minlength=len(best)) + (best <= margin) > 1
         for action in _earners(market):
             self.kept[action] = self.open[market.owner[action]] = True
-        self.shares, self._sizes = np.zeros(len(market.cost)), abs(market.effects)
+        self.shares = np.zeros(len(market.cost))
 
     def _split(self) -> tuple[Ints, Ints]:
         is_open = self.open[self.market.owner]
@@ -67,7 +67,7 @@ class Core:
         worth = np.bincount(owner, gains * self.shares, len(self.open))
         worth = np.divide(worth, market.chances, out=np.full(len(worth), np.inf), where=market.chances > 0)
         excess = np.where(self.kept, np.where(self.open[owner], 0.0, -gains), gains - worth[owner])
-        found = np.flatnonzero(excess > TIE * (market.cost + self._sizes @ prices))
+        found = np.flatnonzero(excess > TIE * (market.cost + market.sizes @ prices))
         found = found[np.argsort(-excess[found])[:most]]
         self.kept[found] = self.open[owner[found]] = True
         return bool(len(found))

@@ -11,7 +11,10 @@ from fluidopt.lp.concave import Separable
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
 from fluidopt.systems.matching import MatchingQueues
-from fluidopt.utilities import Concave
+from fluidopt.utilities.curve import Concave
+
+# A utility is proven this far past the most that can be earned, relatively, because that sum is rounded.
+_MARGIN = 1e-10
 
 
 class Market:
@@ -23,6 +26,7 @@ class Market:
         self.rewards = system.reward.to_sparse()
         # By action and shared row.
         self.effects = sparse.hstack([system.serves.to_sparse(), system.uses.to_sparse(), -self.rewards], format="csr")
+        self.sizes = abs(self.effects)
         self.supply = np.concatenate([system.tasks.values, system.resources.values, np.zeros(self.tasks)])
         self.starts = np.searchsorted(self.owner, np.arange(len(self.chances) + 1))
         self.empty: Mask = np.append(self.supply[: -self.tasks] == 0, np.zeros(self.tasks, bool))
@@ -54,17 +58,18 @@ class Market:
 
     def _curve(self, task: int, top: float) -> Concave:
         utility = self.system.utilities[task]
-        if not top and not np.isfinite(utility(0.0).value):
-            name = self.system.tasks.labels[task]
-            raise InfeasibleError(f"infeasible: the task {name} can earn no reward, and has no finite utility at 0")
         try:
-            return Concave(utility, top)
+            curve = Concave(utility, top, _MARGIN)
         except FluidoptError:
             # Supplies may keep the reward from where the utility misbehaves.
             whole = self.whole
             cost = -1.0 * (np.arange(whole.columns) == whole.columns - self.tasks + task)
             reach = Solver(whole.matrix).optimum(Program(whole.matrix, cost, whole.lower, whole.upper, -1.0))
-            return Concave(utility, reach.value)
+            curve = Concave(utility, reach.value)
+        if not top and not np.isfinite(curve.at(0.0).value):
+            name = self.system.tasks.labels[task]
+            raise InfeasibleError(f"infeasible: the task {name} can earn no reward, and has no finite utility at 0")
+        return curve
 
     def gains(self, prices: Floats) -> Floats:
         """What each action earns at these prices."""
@@ -79,7 +84,7 @@ class Market:
 
     def value(self, shares: Floats) -> float:
         pairs = zip(self.curves, (shares @ self.rewards).tolist(), strict=True)
-        return sum(float(curve.at(reward).value) for curve, reward in pairs) - float(self.cost @ shares)
+        return sum(curve.at(reward).value for curve, reward in pairs) - float(self.cost @ shares)
 
     def dual(self, prices: Floats, near: Floats) -> tuple[float, Floats]:
         """The dual function (29) and a subgradient. Task and resource prices may have either sign.
@@ -94,5 +99,5 @@ class Market:
         admitted = np.where((prices > 0) | ((prices == 0) & np.isfinite(self.supply)), self.supply, 0.0)
         wanted = np.array(list(map(Concave.demand, self.curves, prices[-self.tasks :].tolist(), near.tolist())))
         admitted[-self.tasks :] = -wanted
-        utility = sum(float(curve.at(level).value) for curve, level in zip(self.curves, wanted, strict=True))
+        utility = sum(curve.at(level).value for curve, level in zip(self.curves, wanted.tolist(), strict=True))
         return utility + float(self.chances @ best + admitted @ prices), slope + admitted

@@ -1,9 +1,11 @@
 """The certified optimum of a matching system, with its prices and their ranges."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fluidopt.analyses.matching.bounds import bracket, is_tight
 from fluidopt.analyses.matching.fast import WHOLE_UP_TO, Core
 from fluidopt.analyses.matching.market import Market
 from fluidopt.arrays import Floats
@@ -14,27 +16,38 @@ from fluidopt.lp.program import Check, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 
+# A small model that needs more rounds of tangents than this is solved sooner in fractions.
+_FEW_ROUNDS = 8
+
 
 @dataclass(frozen=True)
 class Plan:
-    """Shares by action; prices and their ranges by shared row."""
+    """Shares by action; prices and their ranges by shared row; and bounds that hold the optimum."""
 
     shares: Floats
     prices: Floats
     ranges: tuple[Floats, Floats] | None
     check: Check
+    bounds: tuple[float, float]
 
 
-def _sensitivity(market: Market, problem: Separable, rewards: Floats) -> Sensitivity:
-    tangent = problem.tangent(rewards)
+def _sensitivity(market: Market, tangent: Program, quick: bool = True) -> Sensitivity:
     solver, entries = Solver(tangent.matrix), len(tangent.lower)
-    return Sensitivity(solver, tangent, solver.optimum(tangent), np.arange(entries - len(market.supply), entries))
+    shared = np.arange(entries - len(market.supply), entries)
+    return Sensitivity(solver, tangent, solver.optimum(tangent, quick), shared)
+
+
+def _ends(found: Sensitivity) -> tuple[Floats, Floats]:
+    low, high = found.ranges()
+    if not ((low <= found.prices) & (found.prices <= high)).all():
+        raise UndecidedError("a price is outside its range")
+    return low, high
 
 
 def _on_core(core: Core, ranges: bool) -> Sensitivity | None:
     """Grow the core until no action outside it beats the reported prices, or either end of a range."""
     for _ in range(8):
-        found = _sensitivity(core.market, core.problem(), core.rewards)
+        found = _sensitivity(core.market, core.problem().tangent(core.rewards))
         doubts = found.corners() if ranges else [found.solution]
         if not all(isinstance(doubt, Solution) for doubt in doubts):
             break
@@ -44,36 +57,70 @@ def _on_core(core: Core, ranges: bool) -> Sensitivity | None:
 
 
 def plan(market: Market, ranges: bool, formulated: Program | None = None) -> Plan:
-    """From the compiled formulation if there is one, else by the fast method."""
-    whole, found = market.separable(formulated or market.whole), None
-    if formulated is None and len(market.cost) > WHOLE_UP_TO and (core := Core(market)).settle():
+    """From the compiled formulation if there is one, else by the fast method; in fractions where floats fall short."""
+    whole, rounded = market.separable(formulated or market.whole), None
+    # Extreme slopes may overflow on the way. Nothing is trusted until it is checked.
+    with np.errstate(all="ignore"):
+        with suppress(UndecidedError):
+            rounded = _in_floats(market, whole, ranges, formulated is None and len(market.cost) > WHOLE_UP_TO)
+        found = rounded if rounded and is_tight(*rounded.bounds) else _in_fractions(market, whole, ranges, rounded)
+    if found is None:
+        raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
+    return _with_starved(market, found)
+
+
+def _in_floats(market: Market, whole: Separable, ranges: bool, by_core: bool) -> Plan:
+    if by_core and (core := Core(market)).settle():
         x, found = np.append(core.shares, core.rewards), _on_core(core, ranges)
     else:
-        x = whole.solve().x
-    found = found or _sensitivity(market, whole, x[-market.tasks :])
-    return _checked(market, whole, x, found.prices, found.ranges() if ranges else None)
+        x, found = (whole.solve() if len(market.cost) > WHOLE_UP_TO else whole.solve(rounds=_FEW_ROUNDS)).x, None
+    found = found or _sensitivity(market, whole.tangent(x[-market.tasks :]))
+    shares = x[: len(market.cost)]
+    value = market.value(shares) + 0.0
+    check = _checked(market, whole, x, found.prices, value)
+    low, high = bracket(market, shares, found.prices)
+    return Plan(shares, found.prices, _ends(found) if ranges else None, check, (min(low, value), max(high, value)))
 
 
-def _checked(market: Market, whole: Separable, x: Floats, prices: Floats, ends: tuple[Floats, Floats] | None) -> Plan:
+def _in_fractions(market: Market, whole: Separable, ranges: bool, rounded: Plan | None) -> Plan | None:
+    """If this fails too, the plan in floats stands, with its wider bounds."""
+    from fluidopt.analyses.matching.exact import refined
+
+    exact = refined(market, rounded.shares if rounded else np.zeros(len(market.cost)))
+    if exact is None:
+        return rounded
+    x = np.append(exact.shares, exact.rewards)
+    with suppress(UndecidedError):
+        found = _sensitivity(market, whole.tangent(exact.rewards, exact.prices[-market.tasks :]), quick=False)
+        check = _checked(market, whole, x, found.prices, exact.value)
+        return Plan(exact.shares, found.prices, _ends(found) if ranges else None, check, exact.bounds)
+    if ranges:
+        raise UndecidedError("its ends could not be certified")
+    with suppress(UndecidedError):
+        return Plan(
+            exact.shares, exact.prices, None, _checked(market, whole, x, exact.prices, exact.value), exact.bounds
+        )
+    return rounded
+
+
+def _checked(market: Market, whole: Separable, x: Floats, prices: Floats, value: float) -> Check:
+    """The conditions for an optimum, each relative to its own terms."""
     shares = x[: len(market.cost)]
     duals = -np.append(market.best(market.gains(prices)), prices)
     # A state with time to spare has no price, whatever rounding leaves.
     spare = np.bincount(market.owner, shares, len(market.chances)) < market.chances * (1 - TOLERANCE)
     duals[: len(spare)][spare] = 0.0
     errors = whole.certified(x, duals)[1].check
-    value, bound = market.value(shares), market.dual(prices, x[len(shares) :])[0]
-    size = abs(value) + float(market.cost @ shares + prices @ (shares @ abs(market.effects)))
-    gap = max(errors.gap, abs(bound - value) / size if size else abs(bound))
-    check = replace(errors, gap=gap, primal_value=value, dual_value=bound)
-    if not check.worst <= TOLERANCE:
+    check = Check(errors.primal_residual, errors.dual_residual, errors.gap, value, value)
+    if not (check.worst <= TOLERANCE and np.isfinite(value)):
         raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
-    return _with_starved(market, Plan(shares, prices, ends, check))
+    return check
 
 
 def _with_starved(market: Market, found: Plan) -> Plan:
     """A task that can earn nothing, and is infinitely steep at 0, makes what it lacks priceless."""
     for task, curve in enumerate(market.curves):
-        if curve.top or np.isfinite(curve.at(0.0).slope):
+        if curve.top or np.isfinite(curve.steepest):
             continue
         wanted = (market.rewards[:, [task]].toarray()[:, 0] > 0) & (market.chances[market.owner] > 0)
         lacks = (market.effects[wanted].toarray() > 0) & market.empty

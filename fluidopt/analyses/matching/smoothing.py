@@ -14,7 +14,7 @@ def guess_prices(market: Market) -> tuple[Floats, float, Floats]:
     """Prices, the margin within which an action may still be its state's best, and rewards."""
     tasks, shared = market.tasks, len(market.supply)
     levels = np.array([curve.top * _GRID for curve in market.curves])
-    values = np.array([curve.at(row).value for curve, row in zip(market.curves, levels, strict=True)])
+    values = np.array([curve.rough_values(row) for curve, row in zip(market.curves, levels, strict=True)])
     values -= values[:, :1]
     rows = np.arange(levels.size)
     wants = sparse.csr_array((levels.ravel(), (rows, shared - tasks + rows // len(_GRID))), (levels.size, shared))
@@ -28,7 +28,7 @@ def guess_prices(market: Market) -> tuple[Floats, float, Floats]:
         np.append(np.where(market.possible, -market.cost, -np.inf), values),
         np.append(market.chances, np.ones(tasks)),
     )
-    size = np.maximum(market.chances[market.owner] @ abs(market.effects), 1e-300)[live]
+    size = np.maximum(market.chances[market.owner] @ market.sizes, 1e-300)[live]
     heat = float((values[:, -1] - values[:, len(_GRID) // 2]).sum()) / 4 or 1.0
     # The added supply keeps the price of a row that nothing uses from running off.
     supply, y = market.supply[live] + 1e-9 * size, heat / size
