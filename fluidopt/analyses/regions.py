@@ -208,9 +208,7 @@ class Space:
             vertex = polytope.vertices[index]
             lower = np.concatenate([program.lower[:-size], vertex])
             stepping = Program(program.matrix, program.cost, lower, program.upper, sign=-1.0)
-            solution = solver.optimum(stepping, quick=True)
-            if solution.check.error > ON_PLANE / 10:
-                solution = solver.optimum(stepping)
+            solution = solver.within(stepping, ON_PLANE / 10)
             if solution.value >= -2 * ON_PLANE:
                 polytope.marked[index] = True
                 continue

@@ -4,17 +4,18 @@ Each row and each column is judged against the size of its own terms (Oettli and
 of units changes a verdict, and a large part of a model cannot hide an error in a small one.
 
 Small errors of this kind show that the answer is optimal for a model next to the user's. That is needed, and is not
-enough: large terms that cancel can hide a real violation. `plainly_optimal` is for answers with no such terms, and
+enough: large terms that cancel can hide a real violation. `polish` settles answers with no such terms, and
 `precise` decides all others.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from fluidopt.arrays import Floats, Ints, Mask, Sparse
 from fluidopt.lp.doubled import EPSILON
-from fluidopt.lp.program import Check, Program, Solution
+from fluidopt.lp.program import Check, Infeasible, Program, Solution
 
 # An optimal value is this close to the exact one, relatively.
 TOLERANCE = 1e-9
@@ -119,12 +120,12 @@ def certify(program: Program, x: Floats, y: Floats, basis: Ints | None = None) -
     return _judge(program, Primal(program, x), Dual(program, _legal(program, y)), basis)
 
 
-def plainly_optimal(
-    program: Program, x: Floats, y: Floats, units: tuple[Floats, Floats], basis: Ints
+def polish(
+    program: Program, x: Floats, y: Floats, units: tuple[Floats, Floats], basis: Ints, plain: bool
 ) -> Solution | None:
-    """The solution, if floating point is enough to see that it is optimal. `check.error` may still be large.
+    """The solution, if its errors are those of a tie once what only rounding keeps off a bound or zero is cleared.
 
-    What only rounding keeps off a bound or off zero is cleared first.
+    With `plain`, only if floating point is enough to see that it is optimal. `check.error` may still be large.
     `units` holds a typical size for each column's level and for each row's dual.
     """
     n = program.columns
@@ -141,10 +142,22 @@ def plainly_optimal(
         x, nearest, units[0], lambda trial: Primal(program, trial).errors(y), program.matrix.absolute_transposed
     )
     primal, dual = primal if cleared is x else Primal(program, cleared), Dual(program, y)
-    if not (primal.is_plain(program) and dual.is_plain(program)):
+    if plain and not (primal.is_plain(program) and dual.is_plain(program)):
         return None
     solution = _judge(program, primal, dual, basis)
     return solution if solution.check.worst <= TIE else None
+
+
+def plain_conflict(program: Program, y: Floats) -> Infeasible | None:
+    """The proof that these weights of the rows give, if floating point is enough to see that it is one."""
+    costless = replace(program, cost=np.zeros(program.columns))
+    dual = Dual(costless, y)
+    duals = np.concatenate([np.where(np.abs(dual.relative) <= TIE, 0.0, dual.reduced), y])
+    used = np.flatnonzero(duals)
+    bounds = np.where(duals[used] > 0, program.lower[used], program.upper[used])
+    size = np.concatenate([dual.size, np.abs(y)])[used] @ np.abs(bounds)
+    is_clear = MOST_SPREAD * (duals[used] @ bounds) > size
+    return Infeasible(duals) if is_clear and dual.is_plain(costless) else None
 
 
 def _legal(program: Program, y: Floats) -> Floats:
@@ -180,13 +193,13 @@ def _judge(program: Program, primal: Primal, dual: Dual, basis: Ints | None) -> 
     terms = duals[priced] * np.where(duals[priced] > 0, program.lower[priced], program.upper[priced])
     primal_value, dual_value = float((program.cost * x).sum()), float(terms.sum())
     size = float((dual.size * np.abs(x)).sum() + np.abs(terms).sum())
+    residuals = float(primal.errors(y).max(initial=0.0)) + 0.0, float(column_errors.max(initial=0.0)) + 0.0
     check = Check(
-        primal_residual=float(primal.errors(y).max(initial=0.0)) + 0.0,
-        dual_residual=float(column_errors.max(initial=0.0)) + 0.0,
+        *residuals,
         gap=abs(primal_value - dual_value) / size if size else 0.0,
         primal_value=program.sign * (primal_value + program.constant) + 0.0,
         dual_value=program.sign * (dual_value + program.constant) + 0.0,
-        error=CLEAN * (size + abs(program.constant)),
+        error=(CLEAN + sum(residuals)) * (size + abs(program.constant)),
     )
     levels = np.concatenate([x, primal.activity]) + 0.0
     # An equality or a priced row sits on its bound, however its small residual falls.

@@ -100,6 +100,13 @@ class Highs:
         usable = len(basis) == self._rows and np.isfinite(x).all() and np.isfinite(y).all()
         return Vertex(x, y, basis) if usable else None
 
+    def conflict(self) -> Floats | None:
+        """Weights of the rows that are said to prove it, if the last solve ended infeasible."""
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kInfeasible:
+            return None
+        _, exists, weights = self._highs.getDualRay()
+        return np.array(weights) if exists and np.isfinite(weights).all() else None
+
     def _basis(self) -> Ints:
         # getBasicVariables is much faster, but crashes unless simplex has just run on the whole model.
         optimal = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
@@ -112,22 +119,29 @@ class Highs:
 
     def _load(self, cost: Floats, lower: Floats, upper: Floats) -> bool:
         n = self._columns
-        cost = np.clip(cost, -_LARGEST_COST, _LARGEST_COST)
-        lower, upper = (
-            np.where(np.isinf(bound), bound, np.clip(bound, -_LARGEST_BOUND, _LARGEST_BOUND))
-            for bound in (lower, upper)
+        cost, lower, upper = (
+            _within(cost, _LARGEST_COST),
+            _within(lower, _LARGEST_BOUND),
+            _within(upper, _LARGEST_BOUND),
         )
         costs = np.flatnonzero(cost != self._cost).astype(np.int32)
         changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
         columns, rows = changed[changed < n], changed[changed >= n]
-        statuses = (
-            self._highs.changeColsCost(len(costs), costs, cost[costs]),
-            self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns]),
-            self._highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows]),
-        )
+        statuses = []
+        if len(costs):
+            statuses.append(self._highs.changeColsCost(len(costs), costs, cost[costs]))
+        if len(columns):
+            statuses.append(self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns]))
+        if len(rows):
+            statuses.append(self._highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows]))
         self._cost, self._lower, self._upper = cost, lower, upper
         self._loaded = self._loaded and highspy.HighsStatus.kError not in statuses
         return self._loaded
+
+
+def _within(values: Floats, largest: float) -> Floats:
+    sizes = np.abs(values)
+    return np.where((sizes > largest) & (sizes < np.inf), np.copysign(largest, values), values)
 
 
 class Growing:

@@ -15,6 +15,8 @@ from fluidopt.arrays import Floats, Mask
 from fluidopt.formulas import SHORT_DIGITS, WRITTEN_DIGITS, is_rounded, meant
 from fluidopt.lp.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
 
+# Up to this share of floats that were computed are short decimals by chance. Past a count, they are taken to be.
+_BY_CHANCE, _MOST_READ = 0.2, 100
 _MOST_PLACES = 110
 _POWERS_OF_TEN = [Fraction(10) ** power for power in range(-_MOST_PLACES, _MOST_PLACES)]
 _POWERS = np.array([float(power) for power in _POWERS_OF_TEN])
@@ -69,6 +71,8 @@ class Meanings:
             # Few floats are any of these, so each can be read by itself.
             others = values[rest]
             written = _decimal_remainders(others, WRITTEN_DIGITS)[1]
+            if _MOST_READ < written.sum() < _BY_CHANCE * len(rest):
+                written[:] = False
             # Such as 1e15 + 2.5, which equals its digits.
             coarse = (inexact[rest] < 2.0**53) & (np.minimum(inexact[rest], 2.0**53) % 2.0**-4 == 0)
             for k in rest[written | coarse | np.isin(inexact[rest], list(self._exact))].tolist():

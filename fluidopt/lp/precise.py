@@ -14,7 +14,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fluidopt.arrays import Floats, Ints, Mask
@@ -232,10 +231,10 @@ def _solvers(program: Program, basic: Ints, unit: Floats) -> list[Callable[[Floa
     if not len(basic):
         return [lambda sides: sides] * 2
     row_scale, entry_scale = 1 / unit[program.columns :], unit[basic]
-    columns = program.matrix.with_slacks[:, basic]
-    scaled = columns.data * row_scale[columns.indices] * np.repeat(entry_scale, np.diff(columns.indptr))
+    columns = program.matrix.of_entries(basic)
+    columns.data *= row_scale[columns.indices] * np.repeat(entry_scale, np.diff(columns.indptr))
     try:
-        factors = splu(sparse.csc_array((scaled, columns.indices, columns.indptr), shape=columns.shape))
+        factors = splu(columns)
     except RuntimeError:
         raise TooHardError from None
     return [

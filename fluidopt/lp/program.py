@@ -20,7 +20,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Floats, Ints, Mask, Sparse
+from fluidopt.arrays import Floats, Ints, Mask, Sparse, spans
 from fluidopt.lp.doubled import Terms
 from fluidopt.lp.meanings import Meanings
 
@@ -73,6 +73,13 @@ class Matrix:
         full = self.with_slacks
         entry = np.repeat(np.arange(full.shape[1]), np.diff(full.indptr))
         return Terms(full.indices, entry, self.meanings.doubled(full.data), self.rows)
+
+    def of_entries(self, chosen: Ints) -> Sparse:
+        """These columns of `with_slacks`."""
+        full = self.with_slacks
+        counts = full.indptr[chosen + 1] - full.indptr[chosen]
+        places, starts = spans(full.indptr[chosen], counts), np.append(0, np.cumsum(counts))
+        return sparse.csc_array((full.data[places], full.indices[places], starts), shape=(self.rows, len(chosen)))
 
     def with_entries(self, entries: Sparse) -> "Matrix":
         """Another matrix, made from the same numbers."""

@@ -5,6 +5,8 @@ and columns are scaled to bring the logarithms of the entries near zero in least
 1972), which undoes any change of units.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -44,9 +46,13 @@ class Scaling:
         """By entry: a power of two near the median size, in its part, of the finite values other than zero."""
         sizes = np.abs(np.concatenate(values))
         useful = np.isfinite(sizes) & (sizes != 0)
+        if self._parts == 1:
+            ordered = np.sort(sizes[useful])
+            median = float(ordered[(len(ordered) - 1) // 2]) if len(ordered) else 1.0
+            return np.full(len(self._part), np.exp2(round(math.log2(median))))
         sizes, part = sizes[useful], np.concatenate([self._part[: len(v)] for v in values])[useful]
         counts = np.bincount(part, minlength=self._parts)
-        ordered = np.sort(sizes) if self._parts == 1 else sizes[np.lexsort((sizes, part))]
+        ordered = sizes[np.lexsort((sizes, part))]
         medians = np.ones(self._parts)
         medians[counts > 0] = ordered[(np.cumsum(counts) - counts // 2 - 1)[counts > 0]]
         typical: Floats = np.exp2(np.round(np.log2(medians)))[self._part]

@@ -55,6 +55,8 @@ class Sensitivity:
         if not isinstance(outcome, Solution):
             return self._vertex
         vertex, n = self._vertex, self.program.columns
+        if np.array_equal(outcome.duals, vertex.duals):
+            return vertex
         errors = certify(self.program, vertex.levels[:n], outcome.duals[n:]).check
         if not errors.worst <= TOLERANCE:
             return vertex
@@ -145,7 +147,7 @@ class Sensitivity:
         from scipy.sparse.linalg import splu
 
         try:
-            return splu(self.program.matrix.with_slacks[:, self._basis]) if len(self._basis) else None
+            return splu(self.program.matrix.of_entries(self._basis)) if len(self._basis) else None
         except RuntimeError:
             return None
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TOLERANCE, certify, is_accurate, plainly_optimal
+from fluidopt.lp.certificate import TOLERANCE, certify, is_accurate, plain_conflict, polish
 from fluidopt.lp.highs import Highs, Vertex
 from fluidopt.lp.precise import Precise
 from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
@@ -54,16 +54,30 @@ class _Attempt:
         unit = self.scaling.unit
         return unit * self.scaling.typical(program.lower / unit, program.upper / unit)
 
+    def _propose(self, program: Program) -> tuple[Vertex | None, Floats, Floats]:
+        """What HiGHS finds, and by entry the units of levels and of duals in which it worked."""
+        n, unit = program.columns, self.units(program)
+        dual_unit = self.scaling.typical(program.cost * unit[:n]) / unit
+        if not 0 < dual_unit.min() <= dual_unit.max() < np.inf:
+            return None, unit, dual_unit
+        vertex = self.highs.solve(program.cost / dual_unit[:n], program.lower / unit, program.upper / unit)
+        return vertex and Vertex(vertex.x * unit[:n], vertex.y * dual_unit[n:], vertex.basis), unit, dual_unit
+
+    @np.errstate(all="ignore")
+    def roughly(self, program: Program) -> Solution | None:
+        n, (vertex, unit, dual_unit) = program.columns, self._propose(program)
+        if vertex is None:
+            return None
+        return polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, plain=False)
+
     @np.errstate(all="ignore")
     def solve(self, program: Program, quick: bool) -> Outcome | None:
         n, self.basis = program.columns, None
-        unit = self.units(program)
-        dual_unit = self.scaling.typical(program.cost * unit[:n]) / unit
-        vertex = self.highs.solve(program.cost / dual_unit[:n], program.lower / unit, program.upper / unit)
+        vertex, unit, dual_unit = self._propose(program)
         if vertex is None:
-            return None
-        vertex = Vertex(vertex.x * unit[:n], vertex.y * dual_unit[n:], vertex.basis)
-        if quick and (plain := plainly_optimal(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis)):
+            weights = self.highs.conflict() if quick else None
+            return None if weights is None else plain_conflict(program, weights / unit[n:])
+        if quick and (plain := polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, True)):
             return plain
         self.basis = _basis_of(program, vertex)
         for precise in refined(program, self.basis, unit, dual_unit, self.matrix, self.options):
@@ -137,6 +151,11 @@ class Solver:
                 "hair. Look for numbers that are nearly equal, or that differ by many orders of magnitude"
             )
         return outcome
+
+    def within(self, program: Program, error: float) -> Solution:
+        """An optimum whose value need only be right to this absolute error, for a program that has no wide bounds."""
+        rough = self._first.roughly(program) if self._matrix.entries.nnz else None
+        return rough if rough and rough.check.error <= error else self.optimum(program)
 
     def suggest(self, program: Program, quick: bool = False) -> Solution | None:
         """An optimum, if the first attempt certifies one."""

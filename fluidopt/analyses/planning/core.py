@@ -18,6 +18,7 @@ from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.smoothing import Guess, proves_overload
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
+from fluidopt.formulas import is_rounded
 from fluidopt.lp.certificate import CLEAN
 from fluidopt.lp.doubled import Numbers, Terms
 from fluidopt.lp.meanings import Meanings
@@ -29,6 +30,7 @@ from fluidopt.systems.planning import StaticPlanning
 
 _PAIRS_PER_CLIENT = 8
 _MOST_WIDENINGS = 12
+_SAMPLE = 8
 # Rounding in the prices can put a client this far behind an option with which it is tied.
 _LEAST_REGRET = 5 * CLEAN
 
@@ -95,9 +97,9 @@ class Core:
     def fixed_loads(self, held: Ints, meanings: Meanings) -> Floats:
         """What the clients take of each server by holding these options."""
         market, servers = self.market, len(self.system.servers)
-        if market.may_drop:
+        if market.may_drop or any(map(is_rounded, market.rates[:_SAMPLE].tolist())):
             return kernels.loads(market, self.clients, held[self.clients], market.rates[self.clients], servers)
-        # Where every job must be served, the last digit of a load can decide whether they all fit.
+        # Where every job must be served, and the rates are exact, the last digit of a load can decide whether all fit.
         clients = np.flatnonzero(held != DROP)
         rates, usage = self._rates.take(clients), meanings.doubled(self.system.usage_at(held[clients]))
         terms = Terms(self.system.payoff.column_of(held[clients]), np.arange(len(clients)), usage, servers)
