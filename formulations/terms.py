@@ -6,12 +6,16 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from fluidopt.formulas import evaluate, meant
 from fluidopt.lp.walker import FloatFor
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
+
+# Pyomo prints a warning on standard output when it meets a type of number that it was not told of.
+RegisterNumericType(Fraction)
 
 
 def numbers(system: System, table: Figures) -> Any:

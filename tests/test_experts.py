@@ -1,5 +1,8 @@
 import itertools
+import json
 import pickle
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -216,3 +219,9 @@ def test_the_flows_of_the_bounded_method_add_up_to_its_use(sure):
     )
     flows = fo.solve(model, method="fast").flows.groupby("expert")["flow"].sum()
     assert flows.to_dict() == pytest.approx({"generalist": 4, "specialist": 1}, rel=1e-4)
+
+
+def test_a_new_process_prints_nothing_but_the_json():
+    command = [sys.executable, "-m", "fluidopt", "solve", EXAMPLES / "asymmetric.toml", "--with", "rate=1", "--json"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert json.loads(printed)["value"] == pytest.approx(9 / 7)
