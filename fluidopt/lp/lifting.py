@@ -10,17 +10,17 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from flint import fmpq, fmpz
+from flint import fmpq, fmpq_poly, fmpz
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fluidopt.algebra import Exact
+from fluidopt.algebra import ONE, Exact
 from fluidopt.arrays import Floats, Ints
 from fluidopt.lp.elimination import Row, Tick
 
 # Digits of this many bytes are tried in turn: shorter ones ask less accuracy of the factors.
 _DIGIT_BYTES = (3, 2, 1)
-_FIRST_BITS = 192
+_FIRST_BITS = 120
 _GROWTH = 1.4
 # A fraction is believed when it agrees with this many more bits than it takes to write it.
 _SPARE_BITS = 40
@@ -48,13 +48,14 @@ class _WholeSystem:
         self.size = len(equations)
         place = {unknown: k for k, unknown in enumerate(self.unknowns)}
         self.starts = np.cumsum([0, *map(len, equations)])
-        self.columns = [place[unknown] for equation in equations for unknown in equation]
+        self.columns = np.array([place[unknown] for equation in equations for unknown in equation], dtype=np.int64)
         self.entries: list[int] = []
         self.sides: list[int] = []
         for equation, side in zip(equations, given, strict=True):
-            multiple = math.lcm(int(side.q), *(int(entry.q) for entry in equation.values()))
-            self.entries += [int(entry * multiple) for entry in equation.values()]
-            self.sides.append(int(side * multiple))
+            # A polynomial keeps its coefficients over one denominator. The last 1 keeps it from dropping zeros.
+            whole = fmpq_poly([side, *equation.values(), ONE]).numer().coeffs()
+            self.entries += map(int, whole[1:-1])
+            self.sides.append(int(whole[0]))
 
     def factorise(self) -> bool:
         bits = max(map(abs, self.entries + self.sides)).bit_length()
@@ -77,7 +78,7 @@ class _WholeSystem:
         return solution
 
     def holds(self, numerators: list[fmpz], denominator: fmpz) -> bool:
-        products = [numerators[j] * entry for j, entry in zip(self.columns, self.entries, strict=True)]
+        products = [numerators[j] * entry for j, entry in zip(self.columns.tolist(), self.entries, strict=True)]
         spans = zip(self.starts.tolist(), self.starts[1:].tolist(), self.sides, strict=False)
         return all(sum(products[start:end]) == side * denominator for start, end, side in spans)
 
@@ -161,9 +162,10 @@ class _Expansion:
 
 def _limbs(numbers: list[int], bits: int) -> Ints:
     """A row for each digit, lowest first. Each digit has its number's sign."""
-    sizes, signs = list(map(abs, numbers)), np.array([1 if number > 0 else -1 for number in numbers])
-    shifts, mask = range(0, max(max(sizes).bit_length(), 1), bits), (1 << bits) - 1
-    limbs: Ints = signs * np.array([[size >> shift & mask for size in sizes] for shift in shifts], dtype=np.int64)
+    length = max(max(map(abs, numbers)).bit_length(), 1)
+    values = np.array(numbers, dtype=np.int64 if length < 64 else object)
+    digits = [np.sign(values) * (np.abs(values) >> shift & ((1 << bits) - 1)) for shift in range(0, length, bits)]
+    limbs: Ints = np.array(digits, dtype=np.int64)
     return limbs
 
 

@@ -130,7 +130,7 @@ class Simplex:
     def _solved(self, equations: list[Row], given: list[Exact]) -> Scaled:
         if self._lifts and len(equations) >= _LIFT_FROM:
             numbers = chain(given, *(equation.values() for equation in equations))
-            if not any(isinstance(number, Ratio) for number in numbers):
+            if Ratio not in map(type, numbers):
                 if found := lift(equations, given, self.tick):
                     return Scaled(*found)
         return Scaled(eliminate(equations, given, self.sign, self.tick), ONE)
@@ -162,7 +162,10 @@ class Simplex:
     def _gap(self, entry: int, levels: Scaled, way: int) -> int:
         """The sign of the room to the bound above (`way` 1) or below (-1)."""
         bound = (self.program.upper if way > 0 else self.program.lower)[entry]
-        return 1 if bound is None else way * self.sign(bound * levels.scale - levels.tops.get(entry, ZERO))
+        if bound is None:
+            return 1
+        top = levels.tops.get(entry, ZERO)
+        return way * self.sign(bound * levels.scale - top) if bound else -way * self.sign(top)
 
     def solve(self, basis: Sequence[int] = (), at_upper: Iterable[int] = ()) -> Verdict:
         """From this basis if it is one, else from the rows."""
@@ -216,4 +219,4 @@ class Simplex:
 
 
 def sign_of(number: Any) -> int:
-    return int(number > 0) - int(number < 0)
+    return 0 if not number else 1 if number > ZERO else -1

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,10 +39,14 @@ def relaxed_by(cone: ExactProgram, amounts: Mapping[int, Exact]) -> ExactProgram
 class Solving:
     def __init__(self, named: Named, clock: Clock) -> None:
         self.named, self.program, self.clock = named, named.program, clock
-        program, self._basis = self.program, list[int]()
+        self._basis = list[int]()
+
+    @cached_property
+    def poles(self) -> list[Exact]:
+        program = self.program
         data = (*program.cost, *program.lower, *program.upper, program.constant)
-        self.moving = {v for v in (*data, *(v for c in program.columns for v in c.values())) if isinstance(v, Ratio)}
-        self.poles = [ONE / Ratio(value.bottom, value.bottom**0) for value in self.moving if value.bottom != 1]
+        moving = {v for v in (*data, *(v for c in program.columns for v in c.values())) if isinstance(v, Ratio)}
+        return [ONE / Ratio(value.bottom, value.bottom**0) for value in moving if value.bottom != 1]
 
     def simplex(self, program: ExactProgram, point: Judge, basis: Sequence[int]) -> Verdict:
         """Floating point suggests where to start, and nothing more."""
