@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 from fluidopt.errors import UndecidedError
 from fluidopt.systems.experts import ExpertSystem
@@ -99,3 +100,13 @@ class Updates:
                 if chance:
                     edges.append((source, outcome, place(following, level), chance))
         return Closure(beliefs, depths, roots, edges, frozenset(cut), corners)
+
+
+_UPDATES: WeakKeyDictionary[ExpertSystem, Updates] = WeakKeyDictionary()
+
+
+def updates_of(system: ExpertSystem) -> Updates:
+    """For a system as it was written. It is kept while the system lives, as a large one takes seconds to make."""
+    if system not in _UPDATES:
+        _UPDATES[system] = Updates(system._exact())
+    return _UPDATES[system]

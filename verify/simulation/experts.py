@@ -16,7 +16,7 @@ from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.jit import compiled, now
 from fluidopt.records import Record
-from fluidopt.systems.beliefs import Updates
+from fluidopt.systems.beliefs import updates_of
 from fluidopt.verify.simulation import beliefs, pressure
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick, require_finite
 from fluidopt.verify.simulation.beliefs import ARRIVED, LEFT, SET_ASIDE
@@ -70,7 +70,7 @@ class Experts(Setup):
         return copy.copy(self)._set(rate)
 
     def _kept(self) -> pressure.Kept:
-        updates, outcomes = Updates(self.system._exact()), len(self.skills.likelihood)
+        updates, outcomes = updates_of(self.system), len(self.skills.likelihood)
         try:
             closure = updates.closure(self.options.depth, _MOST_KEPT_EDGES // outcomes)
         except UndecidedError:

@@ -1,6 +1,7 @@
 """The capacity of an expert system: by its LP where the closure is finite, and by proven bounds where it is not."""
 
 import itertools
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from fluidopt.errors import InputError, UndecidedError
 from fluidopt.records import read_options
 from fluidopt.results.experts import ExpertsResult
 from fluidopt.results.region import Region
-from fluidopt.systems.beliefs import Closure, Updates
+from fluidopt.systems.beliefs import Closure, Updates, updates_of
 from fluidopt.systems.experts import ExpertSystem
 
 # Past this many flow variables, `auto` bounds a finite closure as it does an infinite one.
@@ -25,7 +26,7 @@ _MOST_FLOWS = 1_000_000
 
 class ExpertsAnalysis(Analysis[ExpertSystem]):
     def formulate(self, system: ExpertSystem, options: Mapping[str, Any]) -> Any:
-        chosen, updates = read_options(CutOptions, options), Updates(system._exact())
+        chosen, updates = read_options(CutOptions, options), updates_of(system)
         return finite.formulation(updates, _cut(updates, chosen.depth, reveal=True), chosen.rate)
 
     def exact(self, twin: ExpertSystem) -> tuple[Any, list[Any], str]:
@@ -51,7 +52,8 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         return closure_graph(updates, _cut(updates, chosen.depth, reveal=False), chosen)
 
     def solve(self, system: ExpertSystem, settings: Settings) -> ExpertsResult:
-        options, updates = read_options(SolveOptions, settings.options), Updates(system._exact())
+        started = time.monotonic()
+        options, updates = read_options(SolveOptions, settings.options), updates_of(system)
         refuse_unbounded(system)
         closure, notes = _whole(updates, settings.method, options.nodes), hopeless(system)
         if closure is None and notes:  # the capacity is 0 even with known types, and their prices prove it
@@ -59,9 +61,10 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         if closure is not None:
             fields, known = finite.solve(system, updates, closure, settings.ranges, options.rate), None
         else:
+            spent = time.monotonic() - started
             from fluidopt.analyses.experts import bounded
 
-            fields, known = bounded.solve(system, settings, options)
+            fields, known = bounded.solve(system, settings, options, spent)
         fields["notes"] = (*system.notes, *notes, *fields.get("notes", ()))
         return finite.result_of(system, fields, updates.is_finite(), known)
 
@@ -71,7 +74,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
     def warm(self, system: ExpertSystem, settings: Settings) -> Warm | None:
         if settings.options:
             return None
-        updates = Updates(system._exact())
+        updates = updates_of(system)
         closure = _whole(updates, settings.method, read_options(SolveOptions, {}).nodes)
         return None if closure is None else finite.StandingClosure(system, settings, updates, closure)
 
@@ -81,7 +84,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         return decisions(system, result._sheet.price, result._known_routing(), result._sheet.use)
 
     def region(self, system: ExpertSystem, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
-        chosen, updates = read_options(RegionOptions, options), Updates(system._exact())
+        chosen, updates = read_options(RegionOptions, options), updates_of(system)
         positions = chosen_axes(system.classes, axes, np.arange(len(system.classes)))
         rates = chosen.rate * system.shares.values / system.shares.values.sum()
         if (closure := _whole(updates, "auto", chosen.nodes)) is not None:

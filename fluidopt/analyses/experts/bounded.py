@@ -33,11 +33,14 @@ def capacity(frontier: Frontier, tolerance: float, deadline: float) -> tuple[Ray
     return ray, reach
 
 
-def solve(system: ExpertSystem, settings: Settings, options: SolveOptions) -> tuple[dict[str, Any], float | None]:
-    """The fields of a result, and the capacity with known types."""
-    end = now() + options.seconds
+def solve(
+    system: ExpertSystem, settings: Settings, options: SolveOptions, spent: float
+) -> tuple[dict[str, Any], float | None]:
+    """The fields of a result, and the capacity with known types. `spent` of the seconds are gone already."""
+    start = now() - spent
     searching = options.seconds * (1 - _FOR_RANGES * settings.ranges) / (1 if options.rate is None else 2)
-    frontier, deadline = Frontier(system, options.nodes), end - options.seconds + searching
+    deadline, end = start + searching, start + options.seconds
+    frontier = Frontier(system, options.nodes, deadline)
     ray, reach = capacity(frontier, settings.tolerance, deadline)
     attempts, gap = system.experts.values, (reach.upper - reach.lower) / reach.lower
     notes = _closeness(reach, settings.tolerance, options, late=now() > deadline)

@@ -49,7 +49,9 @@ class Reach:
 class Frontier:
     """It keeps its policies, so that later questions start from the earlier ones' answers."""
 
-    def __init__(self, system: ExpertSystem, most_beliefs: int, screening: bool = True) -> None:
+    def __init__(
+        self, system: ExpertSystem, most_beliefs: int, deadline: float = math.inf, screening: bool = True
+    ) -> None:
         self.system, self.attempts = system, system.experts.values
         self.skills, priors = skills_of(system), system.priors.to_dense()
         self.priors = priors = priors / priors.sum(axis=1, keepdims=True)
@@ -67,9 +69,12 @@ class Frontier:
             spare = attempts_a_task if screening else np.zeros(len(self.attempts))
             self.tasks[k] = Task(self.skills, priors[k], spare, most_beliefs, room)
         self.start = self._first_prices()
-        self.policies += [task.quote(self.charges(self.start), np.inf).policy for task in self.tasks.values()]
         # The class of each policy.
-        self.owners: list[int] = [*self.tasks, *self.tasks]
+        self.owners: list[int] = list(self.tasks)
+        for k, task in self.tasks.items():
+            if now() < deadline:
+                self.policies.append(task.quote(self.charges(self.start), np.inf).policy)
+                self.owners.append(k)
 
     def _first_prices(self) -> Floats:
         """By skill; and 0 for those who screen, whose countless attempts would outweigh all the others'."""

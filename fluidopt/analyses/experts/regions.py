@@ -12,6 +12,7 @@ from fluidopt.analyses.experts.facts import overload
 from fluidopt.analyses.experts.frontier import Frontier, Reach
 from fluidopt.analyses.experts.master import Ray
 from fluidopt.analyses.experts.options import RegionOptions
+from fluidopt.analyses.experts.skills import DISCOUNT
 from fluidopt.analyses.regions import Space, Streams, described, facet_of, refuse_many_axes, shape_of
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
@@ -27,6 +28,8 @@ from fluidopt.systems.experts import ExpertSystem
 from fluidopt.wording import apart, figure
 
 _MOST_CORNERS = 1000
+# Past this many pairs of a policy and an expert, mixing the policies freely gives too many vertices to list in time.
+_MOST_LOADS = 1500
 _MORE_TIME = "raise the option seconds to narrow that"
 
 
@@ -40,10 +43,11 @@ class _Bounds:
     def __init__(self, system: ExpertSystem, rates: Floats, axes: Ints, options: RegionOptions) -> None:
         self.system, self.rates, self.axes, self.options = system, rates, axes, options
         deadline = now() + options.seconds
-        self.frontier, self.lock = Frontier(system, options.nodes), RLock()
+        self.frontier, self.lock = Frontier(system, options.nodes, deadline), RLock()
         self.held = np.where(np.isin(np.arange(len(rates)), axes), 0.0, rates)
-        # The policies that some answer has mixed.
-        self.used = set(range(len(self.frontier.policies)))
+        # The first policies, among them random assignment; and each answer's mix, as its policies and their weights.
+        self.first = len(self.frontier.policies)
+        self.mixes: list[tuple[Ints, Floats]] = []
         if (prices := self._refusal(self.held, deadline)) is not None:
             error = overload(system, self.held, prices)
             raise type(error)(f"{error}; so the other streams alone overload the system")
@@ -67,7 +71,8 @@ class _Bounds:
         with self.lock:
             ray = Ray(base * paid, step * paid, np.zeros(len(self.system.experts)))
             reach = self.frontier.reach(ray, width, deadline)
-            self.used.update(np.flatnonzero(reach.weights > 1e-200).tolist())
+            used = np.flatnonzero(reach.weights)
+            self.mixes.append((used, reach.weights[used]))
         return reach
 
     def _refusal(self, rates: Floats, deadline: float) -> Floats | None:
@@ -151,20 +156,34 @@ class _Bounds:
     def outer(self) -> Outer:
         return self._carved
 
+    def _columns(self) -> tuple[Ints, Floats]:
+        """The class and the loads of each way to serve it: a policy, or where those are many, an answer's mix."""
+        owners = np.array(self.frontier.owners, dtype=np.int64)
+        loads = np.array([policy.load for policy in self.frontier.policies]).reshape(-1, len(self.frontier.attempts))
+        every = np.unique(np.concatenate([np.arange(self.first), *(used for used, _ in self.mixes)]))
+        if loads[every].size <= _MOST_LOADS:
+            return owners[every], loads[every]
+        rows = [np.column_stack([owners, loads])[: self.first]]
+        for used, weights in self.mixes:
+            for k in np.unique(owners[used]).tolist():
+                own = owners[used] == k
+                rows.append(np.append(k, weights[own] @ loads[used[own]] / DISCOUNT)[None])
+        distinct = np.unique(np.vstack(rows), axis=0)
+        return distinct[:, 0].astype(np.int64), distinct[:, 1:]
+
     def inner(self) -> Shape:
         """What mixes of the policies found can serve."""
         self.outer()
-        frontier, used, classes = self.frontier, sorted(self.used), len(self.held)
-        owners = np.array(frontier.owners, dtype=np.int64)[used]
-        loads = np.array([frontier.policies[j].load for j in used]).reshape(len(used), len(frontier.attempts))
+        frontier, classes = self.frontier, len(self.held)
+        owners, loads = self._columns()
         loads = loads * ~frontier.free[owners, None] * frontier.limited
         # Raising the tiniest loads keeps the polytope inside the region, and the LP well scaled.
         attempts = np.where(frontier.limited, frontier.attempts, 1.0)
         fullest = (loads / attempts).max(axis=1, keepdims=True, initial=0.0)
         loads = np.where(loads > 0, np.maximum(loads, 1e-8 * fullest * attempts), 0.0)
-        serves = sparse.coo_array((np.ones(len(used)), (owners, np.arange(len(used)))), (classes, len(used)))
+        serves = sparse.coo_array((np.ones(len(owners)), (owners, np.arange(len(owners)))), (classes, len(owners)))
         lower, upper = np.append(self.rates, np.full(len(loads.T), -np.inf)), np.append(self.rates, frontier.attempts)
-        program = Program.of(sparse.vstack([serves, sparse.coo_array(loads.T)]), np.zeros(len(used)), lower, upper)
+        program = Program.of(sparse.vstack([serves, sparse.coo_array(loads.T)]), np.zeros(len(owners)), lower, upper)
         streams = Streams(
             program,
             Vector(self.system.classes, self.rates),

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Ints
 from fluidopt.lp.meanings import Meanings
-from fluidopt.systems.beliefs import Updates
+from fluidopt.systems.beliefs import updates_of
 from fluidopt.systems.experts import ExpertSystem
 
 # Each step of a lower bound on a cost is multiplied by this. It covers 10,000 roundings, and the merging of beliefs.
@@ -23,7 +23,7 @@ class Skills(NamedTuple):
 
 def skills_of(system: ExpertSystem) -> Skills:
     """From the exact numbers: in floating point, 1 - 0.999999999999 has only four right digits."""
-    rows = Updates(system._exact()).likelihoods
+    rows = updates_of(system).likelihoods
     likelihood = np.zeros((len(rows), len(system.types)))
     for rounded, row in zip(likelihood, rows, strict=True):
         chances = [float(chance) for chance in row.values()]
