@@ -108,13 +108,16 @@ class _StandingNetwork(Standing[Network]):
 
 
 def _result(system: Network, rates: Floats, check: Check, sheet: PriceSheet) -> NetworkResult:
-    binding = (sheet.price > 0) | (sheet.ambiguous & (sheet.use > 0))
+    # A resource binds if one more unit gains, or if it is in use and one less loses.
+    losses = (sheet.price if sheet.ranges is None else sheet.ranges[1]).tolist()
+    rows = zip(sheet.labels.names, sheet.price.tolist(), losses, sheet.use.tolist(), strict=True)
+    binding = [name for name, price, loss, use in rows if price > 0 or (loss > 0 and use > 0)]
     trapped = _trapped(system, system.arrivals.values) if check.primal_value == 0 else None
     return NetworkResult(
         **certified(check, "lp"),
         notes=system.notes + ((trapped,) if trapped else ()),
         objective=system.objective,
-        bottlenecks=tuple(sheet.labels.take(np.flatnonzero(binding).tolist())),
+        bottlenecks=tuple(binding),
         _sheet=sheet,
         _activities=system.activities,
         _rates=rates,

@@ -1,5 +1,6 @@
 """A model's LP kept between solves, with its numbers written straight into the compiled program."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic
@@ -30,13 +31,8 @@ class Standing(ABC, Generic[Model]):
     def __init__(
         self, system: Model, settings: Settings, program: Program, labels: Labels, limits: Ints, scale: int = -1
     ) -> None:
-        self._system, self._ranges, self._labels, self._limits, self._scale = (
-            system,
-            settings.ranges,
-            labels,
-            limits,
-            scale,
-        )
+        self._ranges, self._labels, self._limits, self._scale = settings.ranges, labels, limits, scale
+        self._shaping = [getattr(system, name) for name in self.fixed]
         self._program, n, m = program, program.columns, program.matrix.rows
         self._priced = slice(int(limits[0]) - n, int(limits[-1]) + 1 - n) if len(limits) else slice(0)
         self._equal = program.lower[n:] == program.upper[n:]
@@ -56,7 +52,7 @@ class Standing(ABC, Generic[Model]):
     def result(self, system: Model, levels: Floats, check: Check, sheet: PriceSheet) -> Result | None: ...
 
     def fits(self, system: Model) -> bool:
-        return all(getattr(system, name) is getattr(self._system, name) for name in self.fixed)
+        return all(map(operator.is_, map(vars(system).get, self.fixed), self._shaping))
 
     def forget(self) -> None:
         """Make the next answer independent of earlier ones, to the last digit."""
@@ -80,7 +76,6 @@ class Standing(ABC, Generic[Model]):
             return None
         capacity, prices = self.bounds[self._priced].copy(), 0.0 - answer[columns + rows :][self._priced]
         use = answer[columns:][self._priced]
-        use = np.where(use >= capacity * (1 - 1e-11), capacity, use)
         ranges, spans = ((prices, prices), Lazy(lambda: cold(system)._sheet.spans())) if self._ranges else (None, None)
         primal, dual, gap, least, bound, error = answer[-dense.CHECK_SIZE :].tolist()
         sheet = PriceSheet(self._labels, capacity, use, capacity - use, prices, ranges, spans)

@@ -204,5 +204,9 @@ def solve(matrix: Floats, cost: Floats, bounds: Floats, equal: Mask, basis: Ints
     if not (max(check[0], check[1]) <= _MOST_RESIDUAL and _is_clear_of_bounds(table, equal, basis, sizes)):
         return False
     check[5] += _hidden_gain(matrix, bounds, equal, table, basis, sizes, check[1])
+    # A row whose slack is not basic is on its bound, however its level was rounded.
+    for i in range(rows):
+        if columns + i not in basis:
+            answer[columns + i] = bounds[i]
     width = abs(check[3] - check[4]) + 2 * check[5]
     return bool(np.isfinite(answer.sum()) and width <= TOLERANCE * abs(check[3]))

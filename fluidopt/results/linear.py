@@ -42,9 +42,12 @@ class LinearResult(Result):
         return series(self._variables.names, self._reduced_costs, "variable", "reduced_cost")
 
     @property
-    def bound_prices(self) -> "pd.DataFrame":
-        """Like `resources`, for the limits that are written as bounds on variables."""
-        return self._bound_sheet().listing().frame()
+    def bound_prices(self) -> "pd.DataFrame | None":
+        """Like `resources`, for the limits that are written as bounds on variables. None if left out."""
+        sheet = self._bound_sheet.optional(
+            "the prices of the variables' bounds", lambda own: own.faults(0.0, signed=True)
+        )
+        return None if sheet is None else sheet.listing().frame()
 
     def _details(self) -> list[Listing]:
         columns = {"value": self._levels, "reduced_cost": self._reduced_costs}

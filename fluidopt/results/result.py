@@ -80,7 +80,8 @@ class ExactAnswer:
         return f"ExactAnswer({self})"
 
 
-@dataclass(frozen=True, eq=False)
+# Not frozen, as a pricer makes one for each update, and a frozen one takes three times as long.
+@dataclass(eq=False)
 class PriceSheet(Part):
     """The priced resources. Ranges and spans are None when they were not asked for, or are left out."""
 

@@ -61,7 +61,7 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
         return _StandingChain(system, settings)
 
     def solve_on(self, system: HoldingQueue, settings: Settings, chain: Chain) -> HoldingResult:
-        options, notes = read_options(_SolveOptions, settings.options), system.notes
+        options, notes = read_options(_SolveOptions, settings.options) if settings.options else None, system.notes
         plan, method = self._plan(system, chain, settings)
         if settings.method == "lp" and method == "fast":
             notes += ("the LP gave no answer that could be confirmed, so the fast method was used",)
@@ -75,12 +75,12 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
             notes=notes,
             _sheet=plan.sheet,
             _states=system.states,
-            _index=plan.index,
+            _index=plan.indices,
             _waiting=plan.waiting,
             _service=plan.service,
-            _rules=Rules(system, chain, plan.index, plan.precise),
+            _rules=Rules(system, chain, plan.indices, plan.precise),
         )
-        return _with_answers(result, options)
+        return _with_answers(result, options) if options else result
 
     def _plan(self, system: HoldingQueue, chain: Chain, settings: Settings) -> tuple[Plan, str]:
         """The fast method always runs. The LP runs when it is asked for, or the fast method falls short."""
@@ -93,10 +93,10 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
             raise
         is_sure = is_accurate(fast.check)
         if settings.method == "lp" or (may_use_lp and not is_sure):
-            plan = self._lp_plan(system, chain, settings.ranges, fast.index if is_sure else None)
+            plan = self._lp_plan(system, chain, settings.ranges, fast.indices if is_sure else None)
             # To the LP, jobs leave from a row that only rounding keeps below 1.
             if plan and is_accurate(plan.check) and _agree(plan, fast):
-                return replace(plan, precise=fast.precise), "lp"
+                return plan._replace(precise=fast.precise), "lp"
         return fast, "fast"
 
     def _lp_plan(self, system: HoldingQueue, chain: Chain, ranges: bool, index: Floats | None = None) -> Plan | None:

@@ -1,6 +1,5 @@
 """A holding queue's Markov chain as plain arrays, and the two linear systems that a set of served states gives."""
 
-import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,9 +54,10 @@ class Chain:
 
     def loaded(self, system: HoldingQueue) -> "Chain":
         """The same moves with this system's costs and arrivals. Call it on a chain that has not been used."""
-        twin = copy.copy(self)
-        twin.cost, twin.arrivals = system.cost.values, system.arrivals.values
-        twin.entries = np.flatnonzero(twin.arrivals != 0)
+        twin = object.__new__(Chain)
+        twin.__dict__.update(self.__dict__, cost=system.cost.values, arrivals=system.arrivals.values)
+        if twin.arrivals is not self.arrivals:
+            twin.entries = np.flatnonzero(twin.arrivals != 0)
         return twin
 
     def _group_cycles(self) -> None:

@@ -1,7 +1,8 @@
 """The fast method: in floats where their error is proven small, and otherwise in more digits."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +26,10 @@ FOR_PRICES = 10_000, 300_000
 FOR_VALUE = 300_000, 5_000_000
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     waiting: Floats
     service: Floats
-    index: Floats
+    indices: Floats
     sheet: PriceSheet
     check: Check
     precise: Precise | None = None

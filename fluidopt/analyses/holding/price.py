@@ -37,7 +37,7 @@ class End:
 
 class Search:
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
+        self.chain, self._rates = chain, chain.arrivals[chain.entries]
         self.fates = np.zeros((chain.size, 3))
         self.fates[:, _SERVED] = 1.0 if chain.cyclic else 0.0
         self.marks = np.full(chain.size, _HIGH | _OPEN, np.uint8)
@@ -71,7 +71,7 @@ class Search:
     def narrow(self, price: float, capacity: float) -> None:
         chain = self.chain
         below, above = self._trial(price)
-        cost, _, service = (chain.arrivals[chain.entries] @ self.fates[chain.entries]).tolist()
+        cost, _, service = self._rates.dot(self.fates.take(chain.entries, axis=0)).tolist()
         if service > capacity:
             self.low, side, self._low_fates = End(above, cost, service), _LOW, self.fates
         else:
@@ -85,7 +85,7 @@ class Search:
             return math.inf
         self.highest = self.high.price
         # Until a trial finds a better one, the low end serves every job on arrival.
-        everyone = float(self.chain.arrivals[self.chain.entries].sum())
+        everyone = float(self._rates.sum())
         self.low, trials = End(0.0, 0.0, everyone), 0
         while self.high.price > self.low.price * (1 + 4 * TIE):
             low, high, trials = self.low, self.high, trials + 1
