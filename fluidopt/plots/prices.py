@@ -16,13 +16,14 @@ def draw_prices(figure: Figure, result: Result) -> None:
     shown = np.sort(np.argsort(-np.abs(sheet.price), kind="stable")[:_MOST_BARS])
     price = sheet.price[shown]
     low, high = (price, price) if sheet.ranges is None else (end[shown] for end in sheet.ranges)
-    finite = np.concatenate([[0.0], price, low[np.isfinite(low)], high[np.isfinite(high)]])
+    finite = np.concatenate([[0.0], *(part[np.isfinite(part)] for part in (price, low, high))])
     pad = 0.12 * (np.ptp(finite) or 1.0)
-    left, right = np.maximum(low, finite.min() - pad), np.minimum(high, finite.max() + pad)
+    # What has no limit is drawn to the edge.
+    bars, left, right = (np.clip(part, finite.min() - pad, finite.max() + pad) for part in (price, low, high))
 
     figure.set_size_inches(7, 1.9 + 0.3 * len(shown))
     axes = figure.add_subplot()
-    axes.barh(np.arange(len(shown)), price, height=0.6, color=BLUE, label="price")
+    axes.barh(np.arange(len(shown)), bars, height=0.6, color=BLUE, label="price")
     legend: str | None = "proven range of the price" if sheet.enclosed else "range of optimal prices"
     for row in range(len(shown)):
         text = number(price[row], 4)
