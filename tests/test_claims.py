@@ -187,6 +187,14 @@ def test_a_price_is_marked_wherever_in_its_piece_it_is_not_unique():
     assert "not the only one" in fo.verify.claim(model, 1, "a=0:3/2", price="r0").reason
 
 
+def test_a_price_is_marked_where_its_row_vanishes():
+    """The value is 0 and a price is 1 throughout, but at a = 0 the row reads 0 <= 0."""
+    model = most_x(lambda x, a, b: a * (x - 1) <= 0)
+    model.goal.expr = model.a * (model.x - 1)
+    assert fo.derive(model, "a=0:1").pieces[0].not_unique == ()
+    assert fo.derive(model, "a=-1:1").pieces[0].not_unique == ("r0",)
+
+
 def test_a_price_that_makes_trade_endless_is_refuted():
     """The limit is worth nothing, and y makes any amount of it to sell."""
     model = most_x(lambda x, a, b: x <= 1)

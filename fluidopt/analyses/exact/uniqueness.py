@@ -10,19 +10,22 @@ from collections.abc import Collection
 
 from flint import fmpq
 
-from fluidopt.algebra import ZERO, Exact
+from fluidopt.algebra import ZERO, Exact, Ratio
 from fluidopt.analyses.exact.cover import Cell, Local, cover
-from fluidopt.analyses.exact.points import Point
+from fluidopt.analyses.exact.points import Point, poles
 from fluidopt.analyses.exact.solving import Solving
-from fluidopt.lp.rational import Verdict
+from fluidopt.lp.rational import Simplex, Verdict
 
 _WEIGHT_STEPS = 2**40
 
 
 def not_unique(solving: Solving, cell: Cell[Verdict], entries: Collection[int]) -> dict[int, Point]:
     """Those of the limits that have several optimal prices somewhere in the cell, each with such a point."""
-    verdict, columns, found = cell.answer, len(solving.program.columns), dict[int, Point]()
-    if not entries or not solving.is_degenerate(verdict, cell.inside):
+    verdict, columns = cell.answer, len(solving.program.columns)
+    found: dict[int, Point] = {}
+    is_degenerate = solving.is_degenerate(verdict, cell.inside)
+    basic = (value for j in verdict.basis if j < columns for value in solving.program.columns[j].values())
+    if not entries or not (is_degenerate or any(isinstance(value, Ratio) for value in basic)):
         return found
     draw = random.Random(0)
     weights = {entry: 1 + fmpq(draw.randrange(_WEIGHT_STEPS), _WEIGHT_STEPS) for entry in entries}
@@ -38,14 +41,22 @@ def not_unique(solving: Solving, cell: Cell[Verdict], entries: Collection[int]) 
             loose = [entry for entry, spread in spreads.items() if point.sign(spread)]
             if not loose:
                 watched: list[Exact] = [*spreads.values()]
-                for program, answer in zip(programs, (least, most), strict=True) if not cell.is_point else ():
-                    watched += solving.local(answer, point, program).watched
+                if not cell.is_point:
+                    watched += solving.local(least, point, programs[0]).watched
+                    watched += solving.local(most, point, programs[1]).watched
                 return Local(None, watched)
             found.update(dict.fromkeys(loose, point))
         return Local(None, ())
 
     if cell.is_point:
         examine(cell.inside)
-    else:
+    elif is_degenerate:
         list(cover(cell.start, cell.end, examine, solving.clock))
+    else:
+        # The basis alone fixes the prices, except where it is singular. Its response to a relaxation has a pole there.
+        relaxation = solving.relaxation(verdict, cell.inside, weights)
+        response = Simplex(relaxation, cell.inside.sign, solving.clock).solve(verdict.basis)
+        for point in {point for level in response.x.values() for point in poles(level)}:
+            if cell.start < point < cell.end:
+                examine(point)
     return found
