@@ -61,7 +61,8 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
         return _StandingChain(system, settings)
 
     def solve_on(self, system: HoldingQueue, settings: Settings, chain: Chain) -> HoldingResult:
-        options, notes = read_options(_SolveOptions, settings.options) if settings.options else None, system.notes
+        options = read_options(_SolveOptions, settings.options) if settings.options else None
+        notes = system.notes
         plan, method = self._plan(system, chain, settings)
         if settings.method == "lp" and method == "fast":
             notes += ("the LP gave no answer that could be confirmed, so the fast method was used",)

@@ -24,6 +24,7 @@ from fluidopt.wording import apart, listed
 # index may be off, and where the value may be.
 FOR_PRICES = 10_000, 300_000
 FOR_VALUE = 300_000, 5_000_000
+_LARGE_RATES = 20
 
 
 class Plan(NamedTuple):
@@ -125,12 +126,13 @@ def _widened(errors: Check, amount: float) -> Check:
 
 def _covers_arrivals(system: HoldingQueue, chain: Chain) -> bool:
     """Whether every job can be served on arrival, in the numbers as they were written."""
-    if system.arrivals.written or system.capacity.written:
-        return False
     capacity = float(system.capacity.values[0])
     rates, counts = (part.tolist() for part in np.unique(chain.arrivals[chain.entries], return_counts=True))
-    if is_rounded(capacity) or all(map(is_rounded, rates)):
+    # If a large number is itself the result of rounding, sums that differ by no more than that are tied.
+    if any(is_rounded(number) for number in (capacity, *rates[-_LARGE_RATES:]) if _LARGE_RATES * number >= rates[-1]):
         return math.fsum(np.multiply(rates, counts)) <= capacity * (1 + DATA_ERROR)
+    if system.arrivals.written or system.capacity.written:
+        return False
     return bool(sum(meant(rate) * count for rate, count in zip(rates, counts, strict=True)) <= meant(capacity))
 
 
