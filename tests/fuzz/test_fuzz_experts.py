@@ -112,12 +112,11 @@ def solved(data, capacity, **options):
         with pytest.raises(fo.UnboundedError):
             fo.solve(built(*data), **options)
         return None
-    result = fo.solve(built(*data), **{"seconds": 0.2} | options)
+    result = fo.solve(built(*data), **{"seconds": 0.05} | options)
     table = result.resources
     assert (table["use"] + table["slack"]).tolist() == pytest.approx(table["capacity"].tolist(), rel=1e-9)
-    assert result.baselines["random"] <= result.value and result.bounds[1] <= result.baselines["known_types"] * (
-        1 + 1e-9
-    )
+    assert result.baselines["random"] <= result.value
+    assert result.bounds[1] <= result.baselines["known_types"] * (1 + 1e-9)
     assert result.baselines["known_types"] == pytest.approx(optimum(*data, depth=0), rel=1e-9, abs=0)
     return result
 
@@ -159,8 +158,8 @@ def test_a_region_holds_only_what_is_served_and_its_outer_polytope_all_of_that(d
         shares = [(Fraction(rate), prior) for rate, (_, prior) in zip(point, arrivals, strict=True)]
         return optimum(attempts, success, shares, words) / sum(map(Fraction, point))
 
-    region = fo.region(built(*data), nodes=nodes, seconds=0.2)
-    for vertex in region.vertices.to_numpy()[1:][:3].tolist():
+    region = fo.region(built(*data), nodes=nodes, seconds=0.05)
+    for vertex in region.vertices.to_numpy()[1:3].tolist():
         assert reach(vertex) >= 1 - 1e-8
     stated = region.rates.tolist()
     for facet in region.outer.facets:

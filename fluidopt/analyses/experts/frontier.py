@@ -156,7 +156,8 @@ class _Run:
         frontier, ray = self.frontier, self.ray
         lower, weights = self.master.achieved(self.master.first, self.master.attempts), self.master.first
         known, prices = known_types(frontier.system, ray) or (None, frontier.start)
-        proof = (prices := np.where(frontier.limited, np.maximum(prices, 0.0), 0.0), frontier.revealed(prices))
+        prices = np.where(frontier.limited, np.maximum(prices, 0.0), 0.0)
+        proof = (prices, frontier.revealed(prices))
         upper = self.bound(*proof)
         # The centre steadies the LP's prices. It is the best so far, judged by the policies found at it.
         centre, estimate, pull, accuracy, stalls = frontier.start, np.inf, 0.8, np.inf, 0
