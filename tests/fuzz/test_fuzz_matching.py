@@ -1,8 +1,10 @@
 """Matching on awkward numbers, against LPs in fractions."""
 
+import itertools
 import math
 from fractions import Fraction
 
+import numpy as np
 import oracle
 import precise
 import trouble
@@ -27,6 +29,8 @@ SMOOTH = [
     "min(2*r, log(2 + r))",
     "3*r",
 ]
+# What differences in mpmath may be off by.
+NOISE = Fraction(1, 10**30)
 methods = st.sampled_from(["lp", "fast"])
 
 
@@ -80,23 +84,60 @@ def test_piecewise_linear_utilities(market, lines, method):
     assert result.price_ranges is not None
 
 
-@given(markets(), trouble.lists(st.sampled_from(SMOOTH), 3), methods)
-def test_smooth_utilities(market, utilities, method):
-    """Chords lie below a utility and tangents above it. The reported rewards only say where to put them."""
-    result = fo.solve(system_of(market, utilities), method=method)
+def enclosure(market, utilities, rewards):
+    """Chords lie below a utility and tangents above it. The rewards only say where to put them."""
     chords, tangents = [], []
-    for text, reward in zip(utilities, result.rewards, strict=False):
-        steps = (Fraction(k, 10**12) for k in (-1000, -1, 1, 1000))
+    for text, reward in zip(utilities, rewards, strict=False):
+        steps = (Fraction(k, 10**12) for k in (-(10**7), -1, 1, 10**7))
         points = [Fraction(reward) * (1 + step) for step in steps] if reward else [Fraction(1, 10**70)]
         values, slopes = ([find(text, r) for r in points] for find in (precise.utility, precise.slope))
         tangents.append([(v - s * r, s) for r, v, s in zip(points, values, slopes, strict=True)])
-        points, values = [0, *points], [precise.utility(text, Fraction(0)), *values]
+        start = points[0] / 10**100
+        points, values = [start, *points], [precise.utility(text, start), *values]
         slopes = [(values[k + 1] - values[k]) / (points[k + 1] - points[k]) for k in range(len(points) - 1)]
         chords.append([(v - s * r, s) for r, v, s in zip(points, values, [*slopes, 0], strict=True)])
-    low, high, noise = best(market, chords), best(market, tangents), Fraction(1, 10**30)
-    assert result.bounds[0] <= high + noise and low - noise <= result.bounds[1]
+    return best(market, chords), best(market, tangents)
+
+
+@given(markets(), trouble.lists(st.sampled_from(SMOOTH), 3), methods)
+def test_smooth_utilities(market, utilities, method):
+    result = fo.solve(system_of(market, utilities), method=method)
+    low, high = enclosure(market, utilities, result.rewards)
+    assert result.bounds[0] <= high + NOISE and low - NOISE <= result.bounds[1]
     assert result.status == "optimal" or abs(result.value) < 1e-25
-    assert abs(Fraction(result.value) - low) <= abs(low) / 10**9 + noise
+    assert abs(Fraction(result.value) - low) <= abs(low) / 10**9 + NOISE
     # The tangents close in on the optimum only where every task has a slope to go by.
     if all(result.rewards):
-        assert high - Fraction(result.value) <= abs(high) / 10**9 + noise
+        assert high - Fraction(result.value) <= abs(high) / 10**9 + NOISE
+
+
+@st.composite
+def slots(draw):
+    """Capacities, and the estimates of two slots in turn."""
+    capacity = draw(st.lists(trouble.amounts, min_size=1, max_size=3).filter(any))
+    estimates = st.lists(trouble.lists(trouble.signed, len(capacity)), min_size=1, max_size=3)
+    return capacity, draw(estimates), draw(estimates)
+
+
+@given(slots(), st.sampled_from([1e-9, 0.01, 1, 21, 1e6, 1e12]), st.sampled_from([1e-9, 1, 1.1, 1e6]))
+def test_utility_guided_assignment(given_slots, V, gamma):
+    """It is a matching system with an action for each pair, and no limit on time."""
+    capacity, earlier, estimates = given_slots
+    routine, clients, servers = fo.UtilityGuided(capacity, V, gamma), range(len(estimates)), range(len(capacity))
+    try:
+        routine.assign(earlier)
+        found = routine.assign(estimates)
+    except fo.UndecidedError:
+        sizes = [abs(number) for number in itertools.chain([V, gamma], capacity, *earlier, *estimates) if number]
+        assert max(sizes) > 1e5 or min(sizes) < 1e-5
+        return
+    actions = []
+    for i, j in itertools.product(clients, servers):
+        cost = oracle.fraction(gamma) - oracle.fraction(estimates[i][j])
+        actions.append((0, cost, [k == j for k in servers], [0 for _ in clients], [k == i for k in clients]))
+    market = [math.inf for _ in clients], capacity, [math.inf], actions
+    low, high = enclosure(market, [f"log(r)/{V}" for _ in clients], found.tasks.sum(axis=1))
+    # Its value is a sum of floats, and keeps their rounding.
+    rounding = 1e-14 * (((gamma + np.abs(estimates)) * found.tasks).sum() + len(clients) / V)
+    assert low - abs(low) / 10**9 - rounding <= found.value <= high + abs(high) / 10**9 + rounding
+    assert high - low <= abs(high) / 10**9 + rounding
