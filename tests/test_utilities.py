@@ -145,3 +145,11 @@ def test_the_gate_knows_the_fields_of_matching():
     ):
         with pytest.raises(fo.UndecidedError, match=words):
             passed(replace(result, **changes))
+
+
+def test_a_saturated_task_takes_only_what_another_cannot_use():
+    actions = {k: {"serves": {"ab"[k % 2]: 1}, "reward": {"ab"[k % 2]: 1e6 + k}} for k in range(40)}
+    result = fo.solve(two_tasks("tanh(r)", states={"only": {"probability": 1, "actions": actions}}))
+    # The slope of tanh meets that of log(1 + 2 r), which is 1e-6, near 7.6.
+    assert result.rewards["a"] == pytest.approx(math.acosh(1000), rel=1e-5)
+    assert (result.status, result.dual_is_unique) == ("optimal", True)

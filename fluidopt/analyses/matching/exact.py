@@ -29,8 +29,9 @@ from fluidopt.systems.matching import Amounts
 from fluidopt.utilities.curve import AT_KINK, LEAST_REWARD, Concave
 from fluidopt.utilities.jets import Real, as_float, is_finite
 
-# Lines are rounded up to this many bits, and to these sizes, just past those of floats.
-_BITS = 200
+# Lines are rounded up to this many bits: enough to tell neighbouring tangents apart where a utility saturates.
+_BITS = 400
+# They keep to these sizes, just past those of floats.
 _SMALLEST, _LARGEST = rational(2) ** -1100, rational(2) ** 1000
 # Bounds that are this close, relative to the terms of the value, come no closer.
 _RESOLUTION = 1e-40

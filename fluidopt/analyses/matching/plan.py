@@ -18,6 +18,8 @@ from fluidopt.lp.solver import Solver
 
 # A small model that needs more rounds of tangents than this is solved sooner in fractions.
 _FEW_ROUNDS = 8
+# So is a model of up to this many actions if a utility saturates, as its slopes then span more digits than floats do.
+_SATURATED_UP_TO = 2000
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,19 @@ def plan(market: Market, ranges: bool, formulated: Program | None = None) -> Pla
     # Extreme slopes may overflow on the way. Nothing is trusted until it is checked.
     with np.errstate(all="ignore"):
         with suppress(UndecidedError):
-            rounded = _in_floats(market, whole, ranges, formulated is None and len(market.cost) > WHOLE_UP_TO)
+            if len(market.cost) > _SATURATED_UP_TO or not _may_saturate(market):
+                rounded = _in_floats(market, whole, ranges, formulated is None and len(market.cost) > WHOLE_UP_TO)
         found = rounded if rounded and is_tight(*rounded.bounds) else _in_fractions(market, whole, ranges, rounded)
     if found is None:
         raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
     return _with_starved(market, found)
+
+
+def _may_saturate(market: Market) -> bool:
+    """Whether a task has an action that costs nothing, and is all but flat at half of a fair share of its top."""
+    free = (1.0 * (market.possible & (market.cost == 0))) @ market.rewards
+    saturating = (curve for curve, reward in zip(market.curves, free.tolist(), strict=True) if reward and curve.floor)
+    return any(curve.slope(curve.top / (2 * market.tasks)) <= 2 * curve.floor for curve in saturating)
 
 
 def _in_floats(market: Market, whole: Separable, ranges: bool, by_core: bool) -> Plan:
