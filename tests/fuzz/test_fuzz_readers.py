@@ -91,13 +91,16 @@ def versions(path):
 
 @contextlib.contextmanager
 def written(name, content):
-    """Beside the tables that the examples name. An InputError is a right answer."""
+    """Beside the tables that the examples name. An InputError is a right answer, and so is a stated limit."""
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(fo.InputError):
         for each in (*TABLES, *TABLES.values()):
             shutil.copy(EXAMPLES / each, folder)
         path = Path(folder, name)
         path.write_bytes(content)
-        yield path
+        try:
+            yield path
+        except fo.UndecidedError as error:
+            assert "the limit of" in str(error)
 
 
 @given(st.sampled_from(MODELS).flatmap(versions))
