@@ -122,9 +122,14 @@ def _from_file(name: str, marker: str | None, options: TableOptions, note: Note)
     return _assembled(head.name, layout, block, marker, lambda row: f"{head.name}, {word} {block.lines[row]}", note)
 
 
+def _cells(frame: pd.DataFrame) -> np.ndarray:
+    """As objects, with a blank for each missing one. In pandas 2, `fillna` would warn."""
+    return np.where(frame.isna().to_numpy(bool), "", frame.astype(object).to_numpy())
+
+
 def _from_frame(frame: pd.DataFrame, marker: str | None, options: TableOptions, note: Note) -> Records:
     flat = frame.reset_index() if any(frame.index.names) else frame
-    rows = flat.head(300).astype(object).fillna("").replace({marker: ""}).to_numpy().tolist()
+    rows = [["" if cell == marker else cell for cell in row] for row in _cells(flat.head(300)).tolist()]
     layout = layout_of("table", [label_text(heading) for heading in flat.columns], rows, options, note)
     wanted = _wanted(layout, marker)
     numbers = np.empty((len(flat), len(wanted.numbers)))
@@ -134,7 +139,7 @@ def _from_frame(frame: pd.DataFrame, marker: str | None, options: TableOptions, 
         for row in np.flatnonzero(np.isnan(numbers[:, k]) & cells.notna() & ~cells.isin(["", marker]))[:1].tolist():
             place = f"table, row {shown(frame.index[row])}, {layout.title(column)}"
             raise InputError(f"{place}: found {shown(cells.iloc[row])}; expected a number")
-    block = Block(flat.iloc[:, list(wanted.texts)].astype(object).fillna("").to_numpy(), numbers, np.arange(len(flat)))
+    block = Block(_cells(flat.iloc[:, list(wanted.texts)]), numbers, np.arange(len(flat)))
     return _assembled("table", layout, block, marker, lambda row: f"table, row {shown(frame.index[row])}", note)
 
 
