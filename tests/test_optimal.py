@@ -110,6 +110,12 @@ def test_jobs_that_almost_never_leave():
     assert fo.region(model).to_dict()["vertices"][-1][0] == pytest.approx(0.5e-12, rel=1e-9, abs=0)
 
 
+def test_a_pricer_keeps_the_digits_of_a_formula():
+    model = fo.StaticPlanning(clients=[1e12, 1e12], servers=[2e12], payoff=[[-1], [1]], unmatched="forbid")
+    result = fo.Pricer(model).update(clients={0: "1e12 - 1/3"})
+    oracle.assert_holds(result, Fraction(1, 3))
+
+
 def test_with_no_time_for_fractions_the_status_is_bounded(monkeypatch):
     monkeypatch.setattr(fractions, "MOST_SECONDS", -1.0)
     result = fo.solve(in_pyomo([1, -1], [(math.pi + 1e-9, [1, 0], INF), (-INF, [0, 1], math.pi)], [(0, INF)] * 2))

@@ -3,6 +3,7 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Generic
 
 import numpy as np
@@ -12,6 +13,7 @@ from fluidopt.analyses.base import Model, Settings, price_sheet
 from fluidopt.arrays import Floats, Ints
 from fluidopt.labels import Labels
 from fluidopt.lp import dense
+from fluidopt.lp.certificate import CLEAN, is_accurate
 from fluidopt.lp.program import Check, Program
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
@@ -96,5 +98,11 @@ class Standing(ABC, Generic[Model]):
         self._solver = solver if solution else None
         if solution is None:
             return None
+        # These numbers are floats, and only a cold solve knows the formulas that they were rounded from.
+        x, y = np.abs(solution.levels[:n]), np.abs(solution.duals[n:])
+        error = CLEAN * float(np.abs(program.cost) @ x + y @ (self._matrix.absolute @ x))
         sensitivity = Sensitivity(solver, program, solution, self._limits)
-        return solution.levels, sensitivity.solution.check, price_sheet(self._labels, sensitivity, self._ranges)
+        check = replace(sensitivity.solution.check, error=solution.check.error + error)
+        if not is_accurate(check):
+            return None
+        return solution.levels, check, price_sheet(self._labels, sensitivity, self._ranges)
