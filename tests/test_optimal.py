@@ -29,6 +29,13 @@ def test_wide_bounds_change_nothing(width, weight):
         fo.solve(in_pyomo(line, [(1.000001, line, INF), (-INF, line, 1)], bounds))
 
 
+def test_rounded_coefficients_at_a_far_vertex_excuse_no_contradiction():
+    line, other = [3, 2, -0.1, 98.43725752904419], [27.939690497006847, 2.5, 2163.178452225136, 2.5]
+    rows = [(1, other, INF), (1, line, 1), (-INF, line, 1e-8), (-INF, [1, -1, 0, 0], 1e18)]
+    with pytest.raises(fo.InfeasibleError):
+        fo.solve(in_pyomo([-3e-7, 2.5, 0, 0], rows, [(-1e30, 1e30)] * 2 + [(0, 1e30)] * 2))
+
+
 @pytest.mark.parametrize("width", WIDTHS[:-1])
 def test_a_far_bound_that_matters_hides_nothing(width):
     rows, bounds = [(2, [1, -1], INF), (-INF, [1, -1], 5)], [(0, width)] * 2

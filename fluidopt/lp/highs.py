@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 from fluidopt.arrays import Floats, Ints, Sparse
+from fluidopt.lp.program import Basis
 
 _OPTIONS: dict[str, object] = {
     "output_flag": False,
@@ -107,15 +108,21 @@ class Highs:
         _, exists, weights = self._highs.getDualRay()
         return np.array(weights) if exists and np.isfinite(weights).all() else None
 
+    def last_basis(self) -> Basis | None:
+        """Where the last solve ended, whatever it made of that."""
+        basis = self._highs.getBasis()
+        codes = np.array([status.value for status in basis.col_status + basis.row_status])
+        basic = np.flatnonzero(codes == highspy.HighsBasisStatus.kBasic.value)
+        return Basis(basic, codes == highspy.HighsBasisStatus.kUpper.value) if len(basic) == self._rows else None
+
     def _basis(self) -> Ints:
         # getBasicVariables is much faster, but crashes unless simplex has just run on the whole model.
         optimal = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if self._plain_simplex and optimal and self._highs.getInfo().simplex_iteration_count > 0:
             basic: Ints = self._highs.getBasicVariables()[1]
             return np.where(basic >= 0, basic, int(self._columns) - 1 - basic)
-        basis = self._highs.getBasis()
-        codes = np.array([status.value for status in basis.col_status + basis.row_status])
-        return np.flatnonzero(codes == highspy.HighsBasisStatus.kBasic.value)
+        last = self.last_basis()
+        return last.basic if last else np.zeros(0, dtype=np.int64)
 
     def _load(self, cost: Floats, lower: Floats, upper: Floats) -> bool:
         n = self._columns

@@ -53,6 +53,12 @@ def _largest(samples: Floats) -> Floats:
     return sizes
 
 
+def _net(changes: Floats, blur: Floats) -> Floats:
+    """The largest of each row of sample changes, less what rounding may have left where they should cancel."""
+    sizes: Floats = np.maximum(_largest(changes) - blur * (_READING / DOUBLED_EPSILON), 0.0)
+    return sizes
+
+
 def _stray(values: Floats, unit: Floats) -> Floats:
     """What may have leaked into each value that is not 0 from the largest, though it does not depend on it."""
     leaked: Floats = _LEAK * np.abs(values / unit).max(initial=0.0) * unit * (values != 0)
@@ -168,7 +174,7 @@ class Precise:
         self.level_play = np.zeros(len(above))
         if self._rounding:
             nearest = np.where(np.abs(above) <= np.abs(below), lower.inexact, upper.inexact)
-            self.level_play = self._rounding * (_largest(primal.shaken[0]) + nearest) * self._is_basic
+            self.level_play = self._rounding * (_net(primal.shaken[0], self._level_blur) + nearest) * self._is_basic
         doubt = self._level_blur + self.level_play
         self.above: Floats = np.where(np.abs(above) <= doubt, 0.0, above)
         self.below: Floats = np.where(np.abs(below) <= doubt, 0.0, below)
@@ -180,7 +186,9 @@ class Precise:
         dual, free = self._dual, ~self._is_basic
         own = DOUBLED_EPSILON * dual.sizes + _stray(dual.sizes, 1 / self._unit)
         self._dual_blur = (_largest(dual.passed(dual.blur)) + own) * free
-        self.dual_play = self._rounding * _largest(dual.shaken[1]) * free if self._rounding else np.zeros(len(free))
+        self.dual_play = np.zeros(len(free))
+        if self._rounding:
+            self.dual_play = self._rounding * _net(dual.shaken[1], self._dual_blur) * free
         self.duals: Floats = np.where(free & (np.abs(dual.sums) > self._dual_blur + self.dual_play), -dual.sums, 0.0)
 
     @property

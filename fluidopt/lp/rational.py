@@ -23,6 +23,8 @@ from fluidopt.lp.program import Matrix, Program
 
 # From this many equations in rationals, lifting is quicker than elimination.
 _LIFT_FROM = 25
+# Steps of length 0 in a row.
+_MOST_STALLS = 20
 
 
 @dataclass(frozen=True)
@@ -181,8 +183,8 @@ class Simplex:
         return self._run(set(range(self.n, len(self.vectors))), set())
 
     def _run(self, basis: set[int], at_upper: set[int]) -> Verdict:
-        """Bland's rule. While a basic entry is out of bounds, the costs are those of the sum of such excesses."""
-        program, n = self.program, self.n
+        """While a basic entry is out of bounds, the costs are those of the sum of such excesses."""
+        program, n, stalled = self.program, self.n, 0
         while True:
             self.tick()
             levels = self.response(basis, self.resting(basis, at_upper))
@@ -190,7 +192,12 @@ class Simplex:
             y = self.multipliers(basis, {e: ONE * way for e, way in out.items()} or dict(enumerate(program.cost)))
             duals = program.duals(y.tops, ZERO if out else y.scale)
             ways = ((e, -self.sign(dual)) for e, dual in enumerate(duals) if dual)
-            entering, way = next(((e, w) for e, w in ways if w and self._gap(e, levels, w) > 0), (0, 0))
+            moves = ((e, w) for e, w in ways if w and self._gap(e, levels, w) > 0)
+            # The first move that gains cannot cycle (Bland's rule), but the steepest gets there far sooner.
+            if stalled < _MOST_STALLS and Ratio not in map(type, duals):
+                entering, way = max(moves, key=lambda move: abs(duals[move[0]]), default=(0, 0))
+            else:
+                entering, way = next(moves, (0, 0))
             verdict = partial(Verdict, basis=sorted(basis), at_upper=sorted(at_upper))
             if not way and out:
                 return verdict("infeasible", y=y.plain())
@@ -201,6 +208,7 @@ class Simplex:
             if blocking is None:
                 return verdict("unbounded", levels.plain(n), ray=rates.plain(n))
             leaving, side = blocking
+            stalled = 0 if self._gap(leaving, levels, side) else stalled + 1
             basis = (basis | {entering}) - {leaving}
             (at_upper.add if side > 0 else at_upper.discard)(leaving)
 

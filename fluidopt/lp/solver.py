@@ -194,7 +194,7 @@ class Solver:
             if outcome := attempt.solve(program, quick):
                 return outcome
             start = start or attempt.basis
-        return _in_fractions(program, self.units(program), start)
+        return _in_fractions(program, self.units(program), start or self._first.highs.last_basis())
 
     def _no_optimum(self, program: Program, quick: bool) -> Infeasible | Unbounded | None:
         """Each verdict rests on the certified optimum of another LP, never on a status from HiGHS."""
