@@ -21,6 +21,8 @@ _LARGEST_BOUND = 1e19
 _LARGEST_COST = 1e15
 # From this many matrix entries, an interior point with crossover finds the first basis sooner than simplex.
 _INTERIOR_FROM = 30_000
+# On extreme numbers HiGHS can go round without counting iterations. This is some hundred times what it should take.
+_LEAST_SECONDS, _SECONDS_PER_ROW_AND_ENTRY = 2.0, 2e-6
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Highs:
             self._highs.setOptionValue(name, value)
         self._plain_simplex = options["presolve"] == "off" and "solver" not in options
         self._start_inside = self._plain_simplex and entries.nnz >= _INTERIOR_FROM
+        self._patience = _LEAST_SECONDS + _SECONDS_PER_ROW_AND_ENTRY * self._rows * entries.nnz
         self._cost = np.zeros(self._columns)
         self._lower = np.zeros(self._columns + self._rows)
         self._upper = np.zeros(self._columns + self._rows)
@@ -82,6 +85,7 @@ class Highs:
         """An optimal vertex, or None for every other outcome: stale numbers are never read."""
         if not (self._loaded and self._load(cost, lower, upper)):
             return None
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._patience)
         if self._start_inside:
             self._start_inside = False
             self._highs.setOptionValue("solver", "ipm")
