@@ -1,8 +1,9 @@
 """Gauss's method on sparse equations, over any exact numbers whose signs can be told."""
 
 import heapq
+import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from fluidopt.algebra import ZERO, Exact
 
@@ -16,8 +17,13 @@ class SingularError(Exception):
     pass
 
 
-def eliminate(equations: list[Row], given: list[Exact], sign: Sign, tick: Tick) -> Row:
-    """The unknowns that are not 0. The shortest equation goes first, and both lists are used up."""
+class FillError(Exception):
+    """The equations are too tangled for the work that was allowed."""
+
+
+def eliminate(equations: Sequence[Row], given: Sequence[Exact], sign: Sign, tick: Tick, work: float = math.inf) -> Row:
+    """The unknowns that are not 0. The shortest equation goes first. `work` is how many entries may be updated."""
+    equations, given = [dict(equation) for equation in equations], list(given)
     holders: dict[int, set[int]] = defaultdict(set)
     for k, equation in enumerate(equations):
         for unknown in equation:
@@ -36,6 +42,9 @@ def eliminate(equations: list[Row], given: list[Exact], sign: Sign, tick: Tick) 
             holders[u].discard(k)
         pivots[k] = unknown, row.pop(unknown)
         tick()
+        work -= len(row) * len(holders[unknown])
+        if work < 0:
+            raise FillError
         for other in holders.pop(unknown):
             target = equations[other]
             factor = target.pop(unknown) / pivots[k][1]

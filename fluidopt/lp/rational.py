@@ -6,6 +6,7 @@ optimal at that point. In rationals, it also settles what floating point cannot.
 
 import math
 from collections.abc import Callable, Container, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, pairwise
@@ -17,12 +18,13 @@ from scipy import sparse
 from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational
 from fluidopt.arrays import Floats
 from fluidopt.lp.elimination import Row as Row
-from fluidopt.lp.elimination import Sign, SingularError, Tick, eliminate
+from fluidopt.lp.elimination import FillError, Sign, SingularError, Tick, eliminate
 from fluidopt.lp.lifting import lift
 from fluidopt.lp.program import Matrix, Program
 
-# From this many equations in rationals, lifting is quicker than elimination.
-_LIFT_FROM = 25
+# Elimination is quicker than lifting on few equations. On more it gets a short try, unless they are many and their
+# numbers short.
+_LIFT_FROM, _ALWAYS_LIFT_FROM, _MOST_WORDS = 25, 300, 2
 # Steps of length 0 in a row.
 _MOST_STALLS = 20
 
@@ -122,19 +124,24 @@ class Scaled(NamedTuple):
 
 
 class Simplex:
-    """`tick` hears that work goes on, and may raise to stop it. Turn `lifts` off if the numbers are long."""
+    """`tick` hears that work goes on, and may raise to stop it."""
 
-    def __init__(self, program: ExactProgram, sign: Sign, tick: Tick, lifts: bool = True) -> None:
-        self.program, self.sign, self.tick, self._lifts = program, sign, tick, lifts
+    def __init__(self, program: ExactProgram, sign: Sign, tick: Tick) -> None:
+        self.program, self.sign, self.tick = program, sign, tick
         self.n = len(program.columns)
         self.vectors = program.columns + [{i: -ONE} for i in range(len(program.lower) - self.n)]
 
     def _solved(self, equations: list[Row], given: list[Exact]) -> Scaled:
-        if self._lifts and len(equations) >= _LIFT_FROM:
-            numbers = chain(given, *(equation.values() for equation in equations))
-            if Ratio not in map(type, numbers):
-                if found := lift(equations, given, self.tick):
-                    return Scaled(*found)
+        """By elimination, unless the numbers are rationals and that would make many of them long."""
+        numbers = [*given, *chain.from_iterable(equation.values() for equation in equations)]
+        if len(equations) >= _LIFT_FROM and Ratio not in map(type, numbers):
+            # Lifting costs the square of the numbers' length.
+            words = 1 + max(number.height_bits() for number in numbers) // 64
+            if len(equations) < _ALWAYS_LIFT_FROM or words > _MOST_WORDS:
+                with suppress(FillError):
+                    return Scaled(eliminate(equations, given, self.sign, self.tick, words**2 * len(numbers)), ONE)
+            if found := lift(equations, given, self.tick):
+                return Scaled(*found)
         return Scaled(eliminate(equations, given, self.sign, self.tick), ONE)
 
     def response(self, basis: Iterable[int], moved: Row) -> Scaled:

@@ -258,7 +258,7 @@ class _Master:
         )
         basis = [k for k, name in enumerate(columns) if name in self._basis]
         basis += [len(columns) + k for name, k in rows.items() if name not in self._binding]
-        found = Simplex(program, sign_of, self._tick, lifts=False).solve(basis)
+        found = Simplex(program, sign_of, self._tick).solve(basis)
         if found.status != "optimal":
             # Only a utility without any line, because its numbers are vast, leaves the LP unbounded.
             raise _SpentError
