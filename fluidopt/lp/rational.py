@@ -17,8 +17,8 @@ from scipy import sparse
 
 from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational
 from fluidopt.arrays import Floats
-from fluidopt.lp.elimination import Row as Row
 from fluidopt.lp.elimination import FillError, Sign, SingularError, Tick, eliminate
+from fluidopt.lp.elimination import Row as Row
 from fluidopt.lp.lifting import lift
 from fluidopt.lp.program import Matrix, Program
 
