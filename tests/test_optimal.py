@@ -11,6 +11,7 @@ import pytest
 from support import in_pyomo
 
 import fluidopt as fo
+from fluidopt.formulas import meant
 from fluidopt.lp import fractions
 
 INF = math.inf
@@ -115,6 +116,15 @@ def test_jobs_that_almost_never_leave():
         oracle.assert_holds(result, Fraction(1, 2 * 10**12))
         assert result.buffer_values["a"] == pytest.approx(1)
     assert fo.region(model).to_dict()["vertices"][-1][0] == pytest.approx(0.5e-12, rel=1e-9, abs=0)
+
+
+def test_a_factor_before_a_sum_of_arbitrary_floats_loses_nothing():
+    weights = np.random.default_rng(0).random(50).tolist()
+    model = in_pyomo([0] * 50, [], [(1, 1)] * 50)
+    whole, half = (sum(weight * model.x[j] for j, weight in enumerate(weights[:count])) for count in (50, 25))
+    near = round(0.7 * sum(weights[25:]), 10)
+    model.cost.set_value(0.7 * whole - 0.7 * half - near)
+    oracle.assert_holds(fo.solve(model), Fraction(7, 10) * sum(map(meant, weights[25:])) - oracle.fraction(near))
 
 
 def test_a_pricer_keeps_the_digits_of_a_formula():

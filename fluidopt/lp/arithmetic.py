@@ -7,7 +7,8 @@ that cancels to within that rounding is 0.
 
 import math
 import sys
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
 from flint import fmpq
@@ -15,6 +16,7 @@ from flint import fmpq
 from fluidopt.algebra import MAX_DEGREE, ZERO, Exact, NotRationalError, Ratio, rational
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas import ROUNDING_STEPS, SHORT_DIGITS, is_rounded, meant
+from fluidopt.lp.meanings import is_long
 
 _NATIVE = (float, int)
 _ROUNDING = ROUNDING_STEPS * sys.float_info.epsilon
@@ -34,7 +36,15 @@ class Rounded(NamedTuple):
     is_doubtful: bool
 
 
-# A float, an int, an exact number or a `Rounded`.
+class Pending(NamedTuple):
+    """A factor times a float of many digits. Most such products are never needed to more digits than `near` has."""
+
+    factor: "Number"
+    coefficient: float
+    near: float
+
+
+# A float, an int, an exact number, a `Rounded` or a `Pending`.
 Number: TypeAlias = Exact
 
 
@@ -52,6 +62,7 @@ def exact(number: Number) -> Exact:
 
 def inexact_share(number: Number) -> float:
     """The size of the rounded terms that a number is made of, relative to the number."""
+    number = _operand(number)
     if type(number) is not Rounded or not number.is_doubtful:
         return 0.0
     return sum(map(abs, number.errors.values())) / _ROUNDING
@@ -62,6 +73,8 @@ def is_finite(number: Number) -> bool:
 
 
 def negative(number: Number) -> Number:
+    if type(number) is Pending:
+        return Pending(number.factor, -number.coefficient, -number.near)
     return Rounded(-number.value, number.errors, number.is_doubtful) if type(number) is Rounded else -number
 
 
@@ -118,6 +131,20 @@ class Arithmetic:
             product = _combined(product, factors)
         return self._limited(product)
 
+    def scaler(self, factor: Number) -> Callable[[Number], Number]:
+        """A function that multiplies coefficients by this factor, and puts off the exact work where it can."""
+        value = exact(factor)
+        if self.stays_exact or type(value) is not fmpq or not value or value.height_bits() > _KEPT_BITS:
+            return partial(self.times, factor)
+        size, is_sure = float(value), inexact_share(factor) <= 1
+
+        def scaled(coefficient: Number) -> Number:
+            if is_sure and type(coefficient) is float and is_long(coefficient) and is_long(near := size * coefficient):
+                return Pending(factor, coefficient, near)
+            return self.times(factor, coefficient)
+
+        return scaled
+
     def power(self, base: Number, exponent: int) -> Number | None:
         """None if the result would be too long to write out."""
         base = _operand(base)
@@ -162,6 +189,8 @@ def _operand(number: Number) -> Number:
     """An exact number or a `Rounded`; a float only if it is not finite."""
     if type(number) is float:
         return _of_float(number)
+    if type(number) is Pending:
+        return Arithmetic(stays_exact=False).times(_operand(number.factor), _operand(number.coefficient))
     return fmpq(number) if type(number) is int else number
 
 

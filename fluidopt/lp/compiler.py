@@ -18,9 +18,10 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
+from fluidopt.algebra import fraction
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.lp.arithmetic import Number, exact, inexact_share, is_finite
+from fluidopt.lp.arithmetic import Number, Pending, exact, inexact_share, is_finite
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.parts import Parts, parts_of, require_continuous
 from fluidopt.lp.program import Matrix, Program
@@ -164,7 +165,13 @@ def _as_floats(numbers: list[Number], meanings: Meanings, place: Callable[[int],
     stand_in = lru_cache(None)(
         lambda top, bottom, share: meanings.stand_in(Fraction(top, bottom), share * abs(top / bottom))
     )
+    size_of = lru_cache(None)(lambda factor: abs(fraction(factor)))
     for position, number in worked_out.items():
+        if type(number) is Pending:
+            factor = size_of(exact(number.factor))
+            if meanings.stand_for_product(abs(number.near), factor, abs(number.coefficient)):
+                floats[position] = number.near
+                continue
         value = exact(number)
         try:
             floats[position] = stand_in(int(value.p), int(value.q), inexact_share(number))

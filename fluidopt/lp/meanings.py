@@ -17,6 +17,7 @@ from fluidopt.lp.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
 
 # Up to this share of floats that were computed are short decimals by chance. Past a count, they are taken to be.
 _BY_CHANCE, _MOST_READ = 0.2, 100
+_LEAST_LONG, _MOST_LONG = 1e-90, 1e12
 _MOST_PLACES = 110
 _POWERS_OF_TEN = [Fraction(10) ** power for power in range(-_MOST_PLACES, _MOST_PLACES)]
 _POWERS = np.array([float(power) for power in _POWERS_OF_TEN])
@@ -28,10 +29,21 @@ class Meanings:
         self._exact: dict[float, Fraction] = {}
         self._inexact: dict[float, float] = {}
         self._kept: set[float] = set()
+        self._products: dict[float, tuple[Fraction, float]] = {}
 
     def keep(self, values: Iterable[float]) -> None:
         """These floats go on meaning themselves, and will stand in for no other number."""
         self._kept.update(map(abs, values))
+
+    def stand_for_product(self, near: float, factor: Fraction, other: float) -> bool:
+        """Let a long float mean `factor` times what `other` means, unless it is taken. All three are positive."""
+        if near in self._products:
+            return self._products[near] == (factor, other)
+        if near in self._kept:
+            return False
+        self._products[near] = factor, other
+        self._kept.add(near)
+        return True
 
     def stand_in(self, number: Fraction, inexact: float | None = None) -> float:
         """A float that means this number from now on. It may be a few steps from the nearest, if that is taken.
@@ -58,6 +70,8 @@ class Meanings:
 
     def of(self, value: float) -> Fraction:
         size = self._exact.get(abs(value))
+        if product := self._products.get(abs(value)):
+            size = product[0] * meant(product[1])
         if size is None:
             return meant(value)
         return -size if value < 0 else size
@@ -98,6 +112,11 @@ class Meanings:
 
     def __contains__(self, value: float) -> bool:
         return abs(value) in self._exact
+
+
+def is_long(value: float) -> bool:
+    """Whether a float of ordinary size has too many digits to have been written."""
+    return _LEAST_LONG < abs(value) < _MOST_LONG and float(f"{value:.{WRITTEN_DIGITS}g}") != value
 
 
 def _is_plain(value: float) -> bool:

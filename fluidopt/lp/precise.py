@@ -26,8 +26,8 @@ _MOST_STEPS = 8
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93, 0xA0761D6478BD642F], dtype=np.uint64)
 # Pivoting mixes equations that have nothing to do with each other, and leaves about this share of one in another.
 _LEAK = 1e-40
-# How far `meant` may lie from a float that is not a short decimal.
-_READING = 4 * EPSILON
+# How far its meaning may lie from a float that is not a short decimal.
+_READING = 8 * EPSILON
 
 
 class TooHardError(Exception):

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -25,6 +26,8 @@ from fluidopt.lp.arithmetic import Arithmetic, Number, exact, is_below, is_finit
 CONSTANT = -1
 # Coefficients by column, and the constant under `CONSTANT`.
 Terms: TypeAlias = dict[int, Number]
+# Up to this many terms are multiplied out at once.
+_FEW_TERMS = 2
 _SHORT_SUM = 32
 _FUNCTIONS = (nodes.PowExpression, nodes.UnaryFunctionExpression, MinExpression, MaxExpression)
 _SIMPLE = (float, int, fmpq)
@@ -238,14 +241,18 @@ class Walker:
                 first = self._constant(first)
             except NotLinearError:
                 first, second = self._constant(second), first
-        times = self.arithmetic.times
         if type(second) is dict:
-            return {column: times(first, weight) for column, weight in second.items()}
+            return self._scaled(second, first)
         if type(second) is _LongSum:
             return _LongSum({}, [(first, second)])
         if isinstance(second, Exception):
             return 0 if isinstance(second, NotLinearError) and not settled(first) else second
-        return times(first, second)
+        return self.arithmetic.times(first, second)
+
+    def _scaled(self, terms: Terms, factor: Number) -> Terms:
+        times = partial(self.arithmetic.times, factor)
+        scale = self.arithmetic.scaler(factor) if len(terms) > _FEW_TERMS else times
+        return {column: (times if column == CONSTANT else scale)(weight) for column, weight in terms.items()}
 
     def _constant(self, value: _Value) -> Number:
         if isinstance(value, Exception):
@@ -289,7 +296,7 @@ class Walker:
             weight = weights.pop(part.rank)
             own = part.terms
             if type(weight) is not int or weight != 1:
-                own = {column: times(weight, coefficient) for column, coefficient in own.items()}
+                own = self._scaled(own, weight)
             shared = {column: plus(terms[column], own[column]) for column in terms.keys() & own.keys()}
             terms |= own
             terms |= shared
