@@ -187,6 +187,13 @@ def test_a_price_is_marked_wherever_in_its_piece_it_is_not_unique():
     assert "not the only one" in fo.verify.claim(model, 1, "a=0:3/2", price="r0").reason
 
 
+@pytest.mark.parametrize("bound", [lambda a: 1, lambda a: 1 + a**2])
+def test_a_price_is_marked_when_only_a_bound_moves(bound):
+    """The value is 1. The rows are tied everywhere, or only at a = 0 where the curved bound touches the other."""
+    model = most_x(lambda x, a, b: x <= 1, lambda x, a, b: x <= bound(a), lambda x, a, b: x <= 3 + a)
+    assert [piece.not_unique for piece in fo.derive(model, "a=-1:2").pieces] == [("r0", "r1")]
+
+
 def test_a_price_is_marked_where_its_row_vanishes():
     """The value is 0 and a price is 1 throughout, but at a = 0 the row reads 0 <= 0."""
     model = most_x(lambda x, a, b: a * (x - 1) <= 0)

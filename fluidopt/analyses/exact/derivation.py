@@ -11,7 +11,7 @@ from fluidopt.analyses.exact.models import ExactModel, ExactOptions, exact_model
 from fluidopt.analyses.exact.points import Point, Range, poles, turning_points
 from fluidopt.analyses.exact.proofs import proof_document
 from fluidopt.analyses.exact.solving import Solving
-from fluidopt.analyses.exact.uniqueness import not_unique
+from fluidopt.analyses.exact.uniqueness import not_unique, telling_cells
 from fluidopt.errors import InputError
 from fluidopt.lp.rational import Verdict
 from fluidopt.records import read_options
@@ -98,7 +98,7 @@ class _Writer:
         flows = {named.names[j]: self._joined(run, [cell.answer.x.get(j, ZERO) for cell in run]) for j in used}
         flows = {name: flow for name, flow in flows.items() if flow != 0}
         unique = list(named.limits.values())
-        for cell in run:
+        for cell in telling_cells(solving.program, run):
             shown = not_unique(solving, cell, unique)
             unique = [entry for entry in unique if entry not in shown]
         loose = tuple(name for name, entry in limits if entry not in unique)

@@ -6,7 +6,8 @@ The optimal prices can change while the flows do not, so a stretch is covered af
 """
 
 import random
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import chain
 
 from flint import fmpq
 
@@ -14,9 +15,21 @@ from fluidopt.algebra import ZERO, Exact, Ratio
 from fluidopt.analyses.exact.cover import Cell, Local, cover
 from fluidopt.analyses.exact.points import Point, poles
 from fluidopt.analyses.exact.solving import Solving
-from fluidopt.lp.rational import Simplex, Verdict
+from fluidopt.lp.rational import ExactProgram, Simplex, Verdict
 
 _WEIGHT_STEPS = 2**40
+
+
+def telling_cells(program: ExactProgram, piece: Sequence[Cell[Verdict]]) -> Sequence[Cell[Verdict]]:
+    """The cells of a piece that between them show every optimal price in it.
+
+    If only bounds move, and in straight lines, any prices bound the value by a straight line. Where that touches the
+    value inside a piece, it does so all along it. So the optimal prices are the same in every cell.
+    """
+    fixed = chain(program.cost, *(column.values() for column in program.columns))
+    moving = (value for value in (*program.lower, *program.upper, program.constant) if isinstance(value, Ratio))
+    is_straight = all(value.top.degree() == 1 and value.bottom == 1 for value in moving)
+    return piece[:1] if is_straight and Ratio not in map(type, fixed) else piece
 
 
 def not_unique(solving: Solving, cell: Cell[Verdict], entries: Collection[int]) -> dict[int, Point]:
