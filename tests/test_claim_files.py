@@ -1,5 +1,8 @@
 """A file of claims heeds every key, and agrees only with numbers."""
 
+from functools import reduce
+from operator import getitem
+
 import pytest
 from support import EXAMPLES
 
@@ -59,3 +62,37 @@ def test_a_routine_refuses_a_model_and_names_that_it_was_not_made_for(verdict):
     for claim in ("4*b/(2 + b)", "inf", "1/(a - a)"):
         with pytest.raises(fo.InputError, match=r"claims\.mine: claim: "):
             verdict("routine = 'random_threshold'", f"claim = '{claim}'")
+
+
+@pytest.mark.parametrize(
+    ("example", "key", "asked", "limit"),
+    [
+        ("triage", "value", {}, 50),
+        ("triage", "prices.nurse", {}, 50),
+        ("triage", "lost_to_uncertainty", {}, 50),
+        ("triage", "load.slack", {"rate": 3.5}, 50),
+        ("know-your-customer", "learning.value", {"jobs_per_client": 8}, 20),
+        ("know-your-customer", "learning.prices.s2", {"jobs_per_client": 8}, 20),
+    ],
+)
+def test_a_search_that_was_cut_short_settles_no_claim_within_its_bounds(verdict, example, key, asked, limit):
+    path, options = EXAMPLES / f"{example}.toml", asked | {"nodes": limit}
+    lines = [f"model = '{path}'", f"key = '{key}'", *(f"options.{name} = {n}" for name, n in options.items())]
+    for settings in (asked, options):
+        number = reduce(getitem, key.split("."), fo.solve(fo.load(path), **settings).to_dict())
+        assert verdict(*lines, f"claim = {number}", model="") == "undecided"
+
+
+def test_a_search_that_was_cut_short_settles_claims_beyond_its_bounds(verdict):
+    """The capacity is 3.67001, and the bounds are 3.66993 and 3.67653."""
+    model = f"model = '{EXAMPLES / 'triage.toml'}'\noptions = {{ nodes = 50, rate = 3.67 }}"
+    assert verdict("key = 'value'", "between = [3.6, 3.7]", model=model) == "agrees"
+    assert verdict("key = 'prices.nurse'", "claim = 1", model=model) == "refuted"
+    assert verdict("key = 'load.stable'", "equals = true", model=model) == "undecided"
+
+
+def test_another_optimal_price_is_not_refuted(verdict):
+    """The engineers' price is anything from 0 to 28."""
+    model = f"model = '{EXAMPLES / 'support-desk.toml'}'"
+    verdicts = [verdict("key = 'prices.engineers'", f"claim = {price}", model=model) for price in (0, 14, 29)]
+    assert verdicts == ["agrees", "undecided", "refuted"]

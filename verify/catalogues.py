@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -18,11 +18,11 @@ from fluidopt.records import Record, read_options, read_record
 from fluidopt.results.catalogue import Finding, Findings
 from fluidopt.systems.numbers import evaluate, formula_of, resolve
 from fluidopt.verify.experiments import EXPERIMENTS
+from fluidopt.verify.keys import Proven, at_key, proven_at
 from fluidopt.verify.routines import IDENTITIES, OVER_CAPACITIES, ROUTINES, free_parameters
 from fluidopt.wording import figure, listed, shown, unknown
 
 FORMAT = 1
-_ABSENT = object()
 # What a solve is certified to, relatively. A smaller miss refutes nothing.
 _ACCURACY = Fraction(1, 10**9)
 _FOR_ALL = ("source", "statement", "expect", "model")
@@ -103,14 +103,6 @@ def _model(entry: _Entry, file: _File, folder: Path) -> Any:
     return models.build(copy.deepcopy(given), folder, entry.set)
 
 
-def _at_key(data: Any, key: str) -> Any:
-    for part in key.split("."):
-        table = dict(zip(map(str, range(len(data))), data, strict=True)) if isinstance(data, list) else data
-        if not isinstance(table, Mapping) or (data := table.get(part, _ABSENT)) is _ABSENT:
-            raise InputError(f"key: {unknown('key', part, list(table) if isinstance(table, Mapping) else [])}")
-    return data
-
-
 def _finite(value: Any, parameters: Any, place: str) -> Fraction:
     number = evaluate(value, parameters, place)
     if abs(number) == math.inf:
@@ -150,20 +142,23 @@ def _accepted(entry: _Entry, parameters: Any) -> tuple[Fraction, Fraction]:
     return claimed - room, claimed + room
 
 
-def _compared(found: Any, entry: _Entry, parameters: Any, bounds: Sequence[float] = ()) -> tuple[str, str]:
-    """`bounds` hold the true number, if `found` is only the best that is known."""
+def _compared(found: Any, entry: _Entry, parameters: Any, proven: Proven | None = None) -> tuple[str, str]:
     if entry.equals is not None and not (_is_number(found) and _is_number(entry.equals)):
-        return "agrees" if _same(found, entry.equals) else "refuted", str(found)
+        is_open = found == "undecided" or (found is None and isinstance(entry.equals, bool))
+        return "agrees" if _same(found, entry.equals) else "undecided" if is_open else "refuted", str(found)
     if not _is_number(found):
         raise InputError(f"key: found {shown(found)} there; expected a number, or `equals` in place of `claim`")
     low, high = _accepted(entry, parameters)
     if not math.isfinite(found):
         return "undecided", str(found)
     text = figure(found) if entry.equals is None else str(found)
-    if low <= formulas.meant(found) <= high:
+    ends, is_cut_short = proven or Proven()
+    least, most = min([found, *ends]), max([found, *ends])
+    if low <= formulas.meant(found) <= high and (not is_cut_short or low <= least <= most <= high):
         return "agrees", text
+    if is_cut_short and ends:
+        text = f"{figure(least)} to {figure(most)}"
     doubt = _ACCURACY * abs(Fraction(found))
-    least, most = min([found, *bounds]), max([found, *bounds])
     return "refuted" if most < low - doubt or high + doubt < least else "undecided", text
 
 
@@ -202,10 +197,9 @@ def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
 
     if entry.simulate is not None:
         data = simulate(model, **entry.simulate, **entry.options).to_dict()
-        return "simulation", *_compared(_at_key(data, key), entry, parameters_of(model))
-    result = api.solve(model, **entry.options)
-    bounds = result.bounds if key == "value" else ()
-    return "numeric", *_compared(_at_key(result.to_dict(), key), entry, parameters_of(model), bounds)
+        return "simulation", *_compared(at_key(data, key), entry, parameters_of(model))
+    data = api.solve(model, **entry.options).to_dict()
+    return "numeric", *_compared(at_key(data, key), entry, parameters_of(model), proven_at(data, key))
 
 
 def _by_proof(entry: _Entry, model: Any) -> tuple[str, str, str]:
