@@ -211,6 +211,21 @@ def test_a_saturated_utility(reward):
     assert (result.value, result.prices["s"]) == pytest.approx((1, 0))
 
 
+@pytest.mark.parametrize("cost", [0.1, 0.3, 0.7])
+@pytest.mark.parametrize("reward", [370, 470, 900])
+def test_a_saturated_task_beside_one_that_never_arrives(reward, cost):
+    """At its price the absent task's action ties with idling, and the other earns far less than that tie's rounding."""
+    actions = {
+        "usual": {"serves": {"a": 1}, "reward": {"a": 100}},
+        "absent": {"serves": {"b": 1}, "reward": {"b": reward}, "cost": cost},
+    }
+    tasks = {"a": {"arrivals": 1, "utility": "1 - exp(-r)"}, "b": {"arrivals": 0}}
+    states = {"only": {"probability": 1, "actions": actions}}
+    result = fo.solve(fo.MatchingQueues(tasks=tasks, resources={"s": {"arrivals": 1}}, states=states))
+    assert (result.status, result.value) == ("optimal", pytest.approx(1))
+    assert result.task_prices["b"] == pytest.approx(reward - cost)
+
+
 def test_a_value_of_zero_refutes_no_true_claim():
     model = one_task("log(r) + log(7)", "1/7")
     assert fo.verify.claim(model, "log(7*supply)").verdict == "undecided"

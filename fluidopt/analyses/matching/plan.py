@@ -10,7 +10,7 @@ from fluidopt.analyses.matching.fast import WHOLE_UP_TO, Core
 from fluidopt.analyses.matching.market import Market
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TOLERANCE
+from fluidopt.lp.certificate import CLEAN, TOLERANCE
 from fluidopt.lp.concave import Separable
 from fluidopt.lp.program import Check, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
@@ -113,10 +113,20 @@ def _in_fractions(market: Market, whole: Separable, ranges: bool, rounded: Plan 
     return rounded
 
 
+def _slot_prices(market: Market, prices: Floats) -> Floats:
+    """By state, the gain of the action that surely gains most.
+
+    The greatest gain may be only what rounding leaves of large terms, and dwarf that of a utility that has saturated.
+    """
+    gains = market.gains(prices)
+    sure = gains - CLEAN * (market.cost + market.sizes @ prices)
+    return market.best(np.where(sure == market.best(sure)[market.owner], gains, 0.0))
+
+
 def _checked(market: Market, whole: Separable, x: Floats, prices: Floats, value: float) -> Check:
     """The conditions for an optimum, each relative to its own terms."""
     shares = x[: len(market.cost)]
-    duals = -np.append(market.best(market.gains(prices)), prices)
+    duals = -np.append(_slot_prices(market, prices), prices)
     # A state with time to spare has no price, whatever rounding leaves.
     spare = np.bincount(market.owner, shares, len(market.chances)) < market.chances * (1 - TOLERANCE)
     duals[: len(spare)][spare] = 0.0
