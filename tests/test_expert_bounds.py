@@ -67,6 +67,19 @@ def test_a_weak_classifier_with_attempts_to_spare_is_as_good_as_knowing_the_type
     assert made.to_dict() == pytest.approx(result.resources["use"].to_dict(), rel=1e-3)
 
 
+@pytest.mark.parametrize("rate", [1000, 3000])
+def test_a_weak_classifier_that_is_not_needed_does_not_hinder_the_search(rate):
+    """Ask the quick expert first. The slow one then sees only its own half, as it would with known types."""
+    system = fo.ExpertSystem(
+        experts={"classifier": rate, "slow": 1, "quick": 2},
+        success={"slow": {0: 1}, "quick": {1: 1}},
+        arrivals=one_class([0.5, 0.5]),
+        feedback={"classifier": {0: {0: 0.55, 1: 0.45}, 1: {0: 0.45, 1: 0.55}}},
+    )
+    result = fo.solve(system, nodes=1000, ranges=False)
+    assert result.status == "optimal" and result.bounds[0] <= 2 <= result.bounds[1]
+
+
 def crowd(workers=30):
     draw = np.random.default_rng(1)
     success, rates = draw.uniform(0.3, 0.9, (workers, 3)).round(2), draw.integers(1, 200, workers)

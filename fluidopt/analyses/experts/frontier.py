@@ -31,6 +31,8 @@ from fluidopt.wording import apart
 _MOST_ROUNDS = 20_000
 # The LP that mixes policies is scaled afresh when t proves to be this many times its unit, or as much less.
 _OFF_SCALE = 100.0
+# The share of other prices that is mixed into those of known types, so that no expert is wasted for being free.
+_NEAR = 0.03
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,20 @@ class _Run:
                 frontier.owners.append(k)
         return lower, upper, finished
 
+    def pool_unscreened(self, known: Floats, deadline: float) -> None:
+        """Pool the best policies without screening, near the prices of known types.
+
+        They may be all that is needed, and the search is slowest to find them when screening is all but free.
+        """
+        frontier = self.frontier
+        prices = known + _NEAR * frontier.start * known.sum() / (frontier.start.sum() or 1.0)
+        for k in self.classes:
+            if (task := frontier.tasks.get(k)) and task.screen is not None and prices.any() and now() < deadline:
+                dear = prices.copy()
+                dear[task.screen.experts] = prices.sum()
+                frontier.policies.append(task.quote(frontier.charges(dear), _NEAR**2 * prices.sum(), deadline).policy)
+                frontier.owners.append(k)
+
     def scaled(self, lower: float, upper: float) -> Master:
         """The master, in a unit that suits these bounds. Random assignment may be far below them both."""
         sizes = (self.master.first_unit, lower, -upper, upper / _OFF_SCALE)
@@ -159,6 +175,7 @@ class _Run:
         prices = np.where(frontier.limited, np.maximum(prices, 0.0), 0.0)
         proof = (prices, frontier.revealed(prices))
         upper = self.bound(*proof)
+        self.pool_unscreened(prices, deadline)
         # The centre steadies the LP's prices. It is the best so far, judged by the policies found at it.
         centre, estimate, pull, accuracy, stalls = frontier.start, np.inf, 0.8, np.inf, 0
         for _ in range(_MOST_ROUNDS):
