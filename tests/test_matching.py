@@ -226,6 +226,21 @@ def test_a_saturated_task_beside_one_that_never_arrives(reward, cost):
     assert result.task_prices["b"] == pytest.approx(reward - cost)
 
 
+def test_prices_have_ranges_just_short_of_a_smooth_cap():
+    """The slope 3/2 (1 - r/2)**2 meets the cost of 2e-6 a unit of reward, where it falls steeply for its size."""
+    actions = {"work": {"serves": {"a": 1}, "reward": {"a": 5000}, "cost": 0.01}}
+    tasks = {"a": {"arrivals": 1, "utility": "1 - (1 - min(r, 2)/2)**3"}}
+    states = {"only": {"probability": 1, "actions": actions}}
+    result = fo.solve(fo.MatchingQueues(tasks=tasks, resources={"s": {"arrivals": 1}}, states=states))
+    assert result.rewards["a"] == pytest.approx(2 - 2 * math.sqrt(2e-6 / 1.5), rel=1e-9)
+    assert not result.notes and result.dual_is_unique
+
+
+def test_a_utility_past_floating_point_is_undecided():
+    with pytest.raises(fo.UndecidedError):
+        fo.solve(one_task("-exp(1/r)", 0.8, 0.001))
+
+
 def test_a_value_of_zero_refutes_no_true_claim():
     model = one_task("log(r) + log(7)", "1/7")
     assert fo.verify.claim(model, "log(7*supply)").verdict == "undecided"

@@ -8,7 +8,7 @@ from flint import arb
 
 from fluidopt.algebra import ZERO, rational
 from fluidopt.arrays import Floats, Mask
-from fluidopt.errors import InputError
+from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas import meant
 from fluidopt.utilities.concavity import require_concave
 from fluidopt.utilities.jets import Jet, Node, NoValueError, Real, as_float, at_zero, is_sharp, node_of, sharp_jet
@@ -17,6 +17,8 @@ from fluidopt.utilities.utility import Utility
 _FLOAT_BITS = 56
 # A reward this close to a kink, relatively, is at it.
 AT_KINK = 1e-13
+# Slopes that differ by less than this, relatively, are one slope to the certificate.
+_LEAST_KINK = 1e-9
 # A smooth bend counts as a kink if the last digits of a reward move the slope this many times as much.
 _SHARP = 1e5
 _LAST_DIGITS = 1e-15
@@ -101,7 +103,7 @@ class Concave:
             return self.slope(r), self.slope(r)
         gap = AT_KINK if self._switches else _LAST_DIGITS
         left, right = self.slope(r * (1 - gap)), self._slope_past(r * (1 + gap))
-        return (left, right) if left > right * (1 + 1000 * AT_KINK) else (self.slope(r), self.slope(r))
+        return (left, right) if left > right * (1 + _LEAST_KINK) else (self.slope(r), self.slope(r))
 
     def sides(self, rewards: Floats) -> Floats:
         """The slopes to the left in one row, and those to the right in another."""
@@ -118,6 +120,8 @@ class Concave:
             if np.isfinite(found).all() and (np.diff(slopes) <= 0).all() and all(ends):
                 return found.real, slopes, slopes
         left, right = self.sides(rewards)
+        if not np.isfinite(left).all():
+            raise UndecidedError(f"{self.utility.place}: its slope is too large for floating point")
         return self.values(rewards), left, right
 
     def _slope_past(self, r: float) -> float:

@@ -69,7 +69,16 @@ def plan(market: Market, ranges: bool, formulated: Program | None = None) -> Pla
         found = rounded if rounded and is_tight(*rounded.bounds) else _in_fractions(market, whole, ranges, rounded)
     if found is None:
         raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
-    return _with_starved(market, found)
+    return _with_starved(market, _with_spare(market, found))
+
+
+def _with_spare(market: Market, found: Plan) -> Plan:
+    """A supply that the plan leaves over has no price. The last digits of a tangent's slope can suggest one."""
+    if found.ranges is None:
+        return found
+    low, high = found.ranges
+    spare = (found.prices == 0) & (found.shares @ market.sizes < market.supply * (1 - TOLERANCE))
+    return replace(found, ranges=(low, np.where(spare, 0.0, high)))
 
 
 def _may_saturate(market: Market) -> bool:
