@@ -86,6 +86,55 @@ def test_chances_that_sum_to_one_by_rounding_have_a_stationary_law(seed, stay):
     assert fo.solve(model).value == pytest.approx(gains @ law / law.sum(), rel=1e-6)
 
 
+@pytest.mark.parametrize("size", [30, 100])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_control_of_a_queue_with_rounded_rates_and_a_long_tail(size, seed):
+    """One balance equation follows from the others but for rounding, which is far more than the tail's chances."""
+    random = np.random.default_rng(seed)
+    arrivals, speeds, wages = random.uniform(0.3, 0.6), np.sort(random.uniform(0.7, 1.5, 2)), np.array([0, 3])
+    up, down = np.eye(size, k=1) * arrivals, np.eye(size, k=-1)
+    moves = [up + speed * down for speed in speeds]
+    balance = np.hstack([(move - np.diag(move.sum(axis=1))).T for move in moves])
+    rows = [(0, line, 0) for line in balance.tolist()] + [(1, [1] * 2 * size, 1)]
+    cost = np.add.outer(wages, np.arange(size)).ravel().tolist()
+
+    def average_cost(threshold):
+        is_fast = (np.arange(size) >= threshold).astype(int)
+        law = np.cumprod([1, *(arrivals / speeds[is_fast[1:]])])
+        return law @ (np.arange(size) + wages[is_fast]) / law.sum()
+
+    result = fo.solve(in_pyomo(cost, rows, [(0, INF)] * 2 * size), ranges=False)
+    assert (result.status, result.value) == (
+        "optimal",
+        pytest.approx(min(map(average_cost, range(size + 1))), rel=1e-9),
+    )
+
+
+@pytest.mark.parametrize("centres", [(4, 10), (6, 13), (7, 11)])
+def test_transport_between_two_normalised_bell_curves(centres):
+    places = np.arange(20)
+    demand, supply = (bell / bell.sum() for bell in (np.exp(-((places - at) ** 2) / 6) for at in centres))
+    model = fo.StaticPlanning(clients=demand, servers=supply, payoff=-abs(places[:, None] - places), unmatched="forbid")
+    for given in (model, fo.formulate(model)):
+        result = fo.solve(given)
+        assert result.value == pytest.approx(-abs(np.cumsum(demand - supply)).sum(), rel=1e-9)
+        assert result.resources.holds_from.notna().all()
+
+
+def test_columns_that_have_nothing_to_do_with_a_row_give_it_no_more_play():
+    rows = [(-INF, [1, 1] + [0] * 3000, 1234567890123.45), (1234567890123.44, [0, 1] + [0] * 3000, INF)]
+    model = in_pyomo([-1, 0] + [1] * 3000, rows, [(0, INF)] * 3002)
+    oracle.assert_holds(fo.solve(model), Fraction(-1, 100))
+
+
+def test_a_span_is_right_beside_flows_of_very_different_sizes():
+    """The value is proportional to the one capacity."""
+    work = [("a", 5000), ("b", 20000), ("c", 0.0003), ("c", 0.001)]
+    activities = {f"step{k}": {"buffer": buffer, "uses": {"desk": time}} for k, (buffer, time) in enumerate(work)}
+    model = fo.Network(resources={"desk": 200000}, arrivals={"a": 3e-7, "b": 1e5, "c": 5}, activities=activities)
+    assert fo.solve(model).resources.loc["desk", ["holds_from", "holds_to"]].tolist() == [0, INF]
+
+
 @pytest.mark.parametrize("method", ["lp", "fast"])
 @pytest.mark.parametrize("rates", [[0.1, 0.2], [0.1] * 1000, np.random.default_rng(0).random(300).tolist()], ids=len)
 def test_demand_that_fills_capacity_but_for_rounding_needs_no_overflow(method, rates):

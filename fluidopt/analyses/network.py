@@ -16,7 +16,7 @@ from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import InfeasibleError, UnboundedError
 from fluidopt.formulas import meant
 from fluidopt.formulations.network import formulate
-from fluidopt.lp.certificate import CLEAN, rounding
+from fluidopt.lp.certificate import CLEAN, ROUNDING, roundings
 from fluidopt.lp.compiler import compile_model
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.program import Check, Infeasible, Matrix, Program, Unbounded
@@ -129,7 +129,7 @@ def _result(system: Network, rates: Floats, check: Check, sheet: PriceSheet) -> 
 def _clearable(system: Network) -> tuple[Mask, Mask]:
     """The buffers from which a job can be sure to leave, and the activities that keep it among them."""
     feeds, count = system.feeds.to_sparse(), len(system.buffers)
-    leaves = feeds.sum(axis=1) < 1 - rounding(int(np.diff(feeds.indptr).max()))
+    leaves = feeds.sum(axis=1) < 1 - ROUNDING * roundings(np.diff(feeds.indptr))
     good = np.ones(count, dtype=bool)
     while True:
         safe = good[system.drains] & (feeds @ (~good).astype(np.float64) == 0)

@@ -21,17 +21,24 @@ from fluidopt.lp.program import Check, Infeasible, Program, Solution
 TOLERANCE = 1e-9
 # Two numbers this close, relative to their terms, are too close for floating point to tell apart.
 TIE = 1e-11
+# How far, relatively, a float that is not a short decimal may be from what was meant.
+ROUNDING = 8 * EPSILON
 # What rounding alone leaves of a sum that is 0. Decimals of 14 digits that differ leave more.
 CLEAN = 4e-15
 # How many times its smallest term a sum may be, if floating point is to settle that it is 0.
 MOST_SPREAD = 1e5
+TURNS_ON_ROUNDING = (
+    "the answer turns on the last digits of numbers that were themselves rounded. Write them as fractions or short "
+    "decimals, or leave out a constraint that follows from the others"
+)
 _NOISE = 1e-9
 _MOST_REPAIRS = 30
 
 
-def rounding(count: int) -> float:
-    """How far, relatively, a number that is not a short decimal may be off: it may be a sum of `count` others."""
-    return min(EPSILON * (8 + count / 4), TIE)
+def roundings(count: Ints | int) -> Floats:
+    """How many times `ROUNDING` a sum of `count` floats may be off, at worst."""
+    times: Floats = np.clip(np.divide(count, 32), 1.0, TIE / ROUNDING)
+    return times
 
 
 def is_accurate(check: Check) -> bool:
@@ -49,11 +56,11 @@ def share(part: Floats, whole: Floats) -> Floats:
 class Primal:
     """What a vector of column levels does to the rows."""
 
-    def __init__(self, program: Program, x: Floats) -> None:
+    def __init__(self, program: Program, x: Floats, unseen: Floats | float = 0.0) -> None:
         n = program.columns
         self.x = x
         self.activity: Floats = program.matrix.entries @ x
-        self.size: Floats = program.matrix.absolute @ np.abs(x)
+        self.size: Floats = program.matrix.absolute @ np.abs(x) + unseen
         self._lower, self._upper = program.lower[n:], program.upper[n:]
         self._above = self._relative(self.activity - self._lower, self._lower)
         self._below = self._relative(self._upper - self.activity, self._upper)
@@ -83,10 +90,10 @@ class Primal:
 class Dual:
     """What a vector of row duals does to the columns."""
 
-    def __init__(self, program: Program, y: Floats) -> None:
+    def __init__(self, program: Program, y: Floats, unseen: Floats | float = 0.0) -> None:
         self.y = y
         self.reduced: Floats = program.cost - program.matrix.transposed @ y
-        self.size: Floats = np.abs(program.cost) + program.matrix.absolute_transposed @ np.abs(y)
+        self.size: Floats = np.abs(program.cost) + program.matrix.absolute_transposed @ np.abs(y) + unseen
         self.relative = share(self.reduced, self.size)
 
     def is_plain(self, program: Program) -> bool:
@@ -118,6 +125,17 @@ def certify(program: Program, x: Floats, y: Floats, basis: Ints | None = None) -
     n = program.columns
     x = np.clip(x, program.lower[:n], program.upper[:n])
     return _judge(program, Primal(program, x), Dual(program, _legal(program, y)), basis)
+
+
+def errors_with_play(program: Program, x: Floats, y: Floats, level_play: Floats, dual_play: Floats) -> Check:
+    """Like `certify`, where levels and duals, by entry, depend on rounded numbers and so have this much play.
+
+    The rounding of a sum of large shares may be left over in the row of the smallest, and is no error of that row's.
+    """
+    n, matrix = program.columns, program.matrix
+    rows = (matrix.absolute @ level_play[:n] + level_play[n:]) / ROUNDING
+    columns = (matrix.absolute_transposed @ dual_play[n:] + dual_play[:n]) / ROUNDING
+    return _judge(program, Primal(program, x, rows), Dual(program, y, columns), None).check
 
 
 def polish(

@@ -9,7 +9,7 @@ import numpy as np
 from fluidopt.algebra import ZERO, Exact
 from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TIE, certify
+from fluidopt.lp.certificate import TIE, TURNS_ON_ROUNDING, certify
 from fluidopt.lp.elimination import Row, SingularError
 from fluidopt.lp.precise import Precise, TooHardError
 from fluidopt.lp.program import Basis, Infeasible, Outcome, Program, Solution, Unbounded
@@ -36,14 +36,16 @@ class InFractions:
 
     def solve(self, start: Basis | None) -> Outcome:
         """The verdict on the numbers as they are written, unless it turns on a tie."""
-        if start is not None and (tied := self._with_ties(start)):
+        if tied := self._with_ties(self._vertex(start)):
             return tied
         verdict = self._simplex(self._exact, start)
         if verdict.crossed is not None:
             return Infeasible(1.0 * (np.arange(len(self._unit)) == verdict.crossed))
-        last = Basis(np.array(verdict.basis, dtype=np.int64), np.isin(np.arange(len(self._unit)), verdict.at_upper))
+        last = self._last_vertex(verdict)
         if tied := self._with_ties(last):
             return tied
+        if last is not None and last.is_fragile:
+            raise UndecidedError(TURNS_ON_ROUNDING)
         if verdict.status == "infeasible":
             return Infeasible(_direction(self._exact.duals(verdict.y, ZERO)))
         if verdict.status == "unbounded":
@@ -56,14 +58,27 @@ class InFractions:
             return simplex.solve()
         return simplex.solve(start.basic.tolist(), np.flatnonzero(start.at_upper).tolist())
 
-    def _with_ties(self, basis: Basis) -> Solution | None:
-        """The optimum once each near miss at this basis is made a tie; None if there is no such miss or optimum."""
-        with suppress(TooHardError, SingularError):
-            tied = self._tied(Precise(self._program, basis, self._unit))
-            if tied is not None and (verdict := self._simplex(tied, basis)).status == "optimal":
-                solution = self._solution(tied, verdict)
-                # At a nearly singular basis, rounding would excuse anything.
-                return solution if solution.check.worst <= TIE else None
+    def _vertex(self, basis: Basis | None) -> Precise | None:
+        with suppress(TooHardError):
+            return None if basis is None else Precise(self._program, basis, self._unit)
+        return None
+
+    def _last_vertex(self, verdict: Verdict) -> Precise | None:
+        at_upper = np.isin(np.arange(len(self._unit)), verdict.at_upper)
+        return self._vertex(Basis(np.array(verdict.basis, dtype=np.int64), at_upper))
+
+    def _with_ties(self, vertex: Precise | None) -> Solution | None:
+        """The optimum once each near miss at this vertex is made a tie; None if there is no such miss or optimum."""
+        if vertex is None or vertex.is_fragile:
+            return None
+        with suppress(SingularError):
+            tied = self._tied(vertex)
+            if tied is not None and (verdict := self._simplex(tied, vertex.basis)).status == "optimal":
+                stayed = set(verdict.basis) == set(vertex.basis.basic.tolist())
+                last = vertex if stayed else self._last_vertex(verdict)
+                if last is not None and not last.is_fragile:
+                    solution = self._solution(tied, verdict, last)
+                    return solution if solution.check.worst <= TIE else None
         return None
 
     def _tied(self, vertex: Precise) -> ExactProgram | None:
@@ -93,7 +108,7 @@ class InFractions:
         tied = replace(exact, lower=lower, upper=upper, cost=cost)
         return None if tied == exact else tied
 
-    def _solution(self, solved: ExactProgram, verdict: Verdict) -> Solution:
+    def _solution(self, solved: ExactProgram, verdict: Verdict, tied: Precise | None = None) -> Solution:
         """In floats. A level on a bound that was moved for a tie goes to the bound as it was written."""
         program, exact, n = self._program, self._exact, self._program.columns
         levels = solved.levels(verdict.x)
@@ -103,7 +118,7 @@ class InFractions:
         rounded = np.where(at_lower, program.lower, np.where(at_upper, program.upper, [*map(_rounded, levels)]))
         duals = np.array([*map(_rounded, solved.duals(verdict.y))])
         with np.errstate(all="ignore"):
-            check = certify(program, rounded[:n], duals[n:]).check
+            check = tied.errors(rounded[:n], duals[n:]) if tied else certify(program, rounded[:n], duals[n:]).check
         check = replace(check, primal_value=value, dual_value=value, error=abs(float(np.spacing(value))) * bool(value))
         return Solution(rounded + 0.0, duals, at_lower, at_upper, check, np.array(verdict.basis, dtype=np.int64))
 

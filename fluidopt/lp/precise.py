@@ -17,15 +17,16 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from fluidopt.arrays import Floats, Ints, Mask
-from fluidopt.lp.certificate import rounding
+from fluidopt.lp.certificate import ROUNDING, TIE, errors_with_play, roundings
 from fluidopt.lp.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
-from fluidopt.lp.program import Basis, Program
+from fluidopt.lp.program import Basis, Check, Program
 
 _MOST_STEPS = 8
 # Odd multipliers for hashing: one for each sample.
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93, 0xA0761D6478BD642F], dtype=np.uint64)
+_MOST_PLAY, _FRAGILE = 10 * TIE, 1e-2
 # Pivoting mixes equations that have nothing to do with each other, and leaves about this share of one in another.
-_LEAK = 1e-40
+LEAK = 1e-40
 # How far its meaning may lie from a float that is not a short decimal.
 _READING = 8 * EPSILON
 
@@ -42,9 +43,9 @@ def _samples(keys: Floats) -> Floats:
     return samples
 
 
-def _shaken(numbers: Numbers) -> Floats:
-    """Sample changes in the numbers, in units of one rounding."""
-    changes: Floats = _samples(numbers.value) * np.copysign(numbers.inexact, numbers.value)[:, None]
+def _shaken(numbers: Numbers, times: Floats | float) -> Floats:
+    """Sample changes in the numbers of about so many roundings, in units of one."""
+    changes: Floats = _samples(numbers.value) * np.copysign(numbers.inexact * times, numbers.value)[:, None]
     return changes
 
 
@@ -59,10 +60,10 @@ def _net(changes: Floats, blur: Floats) -> Floats:
     return sizes
 
 
-def _stray(values: Floats, unit: Floats) -> Floats:
-    """What may have leaked into each value that is not 0 from the largest, though it does not depend on it."""
-    leaked: Floats = _LEAK * np.abs(values / unit).max(initial=0.0) * unit * (values != 0)
-    return leaked
+def _largest_beside(values: Floats, unit: Floats) -> Floats:
+    """The largest of the values, in the unit of each one that is not 0."""
+    largest: Floats = np.abs(values / unit).max(initial=0.0) * unit * (values != 0)
+    return largest
 
 
 class _Side:
@@ -107,11 +108,10 @@ class _Side:
     def _by_line(self, samples: Floats) -> Floats:
         return np.column_stack([self.terms.by_line(sample) for sample in samples.T])
 
-    @cached_property
-    def shaken(self) -> tuple[Floats, Floats]:
-        """Sample changes in the inputs and in the lines, when each inexact number moves by one rounding."""
-        inputs = _shaken(self._given)
-        direct = self._by_line(_shaken(self.terms.numbers) * self.values[self.terms.source, None])
+    def shaken(self, of_given: Floats | float, of_terms: Floats) -> tuple[Floats, Floats]:
+        """Sample changes in the inputs and in the lines, when the inexact numbers move by so many roundings."""
+        inputs = _shaken(self._given, of_given)
+        direct = self._by_line(_shaken(self.terms.numbers, of_terms) * self.values[self.terms.source, None])
         inputs[self._unknown] = self._solve(-(direct + self.passed(inputs))[self._equations])
         return inputs, direct + self.passed(inputs)
 
@@ -126,8 +126,8 @@ class Precise:
     """`unit` scales the entries. By entry, `above` and `below` are the room over the lower bound and under the upper,
     and `duals` the duals; each is exactly 0 if it is within its doubt of 0."""
 
-    def __init__(self, program: Program, basis: Basis, unit: Floats) -> None:
-        self.program, self.basis, self._unit = program, basis, unit
+    def __init__(self, program: Program, basis: Basis, unit: Floats, leak: float = LEAK) -> None:
+        self.program, self.basis, self._unit, self._leak = program, basis, unit, leak
         n, entries, matrix = program.columns, len(unit), program.matrix
         numbers = matrix.meanings.doubled(np.concatenate([program.lower, program.upper, program.cost]))
         self._lower, self._upper, cost = (
@@ -136,6 +136,9 @@ class Precise:
         self._is_basic = np.zeros(entries, dtype=bool)
         self._is_basic[basis.basic] = True
         self._resting = self._resting_levels()
+        # Whether the last digits of rounded numbers decide the first digits of the levels or the duals.
+        self.is_fragile = False
+        self._has_play = bool(matrix.terms.numbers.inexact.any() or numbers.inexact.any())
         # The objective is one more row, whose dual is -1.
         rows = np.append(matrix.terms.line, np.full(n, matrix.rows))
         columns = np.append(matrix.terms.source, np.arange(n))
@@ -144,7 +147,6 @@ class Precise:
             raise TooHardError
         self._by_row = Terms(rows, columns, table, matrix.rows + 1)
         self._by_entry = Terms(columns, rows, table, entries)
-        self._rounding = rounding(matrix.summands) if table.inexact.any() or numbers.inexact.any() else 0.0
         with np.errstate(all="ignore"):
             self._solve_both_sides()
             self._read_levels()
@@ -160,21 +162,46 @@ class Precise:
     def _solve_both_sides(self) -> None:
         basic, rows = self.basis.basic, np.arange(self.program.matrix.rows)
         forward, backward = _solvers(self.program, basic, self._unit)
-        moving = self._by_row.take((self._is_basic | (self._resting.value != 0))[self._by_row.source])
-        self._primal = _Side(moving, self._resting, basic, rows, forward)
+        self._moving = (self._is_basic | (self._resting.value != 0))[self._by_row.source]
+        self._primal = _Side(self._by_row.take(self._moving), self._resting, basic, rows, forward)
         objective = Numbers(np.append(np.zeros(len(rows)), -1.0), *np.zeros((2, len(rows) + 1)))
         self._dual = _Side(self._by_entry, objective, rows, basic, backward)
+
+    @cached_property
+    def _term_roundings(self) -> Floats:
+        """Shares p / sum(p) are all off the same way, but their samples partly cancel. This makes up for that."""
+        in_matrix = np.sqrt(roundings(self.program.matrix.lengths[1]))
+        return np.append(in_matrix, np.ones(self.program.columns))
+
+    @cached_property
+    def row_rounding(self) -> Floats:
+        """How far the rounding of its own numbers may put each row out."""
+        primal, n = self._primal, self.program.columns
+        terms = primal.terms.numbers.inexact * self._term_roundings[self._moving]
+        bounds = np.maximum(self._lower.inexact, self._upper.inexact) * roundings(self.program.matrix.lengths[0])
+        sizes = primal.terms.by_line(terms * np.abs(primal.values[primal.terms.source]))[:-1] + bounds[n:]
+        return ROUNDING * sizes
+
+    def _capped(self, play: Floats, sizes: Floats, unit: Floats) -> Floats:
+        """At a nearly singular basis rounding would excuse anything, so no play passes a tie in the largest line."""
+        largest = sizes.max(initial=0.0) * unit
+        self.is_fragile |= bool((play > _FRAGILE * largest).any())
+        capped: Floats = np.minimum(play, _MOST_PLAY * largest)
+        return capped
 
     def _read_levels(self) -> None:
         primal, lower, upper = self._primal, self._lower, self._upper
         above = (primal.values - lower.value) + (primal.remainders - lower.remainder)
         below = (upper.value - primal.values) + (upper.remainder - primal.remainders)
-        own = DOUBLED_EPSILON * np.abs(primal.values) + _stray(primal.values, self._unit)
+        own = DOUBLED_EPSILON * np.abs(primal.values) + self._leak * _largest_beside(primal.values, self._unit)
         self._level_blur = _largest(primal.blur) + own * self._is_basic
         self.level_play = np.zeros(len(above))
-        if self._rounding:
-            nearest = np.where(np.abs(above) <= np.abs(below), lower.inexact, upper.inexact)
-            self.level_play = self._rounding * (_net(primal.shaken[0], self._level_blur) + nearest) * self._is_basic
+        if self._has_play:
+            bounds = roundings(self.program.matrix.lengths[0])
+            nearest = np.where(np.abs(above) <= np.abs(below), lower.inexact, upper.inexact) * bounds
+            changes = primal.shaken(bounds, self._term_roundings[self._moving])[0]
+            play = ROUNDING * (_net(changes, self._level_blur) + nearest) * self._is_basic
+            self.level_play = self._capped(play, primal.sizes[:-1] / self._unit[self.program.columns :], self._unit)
         doubt = self._level_blur + self.level_play
         self.above: Floats = np.where(np.abs(above) <= doubt, 0.0, above)
         self.below: Floats = np.where(np.abs(below) <= doubt, 0.0, below)
@@ -184,11 +211,12 @@ class Precise:
 
     def _read_duals(self) -> None:
         dual, free = self._dual, ~self._is_basic
-        own = DOUBLED_EPSILON * dual.sizes + _stray(dual.sizes, 1 / self._unit)
+        own = DOUBLED_EPSILON * dual.sizes + self._leak * _largest_beside(dual.sizes, 1 / self._unit)
         self._dual_blur = (_largest(dual.passed(dual.blur)) + own) * free
         self.dual_play = np.zeros(len(free))
-        if self._rounding:
-            self.dual_play = self._rounding * _net(dual.shaken[1], self._dual_blur) * free
+        if self._has_play:
+            play = ROUNDING * _net(dual.shaken(1.0, self._term_roundings)[1], self._dual_blur) * free
+            self.dual_play = self._capped(play, dual.sizes * self._unit, 1 / self._unit)
         self.duals: Floats = np.where(free & (np.abs(dual.sums) > self._dual_blur + self.dual_play), -dual.sums, 0.0)
 
     @property
@@ -207,6 +235,20 @@ class Precise:
     def is_optimal(self) -> bool:
         return not (self.outside.any() or self.gains.any())
 
+    @property
+    def has_ties(self) -> bool:
+        """Whether a level is on its bound only by its play."""
+        return bool((np.abs(self._shifts) > self._level_blur).any())
+
+    @cached_property
+    def check(self) -> Check:
+        n = self.program.columns
+        return self.errors(self.levels[:n], self.duals[n:])
+
+    def errors(self, x: Floats, y: Floats) -> Check:
+        """Of the floats that stand for this vertex, by the certificate's own measures."""
+        return errors_with_play(self.program, x, y, self.level_play, self.dual_play)
+
     def value(self) -> tuple[float, float]:
         """The minimum, and a bound on its error."""
         primal, terms, y = self._primal, self._primal.terms, np.abs(self._dual.values)
@@ -221,14 +263,18 @@ class Precise:
         return value, float(_READING * unread + 2 * unsolved + tied + added)
 
     def haze(self) -> float:
-        """The most that may hide in a room or a dual that is taken to be 0, relative to the smallest term anywhere."""
+        """The most that may hide in a room or a dual that is taken to be 0, relative to the smallest term anywhere.
+
+        What has more play than blur is a tie whatever hides in it.
+        """
         program, unit, haze = self.program, self._unit, 0.0
         tight = (self.above == 0) | (self.below == 0)
-        if blur := (self._level_blur / unit)[tight].max(initial=0.0):
+        if blur := (self._level_blur / unit)[tight & (self.level_play < self._level_blur)].max(initial=0.0):
             bounds = np.abs(self.levels / unit)[tight & (self.levels != 0)]
             terms = self._primal.smallest_term(self.levels, np.append(unit[program.columns :], np.inf))
             haze = blur / min(terms, bounds.min(initial=np.inf))
-        if blur := (self._dual_blur * unit)[(self.duals == 0) & (program.lower < program.upper)].max(initial=0.0):
+        level = (self.duals == 0) & (program.lower < program.upper)
+        if blur := (self._dual_blur * unit)[level & (self.dual_play < self._dual_blur)].max(initial=0.0):
             y = np.append(self.duals[program.columns :], -1.0)
             haze = max(haze, blur / self._dual.smallest_term(y, 1 / unit))
         return float(haze)

@@ -28,8 +28,8 @@ from fluidopt.lp.meanings import Meanings
 class Matrix:
     """A sparse matrix with the views of it that every check needs.
 
-    `meanings` covers the costs and bounds of the programs on this matrix too. `summands` is how many numbers may have
-    been added up in floats to make one of theirs; by default, one for each column.
+    `meanings` covers the costs and bounds of the programs on this matrix too. `summands` is for a part of a larger
+    matrix: the length of that one's longest row.
     """
 
     def __init__(self, entries: Sparse, meanings: Meanings | None = None, summands: int = 0) -> None:
@@ -39,7 +39,7 @@ class Matrix:
         self.entries.eliminate_zeros()
         self.rows: int = self.entries.shape[0]
         self.columns: int = self.entries.shape[1]
-        self.summands = max(summands, self.columns)
+        self.summands = summands
 
     @cached_property
     def transposed(self) -> Sparse:
@@ -73,6 +73,21 @@ class Matrix:
         full = self.with_slacks
         entry = np.repeat(np.arange(full.shape[1]), np.diff(full.indptr))
         return Terms(full.indices, entry, self.meanings.doubled(full.data), self.rows)
+
+    @cached_property
+    def lengths(self) -> tuple[Ints, Ints]:
+        """How many numbers may have been added up in floats to make a bound, by entry, and each of `terms`.
+
+        Of shares that sum to a total, one stands in each row that crosses the total's own.
+        """
+        terms = self.terms
+        in_row = np.maximum(np.bincount(terms.line, minlength=self.rows), self.summands)
+        in_column = np.diff(self.with_slacks.indptr)
+        by_entry, by_row = np.zeros(len(in_column), dtype=np.int64), np.zeros(self.rows, dtype=np.int64)
+        np.maximum.at(by_entry, terms.source, in_row[terms.line])
+        np.maximum.at(by_row, terms.line, by_entry[terms.source])
+        by_entry[self.columns :] = by_row
+        return by_entry, np.maximum(in_row[terms.line], in_column[terms.source])
 
     def of_entries(self, chosen: Ints) -> Sparse:
         """These columns of `with_slacks`."""

@@ -9,11 +9,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fluidopt.arrays import Floats
+from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Highs
-from fluidopt.lp.precise import Precise, TooHardError
+from fluidopt.lp.precise import LEAK, Precise, TooHardError
 from fluidopt.lp.program import Basis, Matrix, Program
 
-_MOST_ROUNDS = 12
+# Each gains about nine digits.
+_MOST_ROUNDS = 36
+# The shares of its rounding by which a row that is not basic may give way, tried in turn.
+_LEEWAYS = (0.0, 1 / 32, 1 / 4, 1.0)
 # After magnifying, a bound this far off cannot matter, and a cost this large pins its entry anyway.
 _FAR = 1e12
 
@@ -22,10 +26,14 @@ def refined(
     program: Program, basis: Basis, unit: Floats, dual_unit: Floats, scaled: Matrix, options: Mapping[str, object]
 ) -> Iterator[Precise]:
     """Ever better vertices, until one is optimal or HiGHS finds no correction. The units are by entry."""
-    highs = None
+    highs, leak = None, LEAK
     for _ in range(_MOST_ROUNDS):
         try:
-            vertex = Precise(program, basis, unit)
+            vertex = Precise(program, basis, unit, leak)
+            if leak and vertex.is_optimal and vertex.check.worst > TOLERANCE:
+                # What was cleared as having leaked in is real, as the far tail of a queue's length is.
+                leak = 0.0
+                vertex = Precise(program, basis, unit, leak)
         except TooHardError:
             return
         yield vertex
@@ -46,18 +54,22 @@ def _same(one: Basis, other: Basis) -> bool:
 def _corrected(vertex: Precise, highs: Highs, unit: Floats, dual_unit: Floats) -> Basis | None:
     """`highs` holds the slack form, in which every entry is a column and every row is equal to 0."""
     entries, rows = len(unit), vertex.program.matrix.rows
-    with np.errstate(over="ignore"):
-        zoom = _zoom(vertex.outside / unit)
-        lower, upper = -vertex.above / unit * zoom, vertex.below / unit * zoom
-        cost = np.clip(vertex.duals / dual_unit * _zoom(vertex.gains / dual_unit), -_FAR, _FAR)
-    lower, upper = np.where(lower < -_FAR, -np.inf, lower), np.where(upper > _FAR, np.inf, upper)
-    data = cost, np.append(lower, np.zeros(rows)), np.append(upper, np.zeros(rows))
-    highs.start_from(vertex.basis.basic, *data)
-    step = highs.solve(*data)
-    if step is None:
-        return None
-    # HiGHS's own slack of a row stands for ours.
-    return Basis(np.where(step.basis >= entries, step.basis - rows, step.basis), upper - step.x < step.x - lower)
+    zoom = _zoom(vertex.outside / unit) / unit
+    cost = np.clip(vertex.duals / dual_unit * _zoom(vertex.gains / dual_unit), -_FAR, _FAR)
+    # Magnified, the rounding in equations that should agree is a contradiction, unless the rows may absorb it.
+    rounding = np.append(np.zeros(entries - rows), vertex.row_rounding)
+    for leeway in _LEEWAYS if rounding.any() else _LEEWAYS[:1]:
+        give = leeway * rounding
+        give[vertex.basis.basic] = rounding[vertex.basis.basic]
+        lower, upper = -(vertex.above + give) * zoom, (vertex.below + give) * zoom
+        lower, upper = np.where(lower < -_FAR, -np.inf, lower), np.where(upper > _FAR, np.inf, upper)
+        data = cost, np.append(lower, np.zeros(rows)), np.append(upper, np.zeros(rows))
+        highs.start_from(vertex.basis.basic, *data)
+        if step := highs.solve(*data):
+            # HiGHS's own slack of a row stands for ours.
+            basic = np.where(step.basis >= entries, step.basis - rows, step.basis)
+            return Basis(basic, upper - step.x < step.x - lower)
+    return None
 
 
 def _zoom(violations: Floats) -> float:

@@ -7,15 +7,15 @@ LP: the cheapest direction from the optimal point that respects the bounds it si
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
+from fluidopt.arrays import Floats, Ints, Sparse
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TOLERANCE, certify
-from fluidopt.lp.program import Infeasible, Program, Solution
+from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE
+from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
 from fluidopt.progress import report
 
@@ -54,13 +54,9 @@ class Sensitivity:
         outcome = self.derivative(direction)
         if not isinstance(outcome, Solution):
             return self._vertex
-        vertex, n = self._vertex, self.program.columns
-        if np.array_equal(outcome.duals, vertex.duals):
-            return vertex
-        errors = certify(self.program, vertex.levels[:n], outcome.duals[n:]).check
-        if not errors.worst <= TOLERANCE:
-            return vertex
-        check = replace(vertex.check, dual_residual=errors.dual_residual, gap=errors.gap)
+        vertex = self._vertex
+        # These duals price only bounds that the vertex is on, so they are optimal for it.
+        check = replace(vertex.check, dual_residual=outcome.check.dual_residual)
         return replace(vertex, duals=outcome.duals, check=check, basis=outcome.basis)
 
     @property
@@ -125,7 +121,7 @@ class Sensitivity:
         movable = lower < upper
         movable[self._basis] = False
         by_ratio = not movable.any() and self._factors is not None
-        face = None if by_ratio else _Face(self.program, lower, upper, self.limits)
+        face = cache(lambda: _Face(self.program, lower, upper, self.limits))
         ends = np.empty((2, len(self.limits)))
         for limit, entry in enumerate(self.limits.tolist()):
             report(f"price span {limit + 1} of {len(self.limits)}")
@@ -138,16 +134,27 @@ class Sensitivity:
                     -np.inf if free or side < 0 else self.program.lower[entry],
                     np.inf if free or side > 0 else self.program.upper[entry],
                 )
-                level = face.reach(entry, own, way) if face else self._ratio_test(entry, lower, upper, way)
+                level = self._ratio_test(entry, lower, upper, way) if by_ratio else None
+                if level is None:
+                    level = face().reach(entry, own, way)
                 ends[row, limit] = min(max(level, own[0]), own[1])
+        # Where rows are tied by rounding, an end may fall just on the wrong side of the bound that it must hold.
+        with np.errstate(invalid="ignore"):
+            past = (ends - self.bounds) * [[1.0], [-1.0]]
+        noise = TIE * np.abs(self._vertex.levels / self._units).max(initial=0.0) * self._units[self.limits]
+        ends = np.where((past > 0) & (past <= noise), self.bounds, ends)
         return snapped(ends[0], self.bounds), snapped(ends[1], self.bounds)
+
+    @cached_property
+    def _basic_columns(self) -> Sparse:
+        return self.program.matrix.of_entries(self._basis)
 
     @cached_property
     def _factors(self) -> Any:
         from scipy.sparse.linalg import splu
 
         try:
-            return splu(self.program.matrix.of_entries(self._basis)) if len(self._basis) else None
+            return splu(self._basic_columns) if len(self._basis) else None
         except RuntimeError:
             return None
 
@@ -158,6 +165,8 @@ class Sensitivity:
         inside = slice(full.indptr[entry], full.indptr[entry + 1])
         column[full.indices[inside]] = -full.data[inside]
         response: Floats = self._factors.solve(column)
+        # One step of refinement makes the small moves as accurate as the large.
+        response += self._factors.solve(column - self._basic_columns @ response)
         return response
 
     def _basis_survives(self, limit: int, way: float) -> bool:
@@ -170,18 +179,24 @@ class Sensitivity:
         stuck = self._basis[self._degenerate]
         return not ((moves < 0) & self._vertex.at_lower[stuck] | (moves > 0) & self._vertex.at_upper[stuck]).any()
 
-    def _ratio_test(self, entry: int, lower: Floats, upper: Floats, way: float) -> float:
-        levels, basis = self._vertex.levels, self._basis
+    def _ratio_test(self, entry: int, lower: Floats, upper: Floats, way: float) -> float | None:
+        """How far the entry goes with this basis; None where that says nothing, or floats lose the answer."""
+        levels, basis, own = self._vertex.levels, self._basis, float(self._vertex.levels[entry])
         if entry in basis:
-            face = _Face(self.program, lower, upper, self.limits) if lower[entry] == upper[entry] else None
-            return face.reach(entry, (-np.inf, np.inf), way) if face else float(levels[entry])
+            return None if lower[entry] == upper[entry] else own
         moves = way * self._response(entry)
         scaled = np.abs(moves) / self._units[basis]
         moving = scaled > _ROUNDING * scaled.max(initial=0.0)
         room = np.where(moves > 0, upper[basis], lower[basis]) - levels[basis]
-        step = max(float((room[moving] / moves[moving]).min(initial=np.inf)), 0.0)
-        end = float(levels[entry]) + way * step
-        return 0.0 if abs(end) <= _ROUNDING * abs(levels[entry]) else end
+        steps = room[moving] / moves[moving]
+        if not np.isfinite(steps).any():
+            return way * np.inf
+        first = np.flatnonzero(moving)[steps.argmin()]
+        end = own + way * max(float(steps.min()), 0.0)
+        error = CLEAN * (abs(own) + abs(levels[basis[first]] / moves[first]))
+        if abs(end) <= error <= _ROUNDING * abs(own):
+            return 0.0
+        return end if error <= TOLERANCE * abs(end) else None
 
     @cached_property
     def _units(self) -> Floats:
@@ -199,9 +214,12 @@ class _Face:
         keep = (lower != 0) | (upper != 0)
         keep[n:] = keep[limits] = True
         self._position = np.cumsum(keep) - 1
-        self._matrix = program.matrix.with_entries(program.matrix.entries[:, keep[:n]])
+        whole = program.matrix
+        self._matrix = Matrix(whole.entries[:, keep[:n]], whole.meanings, int(whole.lengths[0].max(initial=0)))
         self._lower, self._upper = lower[keep], upper[keep]
         self._solver = Solver(self._matrix)
+        sizes = np.abs(np.append(lower, upper))
+        self._least = float(sizes.min(initial=np.inf, where=sizes > 0))
 
     def reach(self, entry: int, bounds: tuple[float, float], way: float) -> float:
         """How far the level of an entry goes up (`way` 1) or down (-1) when it has only these bounds."""
@@ -211,7 +229,10 @@ class _Face:
         pick = np.zeros(len(lower))
         pick[entry] = -way
         cost = pick[:n] + self._matrix.transposed @ pick[n:]
-        outcome = self._solver.solve(Program(self._matrix, cost, lower, upper), quick=True)
+        program = Program(self._matrix, cost, lower, upper)
+        outcome = self._solver.solve(program, quick=True)
+        if isinstance(outcome, Solution) and outcome.check.error > TOLERANCE * max(abs(outcome.value), self._least):
+            outcome = self._solver.solve(program)
         if isinstance(outcome, Infeasible):
             raise UndecidedError("the span of a price could not be certified; solve without ranges")
         return float(outcome.levels[entry]) if isinstance(outcome, Solution) else way * np.inf

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TOLERANCE, certify, is_accurate, plain_conflict, polish
+from fluidopt.lp.certificate import TOLERANCE, TURNS_ON_ROUNDING, is_accurate, plain_conflict, polish
 from fluidopt.lp.highs import Highs, Vertex
 from fluidopt.lp.precise import Precise
 from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
@@ -79,11 +79,13 @@ class _Attempt:
             return None if weights is None else plain_conflict(program, weights / unit[n:])
         if quick and (plain := polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, True)):
             return plain
-        self.basis = _basis_of(program, vertex)
+        self.basis, floors = _basis_of(program, vertex), list[Precise]()
         for precise in refined(program, self.basis, unit, dual_unit, self.matrix, self.options):
             self.basis = precise.basis
             if precise.is_optimal:
-                return _settled(precise, unit, quick)
+                return _settled(precise, unit, quick, floors)
+            if not precise.gains.any():
+                floors.append(precise)
         return None
 
 
@@ -95,20 +97,26 @@ def _basis_of(program: Program, vertex: Vertex) -> Basis:
     return Basis(vertex.basis, at_upper)
 
 
-def _settled(vertex: Precise, unit: Floats, quick: bool) -> Outcome | None:
-    """The solution at a vertex that is optimal in doubled precision, or what fractions make of it."""
-    program, n = vertex.program, vertex.program.columns
+def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) -> Outcome | None:
+    """The solution at a vertex that is optimal in doubled precision, or what fractions make of it.
+
+    `floors` are earlier vertices whose duals were feasible, and so bound the minimum too.
+    """
+    program = vertex.program
     minimum, error = vertex.value()
+    if error > TOLERANCE / 2 * abs(minimum) and vertex.level_play.any():
+        # The duals of flows far below the rounding of the others can be vast, and overstate what that rounding does.
+        error = min([error, *(abs(minimum - floor) + doubt for floor, doubt in map(Precise.value, floors))])
     value = program.sign * minimum + 0.0
-    check = certify(program, vertex.levels[:n], vertex.duals[n:]).check
-    check = replace(check, primal_value=value, dual_value=value, error=error)
+    check = replace(vertex.check, primal_value=value, dual_value=value, error=error)
     solution = Solution(vertex.levels, vertex.duals, vertex.above == 0, vertex.below == 0, check, vertex.basis.basic)
     most_haze = _MOST_HAZE_IF_SMALL if program.matrix.entries.nnz <= _SMALL else _MOST_HAZE
     is_clear = check.worst <= TOLERANCE and vertex.haze() <= most_haze
     if is_clear and (quick or is_accurate(check)):
         return solution
     try:
-        return _in_fractions(program, unit, vertex.basis)
+        outcome = _in_fractions(program, unit, vertex.basis)
+        return _expected(outcome) if vertex.has_ties else outcome
     except UndecidedError:
         if is_clear:
             return solution  # with honest bounds, which are too far apart for the status "optimal"
@@ -140,17 +148,19 @@ class Solver:
     def solve(self, program: Program, quick: bool = False) -> Outcome:
         if (program.lower > program.upper).any() or self._matrix.meanings.hides_crossing(program.lower, program.upper):
             return _in_fractions(program, self.units(program), None)
-        return self._at_once(program, quick) or self._no_optimum(program, quick) or self._patiently(program, quick)
+        if outcome := self._at_once(program, quick):
+            return outcome
+        unit = self.units(program)
+        if not (np.isfinite(unit) & (unit > 0)).all():
+            return self._patiently(program, quick)
+        # Each verdict rests on the certified optimum of another LP, never on a status from HiGHS.
+        if outcome := _conflict(program, unit, quick) or _ray(program, unit, quick):
+            return outcome
+        return _expected(self._patiently(program, quick))
 
     def optimum(self, program: Program, quick: bool = False) -> Solution:
         """For a program that is known to have an optimum."""
-        outcome = self._at_once(program, quick) or self._patiently(program, quick)
-        if not isinstance(outcome, Solution):
-            raise UndecidedError(
-                f"no answer passed the certificate: a step of the work is {type(outcome).__name__.lower()} by a "
-                "hair. Look for numbers that are nearly equal, or that differ by many orders of magnitude"
-            )
-        return outcome
+        return _expected(self._at_once(program, quick) or self._patiently(program, quick))
 
     def within(self, program: Program, error: float) -> Solution:
         """An optimum whose value need only be right to this absolute error, for a program that has no wide bounds."""
@@ -196,12 +206,12 @@ class Solver:
             start = start or attempt.basis
         return _in_fractions(program, self.units(program), start or self._first.highs.last_basis())
 
-    def _no_optimum(self, program: Program, quick: bool) -> Infeasible | Unbounded | None:
-        """Each verdict rests on the certified optimum of another LP, never on a status from HiGHS."""
-        unit = self.units(program)
-        if not (np.isfinite(unit) & (unit > 0)).all():
-            return None
-        return _conflict(program, unit, quick) or _ray(program, unit, quick)
+
+def _expected(outcome: Outcome) -> Solution:
+    """Where an optimum is known to exist, only a tie that was taken literally can give another outcome."""
+    if not isinstance(outcome, Solution):
+        raise UndecidedError(TURNS_ON_ROUNDING)
+    return outcome
 
 
 def solve(program: Program) -> Outcome:
