@@ -37,6 +37,21 @@ def test_rounded_coefficients_at_a_far_vertex_excuse_no_contradiction():
         fo.solve(in_pyomo([-3e-7, 2.5, 0, 0], rows, [(-1e30, 1e30)] * 2 + [(0, 1e30)] * 2))
 
 
+def test_rounded_coefficients_in_a_large_row_give_a_small_row_no_play():
+    """The second row needs x0 <= -0.059, and the last x0 >= 0.2."""
+    rows = [
+        (-1e9, [1.000001, 1, -1.000000001, 0.3, 968094180.4800786], INF),
+        (0.14797238100157928, [-2.5, 0, -1, 0, 0], INF),
+        (4.9462616600097154e-05, [0, 0, 0, -1, 0], 0.2),
+        (-INF, [-1, -67.70264991902265, 0, 0, 3], 1e9),
+        (-INF, [0, 0, -0.3, 0, 3], 1),
+        (0.2, [1, 0, -1, 0, 0], INF),
+    ]
+    bounds = [(0, 1) if j == 2 else (-1e30, 1e30) for j in range(5)]
+    with pytest.raises(fo.InfeasibleError):
+        fo.solve(in_pyomo([-9.249310326719527e-06, -0.3, 0, -4.4154425274981235e-07, 0], rows, bounds))
+
+
 @pytest.mark.parametrize("width", WIDTHS[:-1])
 def test_a_far_bound_that_matters_hides_nothing(width):
     rows, bounds = [(2, [1, -1], INF), (-INF, [1, -1], 5)], [(0, width)] * 2

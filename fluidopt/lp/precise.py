@@ -21,10 +21,13 @@ from fluidopt.lp.certificate import ROUNDING, TIE, errors_with_play, roundings
 from fluidopt.lp.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
 from fluidopt.lp.program import Basis, Check, Program
 
-_MOST_STEPS = 8
+_MOST_STEPS, _MOST_SHAKING_STEPS = 8, 4
 # Odd multipliers for hashing: one for each sample.
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93, 0xA0761D6478BD642F], dtype=np.uint64)
+# Play as a share of the largest line: the most that is granted, and what makes a basis fragile.
 _MOST_PLAY, _FRAGILE = 10 * TIE, 1e-2
+# Play of this many times the blur does not come from the blur.
+_SURE_PLAY = 1e8
 # Pivoting mixes equations that have nothing to do with each other, and leaves about this share of one in another.
 LEAK = 1e-40
 # How far its meaning may lie from a float that is not a short decimal.
@@ -56,7 +59,7 @@ def _largest(samples: Floats) -> Floats:
 
 def _net(changes: Floats, blur: Floats) -> Floats:
     """The largest of each row of sample changes, less what rounding may have left where they should cancel."""
-    sizes: Floats = np.maximum(_largest(changes) - blur * (_READING / DOUBLED_EPSILON), 0.0)
+    sizes: Floats = np.maximum(_largest(changes) - blur * (TIE / DOUBLED_EPSILON), 0.0)
     return sizes
 
 
@@ -112,8 +115,14 @@ class _Side:
         """Sample changes in the inputs and in the lines, when the inexact numbers move by so many roundings."""
         inputs = _shaken(self._given, of_given)
         direct = self._by_line(_shaken(self.terms.numbers, of_terms) * self.values[self.terms.source, None])
-        inputs[self._unknown] = self._solve(-(direct + self.passed(inputs))[self._equations])
-        return inputs, direct + self.passed(inputs)
+        lines = direct + self.passed(inputs)
+        # Pivoting leaks the changes in large equations into small ones, and further steps take that out again.
+        for _ in range(_MOST_SHAKING_STEPS):
+            inputs[self._unknown] -= self._solve(lines[self._equations])
+            lines = direct + self.passed(inputs)
+            if (_largest(lines) <= TIE * self.sizes)[self._equations].all():
+                break
+        return inputs, lines
 
     def smallest_term(self, inputs: Floats, unit: Floats) -> float:
         """Of those that are not 0 with these inputs, with the lines in these units."""
@@ -200,8 +209,9 @@ class Precise:
             bounds = roundings(self.program.matrix.lengths[0])
             nearest = np.where(np.abs(above) <= np.abs(below), lower.inexact, upper.inexact) * bounds
             changes = primal.shaken(bounds, self._term_roundings[self._moving])[0]
-            play = ROUNDING * (_net(changes, self._level_blur) + nearest) * self._is_basic
-            self.level_play = self._capped(play, primal.sizes[:-1] / self._unit[self.program.columns :], self._unit)
+            play = ROUNDING * _net(changes, self._level_blur) * self._is_basic
+            play = self._capped(play, primal.sizes[:-1] / self._unit[self.program.columns :], self._unit)
+            self.level_play = play + ROUNDING * nearest * self._is_basic
         doubt = self._level_blur + self.level_play
         self.above: Floats = np.where(np.abs(above) <= doubt, 0.0, above)
         self.below: Floats = np.where(np.abs(below) <= doubt, 0.0, below)
@@ -265,16 +275,18 @@ class Precise:
     def haze(self) -> float:
         """The most that may hide in a room or a dual that is taken to be 0, relative to the smallest term anywhere.
 
-        What has more play than blur is a tie whatever hides in it.
+        What has far more play than blur is a tie whatever hides in it.
         """
         program, unit, haze = self.program, self._unit, 0.0
         tight = (self.above == 0) | (self.below == 0)
-        if blur := (self._level_blur / unit)[tight & (self.level_play < self._level_blur)].max(initial=0.0):
+        if blur := (self._level_blur / unit)[tight & (self.level_play < _SURE_PLAY * self._level_blur)].max(
+            initial=0.0
+        ):
             bounds = np.abs(self.levels / unit)[tight & (self.levels != 0)]
             terms = self._primal.smallest_term(self.levels, np.append(unit[program.columns :], np.inf))
             haze = blur / min(terms, bounds.min(initial=np.inf))
         level = (self.duals == 0) & (program.lower < program.upper)
-        if blur := (self._dual_blur * unit)[level & (self.dual_play < self._dual_blur)].max(initial=0.0):
+        if blur := (self._dual_blur * unit)[level & (self.dual_play < _SURE_PLAY * self._dual_blur)].max(initial=0.0):
             y = np.append(self.duals[program.columns :], -1.0)
             haze = max(haze, blur / self._dual.smallest_term(y, 1 / unit))
         return float(haze)
