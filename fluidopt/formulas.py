@@ -24,7 +24,7 @@ from fluidopt.wording import listed, shown, suggestion, unknown
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
 _MOST_SHOWN_BITS = 200
-_LARGEST_FLOAT = sys.float_info.max
+_LEAST_FLOAT, _LARGEST_FLOAT = sys.float_info.min, sys.float_info.max
 _TOO_LARGE = "its value is too large"
 # Plain floating point is kept where it is this close to the truth, relatively, so that a model keeps its hash.
 _HARMLESS = 1e-14
@@ -285,6 +285,8 @@ def _stepwise(formula: Formula, parameters: Mapping[str, Number], floats: list[f
         floats.append(_LARGEST_FLOAT)
         raise FormulaError(_TOO_LARGE) from None
     except ValueError:
+        # A fraction that is too small for a float was taken for 0.
+        floats += [0.0 for argument in arguments if argument and -_LEAST_FLOAT < argument < _LEAST_FLOAT]
         written = listed([_briefly(argument) for argument in arguments])
         raise FormulaError(f"{formula.function} has no real value at {written}") from None
     if isinstance(value, float):
@@ -299,7 +301,7 @@ def _briefly(number: Number) -> str:
 
 
 def _step(function: str, arguments: Sequence[Number]) -> Number:
-    if sum(_bits(value) for value in arguments if isinstance(value, Fraction)) > _MAX_EXACT_BITS:
+    if len(arguments) > 1 and sum(_bits(value) for value in arguments if isinstance(value, Fraction)) > _MAX_EXACT_BITS:
         arguments = [float(value) for value in arguments]
     value = (OPERATORS.get(function) or _FUNCTIONS[function])(*arguments)
     if type(value) is Fraction:

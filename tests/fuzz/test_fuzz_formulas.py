@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import mpmath
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import fluidopt as fo
@@ -82,6 +82,8 @@ def test_rational_formulas_are_exact(tree):
 
 
 @given(trees(["+", "-", "*", "/", "^", "**", "min"], ["negate", "exp", "log", "sqrt"]))
+@example(("log", ("^", "5%", "1e3")))
+@example(("^", ("^", "5%", "1e3"), ("negate", "5%")))
 def test_other_formulas_lose_no_digits(tree):
     expected = reference(tree, 1000)
     # Where the digits matter, the reference has met a zero that it cannot see.
