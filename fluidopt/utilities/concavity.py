@@ -172,6 +172,7 @@ class _Proof:
         _refute(node, [self._top * share for share in _SAMPLES])
 
     def _bends(self, node: Node, way: int, patient: bool) -> bool:
+        earlier_dents = len(self._dents)
         if self._by_rule(node, way, patient):
             return True
         if not patient or self._work > _MOST_WORK:
@@ -186,6 +187,8 @@ class _Proof:
             return False
         finally:
             self._work += cutting.work
+        # Dents within a part that is proven, as those of tanh are, lead to no counterexample.
+        del self._dents[earlier_dents:]
         return True
 
     def _by_rule(self, node: Node, way: int, patient: bool) -> bool:

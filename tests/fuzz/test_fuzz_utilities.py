@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import precise
 import pytest
-from hypothesis import event, given
+from hypothesis import event, example, given
 from hypothesis import strategies as st
 
 import fluidopt as fo
@@ -88,6 +88,7 @@ def test_each_verdict_is_true(text, top):
     st.integers(1, 999_999),
     st.integers(7, 25),
 )
+@example("tanh(r)", "- {width}*exp(-((r - {at})/{width})**2)", 1091, 20)
 def test_no_dent_is_passed(smooth, dent, millionths, digits):
     text = f"{smooth} {dent.format(at=f'{millionths}e-6', width=f'1e-{digits}')}"
     found = verdict(text, 1)
