@@ -110,6 +110,7 @@ def test_a_value_that_cannot_be_told_from_zero_is_only_bounded(model):
     result = fo.solve(model)
     assert result.status == "bounded" and "proven between" in str(result)
     assert -1e-14 < result.bounds[0] <= 0 < result.bounds[1] < 1e-14
+    assert repr(result.bounds[0]) != "-0.0"
 
 
 def test_an_infinite_parameter_switches_a_cap_off():

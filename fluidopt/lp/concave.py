@@ -22,6 +22,8 @@ from fluidopt.lp.program import Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
 from fluidopt.utilities.curve import AT_KINK, Concave
 
+# Stands for an infinite slope.
+STEEPEST = 1e250
 _MOST_ROUNDS = 40
 _LADDER = np.concatenate([np.arange(1, 5), 4 * 3.0 ** np.arange(1, 30)])
 
@@ -67,7 +69,7 @@ class Separable:
             if known is not None:
                 left, right = (known[k] if abs(side - known[k]) <= TIE * side else side for side in (left, right))
             kinked = left > right * (1 + TOLERANCE)
-            slopes, widths = ([left, right], [level, np.inf]) if kinked else ([min(left, 1e250)], [np.inf])
+            slopes, widths = ([left, right], [level, np.inf]) if kinked else ([min(left, STEEPEST)], [np.inf])
             stretches.append((np.array(slopes), np.array(widths)))
         return self._stretched(stretches)[0]
 

@@ -8,7 +8,7 @@ import numpy as np
 import oracle
 import precise
 import trouble
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fluidopt as fo
@@ -77,6 +77,16 @@ pieces = st.lists(st.tuples(st.one_of(st.just(0.0), trouble.signed), trouble.amo
 
 
 @given(markets(), trouble.lists(pieces, 3), methods)
+@example(
+    (
+        [0, 0],
+        [0],
+        [1],
+        [(0, 0, [0], [0, 0], [0, 0])] * 3 + [(0, 0, [0], [0, 0], [0.1, 0]), (0, 0, [0], [0, 1], [0, 1e8])],
+    ),
+    [[(0, 2)], [(0, 1)]],
+    "lp",
+)
 def test_piecewise_linear_utilities(market, lines, method):
     utilities = ["min({})".format(", ".join(f"{a!r} + {b!r}*r" for a, b in own)) for own in lines]
     result = fo.solve(system_of(market, utilities), method=method)
@@ -100,6 +110,16 @@ def enclosure(market, utilities, rewards):
 
 
 @given(markets(), trouble.lists(st.sampled_from(SMOOTH), 3), methods)
+@example(
+    ([1], [0, 0], [1], [(0, 0, [0, 0], [0], [0])] * 2 + [(0, 0, [0, 0], [0], [1]), (0, 0, [0, 0], [10], [1e12 + 2.5])]),
+    ["log(1 + r)"],
+    "lp",
+)
+@example(
+    ([0, 1e-5], [0], [1], [(0, 0, [0], [0, 0], [0, 1e13]), (0, 0, [0], [0, 1], [0, 1.000001])]),
+    ["log(1 + r)"] * 2,
+    "lp",
+)
 def test_smooth_utilities(market, utilities, method):
     result = fo.solve(system_of(market, utilities), method=method)
     low, high = enclosure(market, utilities, result.rewards)

@@ -28,7 +28,7 @@ def is_tight(low: float, high: float) -> bool:
 
 def outward(low: Real, high: Real) -> tuple[float, float]:
     """The nearest floats that surely enclose two fractions or balls."""
-    return -_float_above(-low), _float_above(high)
+    return 0.0 - _float_above(-low), _float_above(high) + 0.0
 
 
 def _float_above(number: Real) -> float:

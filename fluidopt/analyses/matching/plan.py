@@ -11,7 +11,7 @@ from fluidopt.analyses.matching.market import Market
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TOLERANCE
-from fluidopt.lp.concave import Separable
+from fluidopt.lp.concave import STEEPEST, Separable
 from fluidopt.lp.program import Check, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
@@ -116,10 +116,23 @@ def _in_fractions(market: Market, whole: Separable, ranges: bool, rounded: Plan 
     if ranges:
         raise UndecidedError("its ends could not be certified")
     with suppress(UndecidedError):
-        return Plan(
-            exact.shares, exact.prices, None, _checked(market, whole, x, exact.prices, exact.value), exact.bounds
-        )
+        prices = _completed(market, exact.prices)
+        return Plan(exact.shares, prices, None, _checked(market, whole, x, prices, exact.value), exact.bounds)
     return rounded
+
+
+def _completed(market: Market, exact: Floats) -> Floats:
+    """Work in fractions leaves out what cannot happen. Price that too: rewards out of reach, and empty supplies."""
+    prices = exact.copy()
+    for row, curve in enumerate(market.curves, -market.tasks):
+        if not curve.top:
+            prices[row] = min(curve.steepest, STEEPEST)
+    slots = market.best(np.where(market.possible, market.gains(prices), 0.0))[market.owner]
+    for row in np.flatnonzero(market.empty).tolist():
+        needs = market.effects[:, [row]].toarray()[:, 0]
+        barred = (needs > 0) & (market.chances[market.owner] > 0)
+        prices[row] += ((market.gains(prices) - slots)[barred] / needs[barred]).max(initial=0.0)
+    return prices
 
 
 def _slot_prices(market: Market, prices: Floats) -> Floats:
