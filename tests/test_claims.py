@@ -104,6 +104,12 @@ def test_rounding_overflow_and_missing_values_refute_nothing(payoff, claim, over
     assert fo.verify.claim(worth(payoff, a=1), claim, over, seconds=0.08).verdict == "undecided"
 
 
+@pytest.mark.parametrize("narrow", [np.float16, np.float32])
+def test_a_narrow_float_claims_its_own_digits(narrow):
+    assert fo.verify.claim(worth(0.1), narrow(0.1)).verdict == "proved"
+    assert fo.verify.claim(worth(0.1), narrow(0.101)).counterexample.claimed == sympy.Rational(101, 1000)
+
+
 def test_irrational_data_are_refuted_with_their_true_values():
     found = fo.verify.claim(worth("exp(-a)", a=1), "1.00000001*exp(-a)", "a=1000:2000").counterexample
     assert found.at == {"a": 1500} and abs(found.actual / sympy.exp(-1500) - 1) < 1e-14

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from fluidopt import formulas
 from fluidopt.algebra import ONE, PARAMETER, ZERO, Converter, Exact, reciprocals
 from fluidopt.analyses.exact.cover import Cell, Clock, Local, cover, in_order
@@ -33,6 +35,9 @@ def _text_of(claim: Any) -> str:
         return with_plain_names(claim)
     if is_sympy(claim):
         return sympy_text(claim)
+    if isinstance(claim, np.float16 | np.float32):
+        # Widening would add digits that nobody claimed.
+        claim = float(str(claim))
     number = formula_of(claim, "claim")
     if not isinstance(number, Fraction):
         return str(float(claim))
