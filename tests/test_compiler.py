@@ -4,7 +4,9 @@ import math
 from decimal import Decimal
 from fractions import Fraction
 
+import mpmath
 import numpy as np
+import oracle
 import pyomo.environ as pyo
 import pytest
 import sympy
@@ -64,6 +66,49 @@ def test_numbers_of_any_type_and_size_are_exact(rule, optimum):
 )
 def test_parameters_are_combined_exactly(limit, optimum):
     assert_optimum(most_x(lambda m: m.x <= limit(m), p=0.999999999999, q=3), optimum)
+
+
+@pytest.mark.parametrize("rate", ["0.05", "1e-9", "1e-30", "1e-200"])
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda f, p: 1 - f.exp(-p),
+        lambda f, p: (1 + p) ** (p / (12 * p)) - 1,
+        lambda f, p: f.log(1 + p),
+        lambda f, p: f.exp(p) ** 12 - 1,
+        lambda f, p: f.log10(1 + p),
+        lambda f, p: abs(1 - f.sqrt(1 + p)),
+        lambda f, p: f.cos(1 - p) - f.cos(1 + p),
+        lambda f, p: f.log(f.exp(p) + p),
+    ],
+)
+def test_functions_of_a_parameter_lose_no_digits(limit, rate):
+    with mpmath.workdps(400):
+        optimum = Fraction(str(limit(mpmath, mpmath.mpf(rate))))
+    oracle.assert_holds(fo.solve(most_x(lambda m: m.x <= limit(pyo, m.p), p=float(rate))), optimum)
+
+
+@pytest.mark.parametrize("p", [2, 0.01, 1e-20, math.e])
+@pytest.mark.parametrize(
+    "nothing",
+    [
+        lambda p: pyo.sqrt(p) ** 2 - p,
+        lambda p: abs(-pyo.sqrt(p)) ** 2 - p,
+        lambda p: pyo.exp(p) - pyo.exp(p),
+        lambda p: pyo.exp(p) * pyo.exp(3 * p) - pyo.exp(2 * p) ** 2,
+        lambda p: pyo.log(pyo.exp(p)) - p,
+        lambda p: pyo.sin(p) ** 2 + pyo.cos(p) ** 2 - 1,
+        lambda p: pyo.exp(-1e30 * p),
+    ],
+)
+def test_identities_of_functions_leave_nothing(nothing, p):
+    oracle.assert_holds(fo.solve(most_x(lambda m: m.x <= nothing(m.p), p=p)), 0)
+
+
+@pytest.mark.parametrize("whole", [pyo.floor, pyo.ceil])
+@pytest.mark.parametrize("p", [2, 3, 5, 10])
+def test_a_whole_number_reached_through_functions_is_whole(whole, p):
+    oracle.assert_holds(fo.solve(most_x(lambda m: m.x <= whole(pyo.log(m.p**3) / pyo.log(m.p)), p=p)), 3)
 
 
 def test_an_irrational_function_of_a_parameter_is_rounded_and_has_no_exact_answer():

@@ -2,17 +2,18 @@
 
 A float or an int stays as it is until something is added to it or multiplies it, so plain data cost nothing. A float
 such as math.pi is only the nearest to some number. What is made from it remembers that, to first order, and a sum
-that cancels to within that rounding is 0.
+that cancels to within that rounding is 0. The value of a function such as exp is rounded too, but far more finely.
 """
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
-from flint import fmpq
+from flint import arb, ctx, fmpq
 
+from fluidopt import intervals
 from fluidopt.algebra import MAX_DEGREE, ZERO, Exact, NotRationalError, Ratio, rational
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas import ROUNDING_STEPS, SHORT_DIGITS, is_rounded, meant
@@ -23,8 +24,14 @@ _ROUNDING = ROUNDING_STEPS * sys.float_info.epsilon
 # More sources of rounding than this are merged into one.
 _MOST_SOURCES = 8
 # A long chain of products is cut to `_KEPT_BITS` whenever it passes `_MOST_BITS`, unless it must stay exact.
-_MOST_BITS, _KEPT_BITS = 4096, 256
+# Functions are worked out to as many, which is about as fine as a float can record an error.
+_MOST_BITS, _KEPT_BITS = 4096, 900
+_SHORT_BITS = 256
 _MOST_EXACT_BITS = 1_000_000
+# A result with an error below `_FINE` is given to `_FINAL_BITS`, so that two ways to one number end alike.
+_FINE, _FINAL_BITS = 2.0**-300, 216
+# A function's value that rounding leaves this near to 0, on either side, is 0, as the sine of math.pi is.
+_NEAR_ZERO = 1e-9
 
 
 class Rounded(NamedTuple):
@@ -52,20 +59,20 @@ def settled(number: Number) -> Number:
     """The number without its record of rounding, and 0 if rounding may be all that it is."""
     if type(number) is not Rounded:
         return number
-    return ZERO if number.is_doubtful and sum(map(abs, number.errors.values())) >= 1 else number.value
+    return ZERO if _doubt(number) >= 1 else number.value
 
 
 def exact(number: Number) -> Exact:
     """Infinity and NaN stay floats."""
-    return settled(_operand(number))
+    number = _operand(number)
+    if type(number) is Rounded and 0 < (doubt := _doubt(number)) < _FINE:
+        return _tidied(number.value, doubt)
+    return settled(number)
 
 
 def inexact_share(number: Number) -> float:
     """The size of the rounded terms that a number is made of, relative to the number."""
-    number = _operand(number)
-    if type(number) is not Rounded or not number.is_doubtful:
-        return 0.0
-    return sum(map(abs, number.errors.values())) / _ROUNDING
+    return _doubt(_operand(number)) / _ROUNDING
 
 
 def is_finite(number: Number) -> bool:
@@ -86,6 +93,31 @@ def is_below(a: Number, b: Number) -> bool:
     if type(a) is float or type(b) is float:
         return _sign_or_self(a) < _sign_or_self(b)
     return bool(a < b)
+
+
+def function_value(name: str, arguments: Sequence[Number]) -> Number | None:
+    """Of constants. None unless the arguments are finite, and the value is real and within the range of floats."""
+    operands = [_operand(argument) for argument in arguments]
+    if any(type(operand) is float for operand in operands):
+        return None
+    if name == "abs":
+        return negative(operands[0]) if is_below(operands[0], 0) else operands[0]
+    if name in ("min", "max"):
+        return (min if name == "min" else max)(operands, key=settled)
+    with ctx.workprec(_KEPT_BITS):
+        try:
+            found = intervals.apply(name, [_ball(operand) for operand in operands])
+        except intervals.NotRealError:
+            return None
+        if not found.is_finite():
+            return None
+        if found.contains(0):
+            return ZERO if found.rad() < _NEAR_ZERO else None
+        if not sys.float_info.min < abs(float(found)) < math.inf:
+            return None
+        value, error = found.mid().fmpq(), float(found.rad() / abs(found.mid()))
+    # The same value has the same error, wherever it is met.
+    return Rounded(value, {(int(value.p), int(value.q)): error}, True) if error else value
 
 
 class Arithmetic:
@@ -117,7 +149,7 @@ class Arithmetic:
             return a if b > 0 else negative(a)
         if type(a) in _NATIVE and a in (1, -1):
             return b if a > 0 else negative(b)
-        if type(a) is int and type(b) is int and max(a.bit_length(), b.bit_length()) < _KEPT_BITS:
+        if type(a) is int and type(b) is int and max(a.bit_length(), b.bit_length()) < _SHORT_BITS:
             return a * b
         a, b = _operand(a), _operand(b)
         if type(a) is fmpq and type(b) is fmpq:
@@ -134,7 +166,7 @@ class Arithmetic:
     def scaler(self, factor: Number) -> Callable[[Number], Number]:
         """A function that multiplies coefficients by this factor, and puts off the exact work where it can."""
         value = exact(factor)
-        if self.stays_exact or type(value) is not fmpq or not value or value.height_bits() > _KEPT_BITS:
+        if self.stays_exact or type(value) is not fmpq or not value or value.height_bits() > _SHORT_BITS:
             return partial(self.times, factor)
         size, is_sure = float(value), inexact_share(factor) <= 1
 
@@ -203,6 +235,27 @@ def _of_float(number: float) -> Number:
         return rational(value)
     # A computed float may look simple by chance, so beside a doubtful one its rounding counts too.
     return Rounded(rational(value), {abs(number): _ROUNDING}, is_rounded(number))
+
+
+def _doubt(number: Number) -> float:
+    """How far rounding may have moved an operand, relatively."""
+    return sum(map(abs, number.errors.values())) if type(number) is Rounded and number.is_doubtful else 0.0
+
+
+def _ball(number: Number) -> intervals.Ball:
+    value = arb(settled(number))
+    return value * arb(1, doubt) if 0 < (doubt := _doubt(number)) < 1 else value
+
+
+def _tidied(value: Exact, doubt: float) -> Exact:
+    """The simple number that it cannot be told from, as sqrt(2)**2 is 2; or else its leading bits."""
+    with ctx.workprec(_FINAL_BITS):
+        leading = arb(value).mid()
+    if sys.float_info.min < abs(near := float(leading)) < math.inf:
+        simple = rational(meant(near))
+        if abs(_share(value - simple, value)) <= doubt:
+            return simple
+    return leading.fmpq()
 
 
 def _value(number: Number) -> Exact:

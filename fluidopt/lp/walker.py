@@ -21,7 +21,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialT
 
 from fluidopt.algebra import Exact, Extension, NotRationalError, Ratio, fraction, rational
 from fluidopt.formulas import meant
-from fluidopt.lp.arithmetic import Arithmetic, Number, exact, is_below, is_finite, negative, settled
+from fluidopt.lp.arithmetic import Arithmetic, Number, exact, function_value, is_below, is_finite, negative, settled
 
 CONSTANT = -1
 # Coefficients by column, and the constant under `CONSTANT`.
@@ -30,6 +30,11 @@ Terms: TypeAlias = dict[int, Number]
 _FEW_TERMS = 2
 _SHORT_SUM = 32
 _FUNCTIONS = (nodes.PowExpression, nodes.UnaryFunctionExpression, MinExpression, MaxExpression)
+# Those that `function_value` knows. Pyomo's others, floor and ceil, are exact on fractions.
+_WORKED_OUT = frozenset(
+    ["**", "abs", "min", "max", "sqrt", "exp", "log", "log10"]
+    + [name for plain in ("sin", "cos", "tan") for name in (plain, f"a{plain}", f"{plain}h", f"a{plain}h")]
+)
 _SIMPLE = (float, int, fmpq)
 _RANKS = itertools.count()
 
@@ -210,9 +215,14 @@ class Walker:
             if type(exponent) is fmpq and exponent.q == 1:
                 if (power := self.arithmetic.power(self._constant(values[0]), int(exponent.p))) is not None:
                     return power
-        if self._functions and isinstance(node, _FUNCTIONS):
+        if isinstance(node, _FUNCTIONS):
             name = "**" if isinstance(node, nodes.PowExpression) else node.getname()
-            return self._functions(name, [exact(self._constant(value)) for value in values])
+            constants = [self._constant(value) for value in values]
+            if self._functions:
+                return self._functions(name, [exact(constant) for constant in constants])
+            if name in _WORKED_OUT and not self.arithmetic.stays_exact:
+                if (found := function_value(name, constants)) is not None:
+                    return found
         return self._function(node, self._arguments(node, values))
 
     def _sum(self, values: list[_Value]) -> _Value:
