@@ -13,7 +13,15 @@ from scipy import sparse
 
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TOLERANCE, TURNS_ON_ROUNDING, is_accurate, plain_conflict, polish
+from fluidopt.lp.certificate import (
+    ROUNDING,
+    TOLERANCE,
+    TURNS_ON_ROUNDING,
+    is_accurate,
+    plain_conflict,
+    polish,
+    roundings,
+)
 from fluidopt.lp.highs import Highs, Vertex
 from fluidopt.lp.precise import Precise
 from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
@@ -79,8 +87,18 @@ class _Attempt:
             return None if weights is None else plain_conflict(program, weights / unit[n:])
         if quick and (plain := polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, True)):
             return plain
-        self.basis, floors = _basis_of(program, vertex), list[Precise]()
-        for precise in refined(program, self.basis, unit, dual_unit, self.matrix, self.options):
+        return self._refine(program, _basis_of(program, vertex), unit, dual_unit, quick)
+
+    @np.errstate(all="ignore")
+    def insist(self, program: Program, quick: bool) -> Outcome | None:
+        """For a program that has an optimum: go on from where HiGHS stops, even if it finds none."""
+        vertex, unit, dual_unit = self._propose(program)
+        start = None if vertex else self.highs.last_basis()
+        return None if start is None else self._refine(program, start, unit, dual_unit, quick)
+
+    def _refine(self, program: Program, start: Basis, unit: Floats, dual_unit: Floats, quick: bool) -> Outcome | None:
+        self.basis, floors = start, list[Precise]()
+        for precise in refined(program, start, unit, dual_unit, self.matrix, self.options):
             self.basis = precise.basis
             if precise.is_optimal:
                 return _settled(precise, unit, quick, floors)
@@ -197,8 +215,10 @@ class Solver:
         return None if close.any() else near
 
     def _patiently(self, program: Program, quick: bool) -> Outcome:
+        if self._first.basis is None and (outcome := self._first.insist(program, quick)):
+            return outcome
         start = self._first.basis
-        for way in _FALLBACKS if self._matrix.entries.nnz > _SMALL or start is None else ():
+        for way in _FALLBACKS:
             with np.errstate(all="ignore"):
                 attempt = _Attempt(self._matrix, *way)
             if outcome := attempt.solve(program, quick):
@@ -225,6 +245,17 @@ def _signed_optimum(program: Program, quick: bool) -> Solution:
     return solver.optimum(program) if quick and 0 < abs(solution.value) <= solution.check.error else solution
 
 
+def _play(program: Program, solution: Solution) -> float:
+    """The most that the rounded numbers of a program could move its optimum, to first order."""
+    matrix, n = program.matrix, program.columns
+    levels, duals, terms = np.abs(solution.levels), np.abs(solution.duals), matrix.terms
+    of_bounds, of_terms = map(roundings, matrix.lengths)
+    inexact = terms.numbers.inexact * np.sqrt(of_terms) * levels[terms.source] @ duals[n:][terms.line]
+    inexact += matrix.meanings.doubled(program.cost).inexact @ levels[:n]
+    inexact += matrix.meanings.doubled(levels * (duals > 0)).inexact * of_bounds @ duals
+    return float(ROUNDING * inexact)
+
+
 def _conflict(program: Program, unit: Floats, quick: bool) -> Infeasible | None:
     """Relax every row by t units and minimise t. A basic dual then picks an irreducible set of rows."""
     n = program.columns
@@ -242,7 +273,7 @@ def _conflict(program: Program, unit: Floats, quick: bool) -> Infeasible | None:
         np.concatenate([program.upper[:n], [np.inf], np.full(len(low), np.inf), upper[high]]),
     )
     solution = _signed_optimum(relaxed, quick)
-    if not solution.value:
+    if solution.value <= _play(relaxed, solution):
         return None
     by_row = np.bincount(rows, solution.duals[n + 1 :], program.matrix.rows)
     return Infeasible(np.concatenate([solution.duals[:n], by_row]))
@@ -259,6 +290,4 @@ def _ray(program: Program, unit: Floats, quick: bool) -> Unbounded | None:
         constant=0.0,
     )
     solution = _signed_optimum(cone, quick)
-    # The direction gains just when the box holds it back.
-    held_back = (solution.duals != 0) & (solution.levels != 0)
-    return Unbounded(solution.levels[:n]) if held_back.any() else None
+    return Unbounded(solution.levels[:n]) if -cone.sign * solution.value > _play(cone, solution) else None
