@@ -136,6 +136,38 @@ def test_transport_between_two_normalised_bell_curves(centres):
         assert result.resources.holds_from.notna().all()
 
 
+@pytest.mark.parametrize(("size", "variance"), [(30, 0.004), (40, 0.003)])
+def test_transport_whose_tails_are_far_below_the_rounding_of_its_peaks(size, variance):
+    places = np.linspace(0, 1, size)
+    bells = np.exp(-((places - 0.3) ** 2) / variance), np.exp(-((places - 0.6) ** 2) / variance / 2)
+    demand, supply = (bell / bell.sum() for bell in bells)
+    model = fo.StaticPlanning(clients=demand, servers=supply, payoff=-abs(places[:, None] - places), unmatched="forbid")
+    result = fo.solve(model, ranges=False)
+    assert result.value == pytest.approx(-abs(np.cumsum(demand - supply)).sum() / (size - 1), rel=1e-9)
+    assert result.flows.flow.sum() == pytest.approx(1)
+
+
+def test_relative_values_that_may_all_rise_together_are_no_ray():
+    """The dual LP of admission control. Its chances sum to 1 only by rounding."""
+    size, (first, second, service) = 60, (rate / 1.7 for rate in (0.3, 0.4, 1))
+    model = pyo.ConcreteModel()
+    model.h, model.gain = pyo.Var(range(size)), pyo.Var()
+
+    def bellman(m, state, admits):
+        up, down = m.h[min(state + 1, size - 1)], m.h[max(state - 1, 0)]
+        later = first * up + second * (up if admits else m.h[state]) + service * down
+        return m.gain + m.h[state] <= 0.1 * state + 5 * second * (1 - admits) + later
+
+    def average_cost(threshold):
+        states = np.arange(size)
+        law = np.cumprod([1, *(0.3 + 0.4 * (states[:-1] < threshold))])
+        return law @ (0.1 * states + 5 * second * (states >= threshold)) / law.sum()
+
+    model.bellman = pyo.Constraint(range(size), (0, 1), rule=bellman)
+    model.best = pyo.Objective(expr=model.gain, sense=pyo.maximize)
+    assert fo.solve(model, ranges=False).value == pytest.approx(min(map(average_cost, range(size))), rel=1e-9)
+
+
 def test_columns_that_have_nothing_to_do_with_a_row_give_it_no_more_play():
     rows = [(-INF, [1, 1] + [0] * 3000, 1234567890123.45), (1234567890123.44, [0, 1] + [0] * 3000, INF)]
     model = in_pyomo([-1, 0] + [1] * 3000, rows, [(0, INF)] * 3002)

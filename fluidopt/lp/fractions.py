@@ -17,20 +17,23 @@ from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.progress import report
 
 MOST_SECONDS = 60.0
+# For one of the many solves of an inner loop.
+MOST_SECONDS_IF_QUICK = 5.0
 
 
 class InFractions:
     """One program, and the time that it may take. `unit` scales its entries."""
 
-    def __init__(self, program: Program, unit: Floats) -> None:
+    def __init__(self, program: Program, unit: Floats, quick: bool) -> None:
         self._program, self._unit, self._exact = program, unit, ExactProgram.of(program)
-        self._deadline = time.monotonic() + MOST_SECONDS
+        self._seconds = MOST_SECONDS_IF_QUICK if quick else MOST_SECONDS
+        self._deadline = time.monotonic() + self._seconds
 
     def _tick(self) -> None:
         report("going on in fractions")
         if time.monotonic() > self._deadline:
             raise UndecidedError(
-                f"floating point cannot settle this model, and fractions did not within {MOST_SECONDS:g} seconds. "
+                f"floating point cannot settle this model, and fractions did not within {self._seconds:g} seconds. "
                 "Look for numbers that differ by many orders of magnitude within one table"
             )
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Ints, Sparse
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE
+from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, TURNS_ON_ROUNDING
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
 from fluidopt.progress import report
@@ -108,7 +108,10 @@ class Sensitivity:
                     continue
                 outcome = self.extreme(limit, way)
                 ends[limit] = self.prices_in(outcome)[limit] if isinstance(outcome, Solution) else -way * np.inf
-        return snapped(low, prices), snapped(high, prices)
+        low, high = snapped(low, prices), snapped(high, prices)
+        if not ((low <= prices) & (prices <= high)).all():
+            raise UndecidedError(TURNS_ON_ROUNDING)
+        return low, high
 
     def spans(self) -> tuple[Floats, Floats]:
         """For each limit, the bounds between which its reported price stays optimal, all else fixed.

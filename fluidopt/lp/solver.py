@@ -133,7 +133,7 @@ def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) 
     if is_clear and (quick or is_accurate(check)):
         return solution
     try:
-        outcome = _in_fractions(program, unit, vertex.basis)
+        outcome = _in_fractions(program, unit, vertex.basis, quick)
         return _expected(outcome) if vertex.has_ties else outcome
     except UndecidedError:
         if is_clear:
@@ -141,10 +141,10 @@ def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) 
         raise
 
 
-def _in_fractions(program: Program, unit: Floats, start: Basis | None) -> Outcome:
+def _in_fractions(program: Program, unit: Floats, start: Basis | None, quick: bool = False) -> Outcome:
     from fluidopt.lp.fractions import InFractions
 
-    return InFractions(program, unit).solve(start)
+    return InFractions(program, unit, quick).solve(start)
 
 
 class Solver:
@@ -168,13 +168,11 @@ class Solver:
             return _in_fractions(program, self.units(program), None)
         if outcome := self._at_once(program, quick):
             return outcome
-        unit = self.units(program)
-        if not (np.isfinite(unit) & (unit > 0)).all():
+        try:
+            outcome = _no_optimum(program, self.units(program), quick)
+        except UndecidedError:
             return self._patiently(program, quick)
-        # Each verdict rests on the certified optimum of another LP, never on a status from HiGHS.
-        if outcome := _conflict(program, unit, quick) or _ray(program, unit, quick):
-            return outcome
-        return _expected(self._patiently(program, quick))
+        return outcome or _expected(self._patiently(program, quick))
 
     def optimum(self, program: Program, quick: bool = False) -> Solution:
         """For a program that is known to have an optimum."""
@@ -214,17 +212,29 @@ class Solver:
         close = (far_below & (near.levels < program.lower / 2)) | (far_above & (near.levels > program.upper / 2))
         return None if close.any() else near
 
-    def _patiently(self, program: Program, quick: bool) -> Outcome:
+    def in_floats(self, program: Program, quick: bool) -> Solution:
+        """Like `optimum`, but fractions only confirm a basis, and do not search for one."""
+        outcome = self._at_once(program, quick) or self._in_other_ways(program, quick)[0]
+        if outcome is None:
+            raise UndecidedError("HiGHS found no basis")
+        return _expected(outcome)
+
+    def _in_other_ways(self, program: Program, quick: bool) -> tuple[Outcome | None, Basis | None]:
+        """Also gives the first basis that any way reached."""
         if self._first.basis is None and (outcome := self._first.insist(program, quick)):
-            return outcome
+            return outcome, None
         start = self._first.basis
         for way in _FALLBACKS:
             with np.errstate(all="ignore"):
                 attempt = _Attempt(self._matrix, *way)
             if outcome := attempt.solve(program, quick):
-                return outcome
+                return outcome, None
             start = start or attempt.basis
-        return _in_fractions(program, self.units(program), start or self._first.highs.last_basis())
+        return None, start or self._first.highs.last_basis()
+
+    def _patiently(self, program: Program, quick: bool) -> Outcome:
+        outcome, start = self._in_other_ways(program, quick)
+        return outcome or _in_fractions(program, self.units(program), start, quick)
 
 
 def _expected(outcome: Outcome) -> Solution:
@@ -238,11 +248,18 @@ def solve(program: Program) -> Outcome:
     return Solver(program.matrix).solve(program)
 
 
+def _no_optimum(program: Program, unit: Floats, quick: bool) -> Infeasible | Unbounded | None:
+    """Each verdict rests on the certified optimum of another LP, never on a status from HiGHS."""
+    if not (np.isfinite(unit) & (unit > 0)).all():
+        raise UndecidedError("its numbers have no common scale")
+    return _conflict(program, unit, quick) or _ray(program, unit, quick)
+
+
 def _signed_optimum(program: Program, quick: bool) -> Solution:
     """An optimum whose value is 0 only if the exact one is, or is tied with it."""
     solver = Solver(program.matrix)
-    solution = solver.optimum(program, quick)
-    return solver.optimum(program) if quick and 0 < abs(solution.value) <= solution.check.error else solution
+    solution = solver.in_floats(program, quick)
+    return solver.in_floats(program, False) if quick and 0 < abs(solution.value) <= solution.check.error else solution
 
 
 def _play(program: Program, solution: Solution) -> float:

@@ -21,6 +21,8 @@ from fluidopt.wording import apart, counted, figure, listed, shown
 if TYPE_CHECKING:
     import pandas as pd
 
+# So much of the largest load counts towards the size of any other.
+LEFT_OVER = 1e-4
 NOT_UNIQUE = "* Not unique: one more unit gains the low end of the range, one less loses the high end."
 # Numbers that were tied but for rounding may move the exact value by this share.
 _TIED = 1e-12
@@ -128,7 +130,8 @@ class PriceSheet(Part):
     def load_faults(self, loads: list[float]) -> Iterator[str]:
         """`loads` is what the result's flows take of each resource. A full one shows its capacity as its use."""
         for name, use, load in zip(self.labels.names, self.use.tolist(), loads):  # noqa: B905
-            if use != load and differ(use, load, 2 * use):
+            # The rounding of shares that fill all the resources may be left over at the smallest.
+            if use != load and differ(use, load, 2 * use) and differ(use, load, LEFT_OVER * max(loads)):
                 yield "the {} {} has a use of {}, and the flows take {}".format(
                     self.labels.noun, shown(name), *apart(use, load)
                 )
