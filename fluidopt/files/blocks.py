@@ -56,7 +56,7 @@ class BlockReader:
         self._text, self._dialect = found if isinstance(found, str) else "", dialect
         self._request = Request(name, Quantity("a number", (), least=-LARGEST), {}, note)
         self._end = self._cut(0, max(_FIRST_BLOCK, 20 * self._text.find("\n")))
-        self.head = text_grid(self._text[: self._end], name, dialect.delimiter) if isinstance(found, str) else found[0]
+        self.head = text_grid(found, name, dialect.delimiter, end=self._end) if isinstance(found, str) else found[0]
         if not self.head.rows:
             raise InputError(f"{self.head.name}: the table is empty")
 

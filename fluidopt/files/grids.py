@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from pydantic import Field
 
 from fluidopt.errors import InputError
 from fluidopt.files.cells import is_blank, looks_numeric
-from fluidopt.files.text import decode, read_bytes
+from fluidopt.files.text import decoded, read_bytes
 from fluidopt.labels import Labels
 from fluidopt.records import Record
 
@@ -36,6 +36,23 @@ class Dialect(Record):
 
 
 @dataclass(frozen=True)
+class Origin:
+    """How a grid was read. What its format does not have is None."""
+
+    # "text", "gzipped text", "xlsx", "xlsb", "xls", "ods" or "parquet"; None for a grid that came from no file.
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+
+
+class Text(str):
+    """A file's text, which remembers how it was read."""
+
+    origin = Origin("text")
+
+
+@dataclass(frozen=True)
 class Grid:
     """The rows that are not empty. A cell is text, or a workbook's number or date; a blank is ""."""
 
@@ -44,6 +61,7 @@ class Grid:
     lines: list[int]
     # "" for a workbook.
     delimiter: str
+    origin: Origin = Origin()
 
     def place(self, row: int) -> str:
         return f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
@@ -68,9 +86,9 @@ def label_text(cell: Any) -> str:
     return str(cell).removesuffix(" 00:00:00").strip()
 
 
-def _grid(name: str, numbered: Iterator[tuple[int, list[Any]]], delimiter: str) -> Grid:
+def _grid(name: str, numbered: Iterator[tuple[int, list[Any]]], origin: Origin) -> Grid:
     kept = [(line, row) for line, row in numbered if not all(map(is_blank, row))]
-    return Grid(name, [row for _, row in kept], [line for line, _ in kept], delimiter)
+    return Grid(name, [row for _, row in kept], [line for line, _ in kept], origin.separator or "", origin)
 
 
 def _split(text: str, delimiter: str, name: str, strict: bool, before: int = 0) -> Iterator[tuple[int, list[str]]]:
@@ -110,7 +128,7 @@ def _sniff(text: str) -> str:
 
 def contents(
     path: Path, name: str, dialect: Dialect, note: Callable[[str], None], labels: Collection[str] = ()
-) -> str | list[Grid]:
+) -> Text | list[Grid]:
     """A text file's text, or a workbook's sheets."""
     data = read_bytes(path, name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -119,15 +137,19 @@ def contents(
         return workbook_grids(data, name, None if dialect.sheet is None else str(dialect.sheet))
     if dialect.sheet is not None:
         raise InputError(f"{name}: a sheet is named, but the file is not a workbook")
-    return decode(data, name, note, dialect.encoding, labels)
+    characters, encoding = decoded(data, name, note, dialect.encoding, labels)
+    text = Text(characters)
+    text.origin = Origin("text", encoding)
+    return text
 
 
-def text_grid(text: str, name: str, delimiter: str | None, before: int = 0) -> Grid:
-    """`before` lines of the file come before this text."""
+def text_grid(text: str, name: str, delimiter: str | None, before: int = 0, end: int | None = None) -> Grid:
+    """The grid of the text up to `end`. `before` lines of the file come before it."""
+    origin, text = text.origin if isinstance(text, Text) else Origin("text"), text[:end]
     if stated := re.match(r'"?sep=(.)"?[;,\t]*\n', text):
         text, delimiter = text[stated.end() - 1 :], delimiter or stated[1]
     delimiter = delimiter or _sniff(text)
-    return _grid(name, _split(text, delimiter, name, True, before), delimiter)
+    return _grid(name, _split(text, delimiter, name, True, before), replace(origin, separator=delimiter))
 
 
 def workbook_grids(data: bytes, name: str, sheet: str | None) -> list[Grid]:
@@ -148,7 +170,10 @@ def workbook_grids(data: bytes, name: str, sheet: str | None) -> list[Grid]:
     if sheet is not None:
         sheets = [values.worksheets[Labels("sheet", [w.title for w in values.worksheets]).position(sheet, name)]]
     places = [f"{name}, sheet {page.title}" for page in sheets]
-    grids = [_grid(at, _sheet_rows(page, sources[page.title], at), "") for page, at in zip(sheets, places, strict=True)]
+    grids = [
+        _grid(at, _sheet_rows(page, sources[page.title], at), Origin("xlsx", sheet=page.title))
+        for page, at in zip(sheets, places, strict=True)
+    ]
     return [grid for grid in grids if grid.rows] or grids[:1]
 
 

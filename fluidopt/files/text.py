@@ -57,7 +57,13 @@ def read_bytes(path: Path, name: str) -> bytes:
 def decode(
     data: bytes, name: str, note: Callable[[str], None], encoding: str | None = None, labels: Collection[str] = ()
 ) -> str:
-    """The text with `\\n` line ends. A code page is told by which one spells the known `labels`."""
+    return decoded(data, name, note, encoding, labels)[0]
+
+
+def decoded(
+    data: bytes, name: str, note: Callable[[str], None], encoding: str | None = None, labels: Collection[str] = ()
+) -> tuple[str, str]:
+    """The text with `\\n` line ends, and its encoding. A code page is told by which one spells the known `labels`."""
     encoding = encoding or next((codec for mark, codec in _MARKS if data.startswith(mark)), None) or _wide(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -66,11 +72,13 @@ def decode(
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{name}: the file is not valid {encoding}: {error}") from None
-        text = _legacy(data, name, note, labels)
+        text, encoding = _legacy(data, name, note, labels)
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name}: the file is not text. Save it as CSV or as an .xlsx workbook")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding or "utf-8"
 
 
 def _wide(data: bytes) -> str | None:
@@ -81,7 +89,7 @@ def _wide(data: bytes) -> str | None:
     return None
 
 
-def _legacy(data: bytes, name: str, note: Callable[[str], None], labels: Collection[str]) -> str:
+def _legacy(data: bytes, name: str, note: Callable[[str], None], labels: Collection[str]) -> tuple[str, str]:
     wanted = [folded(label) for label in labels if not label.isascii()][:200]
     best: tuple[int, str, str] | None = None
     for page in _CODE_PAGES:
@@ -97,4 +105,4 @@ def _legacy(data: bytes, name: str, note: Callable[[str], None], labels: Collect
     assert best is not None  # the last pages decode any bytes
     if not best[0]:
         note(f"{name} is not UTF-8, so it was read as {best[1]}; if names look wrong, save it as UTF-8")
-    return best[2]
+    return best[2], best[1]
