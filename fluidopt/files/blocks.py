@@ -12,11 +12,12 @@ import numpy as np
 
 from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.files.cells import Numbers, is_blank
-from fluidopt.files.grids import Dialect, Grid, contents, label_text, text_grid
+from fluidopt.files.grids import Dialect, contents, text_grid
 from fluidopt.files.scanner import scan
 from fluidopt.progress import report
 from fluidopt.systems.data import LARGEST, Quantity
+from fluidopt.systems.sheets.cells import Numbers, is_blank
+from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.tables import Request
 from fluidopt.wording import listed
 

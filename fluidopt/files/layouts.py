@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.files.cells import is_blank, looks_numeric
-from fluidopt.files.grids import Dialect, Grid, label_text
+from fluidopt.files.grids import Dialect
 from fluidopt.files.periods import period_columns
 from fluidopt.labels import Labels, folded
+from fluidopt.systems.sheets.cells import is_blank, looks_numeric
+from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.wording import listed, shown
 
 _ROLES = {

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fluidopt.arrays import Ints
 from fluidopt.errors import InputError
-from fluidopt.files.grids import label_text
 from fluidopt.labels import folded
+from fluidopt.systems.sheets.grid import label_text
 from fluidopt.wording import shown
 
 _DAYS = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")

@@ -6,16 +6,17 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, TypeVar
 
 from fluidopt.errors import InputError
-from fluidopt.files.cells import Numbers
-from fluidopt.files.grids import Dialect, Grid, contents, text_grid
-from fluidopt.files.lists import read_columns, read_keyed, read_records, read_vector
-from fluidopt.files.matrices import read_pairs
-from fluidopt.files.sheet import Sheet
+from fluidopt.files.grids import Dialect, contents, text_grid
 from fluidopt.files.text import read_bytes
 from fluidopt.labels import Labels
 from fluidopt.records import read_record
 from fluidopt.systems.data import PAYOFF, Pairs, Vector, exactly
 from fluidopt.systems.numbers import read_number
+from fluidopt.systems.sheets.cells import Numbers
+from fluidopt.systems.sheets.grid import Grid
+from fluidopt.systems.sheets.lists import read_columns, read_keyed, read_records, read_vector
+from fluidopt.systems.sheets.matrices import read_pairs
+from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import Columns, Request, Table
 from fluidopt.wording import listed
 

@@ -12,11 +12,11 @@ import pandas as pd
 from fluidopt.arrays import Floats
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.blocks import Block, BlockReader, Wanted
-from fluidopt.files.grids import label_text
 from fluidopt.files.layouts import Layout, TableOptions, find_body, layout_of
 from fluidopt.files.periods import ages_of
 from fluidopt.files.text import path_text
 from fluidopt.labels import folded
+from fluidopt.systems.sheets.grid import label_text
 from fluidopt.systems.trajectories import MOST_AGES, MOST_CELLS, Records, Trajectories, checked
 from fluidopt.wording import shown
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.files.cells import Numbers, is_blank, looks_numeric
-from fluidopt.files.grids import Grid, label_text
 from fluidopt.labels import Labels, folded
 from fluidopt.systems.data import as_cells
+from fluidopt.systems.sheets.cells import Numbers, is_blank, looks_numeric
+from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.tables import Request
 from fluidopt.wording import listed, shown
 

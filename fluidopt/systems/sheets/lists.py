@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.files.cells import is_blank, looks_numeric, meant_as_number
-from fluidopt.files.grids import Grid
-from fluidopt.files.sheet import Sheet
 from fluidopt.labels import Labels, folded
 from fluidopt.systems.data import Vector
+from fluidopt.systems.sheets.cells import is_blank, looks_numeric, meant_as_number
+from fluidopt.systems.sheets.grid import Grid
+from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import Columns, names_axis
 from fluidopt.wording import listed, shown
 

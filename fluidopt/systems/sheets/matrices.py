@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.files.cells import is_blank, looks_numeric
-from fluidopt.files.sheet import Sheet
 from fluidopt.labels import Labels
 from fluidopt.systems.data import Pairs
+from fluidopt.systems.sheets.cells import is_blank, looks_numeric
+from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import collect_pairs, coverage, kept_pairs, locate, names_axis
 from fluidopt.wording import listed, unknown
 

@@ -1,0 +1,53 @@
+"""A table as rows of cells, before any of them is given a meaning."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from fluidopt.systems.sheets.cells import is_blank
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a grid was read. What its format does not have is None."""
+
+    # "text", "gzipped text", "xlsx", "xlsb", "xls", "ods" or "parquet"; None for a grid that came from no file.
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty. A cell is text, or a workbook's number or date; a blank is ""."""
+
+    name: str
+    rows: list[list[Any]]
+    lines: list[int]
+    # "" for a workbook.
+    delimiter: str
+    origin: Origin = Origin()
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+
+    def cell(self, row: int, column: int) -> Any:
+        return self.rows[row][column] if column < len(self.rows[row]) else ""
+
+    def filled(self, row: int) -> list[int]:
+        return [column for column, cell in enumerate(self.rows[row]) if not is_blank(cell)]
+
+    def cells(self) -> Iterator[Any]:
+        return itertools.chain.from_iterable(self.rows)
+
+    def follows_gap(self, row: int) -> bool:
+        return row > 0 and self.lines[row] > self.lines[row - 1] + 1
+
+
+def label_text(cell: Any) -> str:
+    """Labels stay text; a workbook's 7.0 is the label 7."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell).removesuffix(" 00:00:00").strip()
