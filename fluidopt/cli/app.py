@@ -1,16 +1,58 @@
 """The `fluidopt` command."""
 
-import io
-import os
 import sys
+import traceback
+from collections.abc import Callable
 from contextvars import copy_context
+from functools import wraps
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fluidopt.cli import files, graph, proofs, region, simulate, solve, sweep, trajectories
-from fluidopt.errors import FluidoptError, UndecidedError
+from fluidopt.cli import files, graph, proofs, region, simulate, solve, streams, sweep, trajectories
+from fluidopt.errors import FluidoptError, InputError, UndecidedError
 from fluidopt.wording import printable
+
+_REFUTED = 1
+_INTERNAL_ERROR = 70
+# What a shell shows for a program that a closed pipe has ended.
+_CLOSED_PIPE = 141
+
+
+def _explained(error: BaseException) -> tuple[str, int]:
+    """The message and the exit status."""
+    if isinstance(error, FluidoptError):
+        return str(error), error.exit_status
+    if isinstance(error, MemoryError):
+        return "the model does not fit in memory", UndecidedError.exit_status
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'the operating system'}: {error.strerror}", InputError.exit_status
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{'/'.join(Path(frame.filename).parts[-2:])}, line {frame.lineno}"
+    return f"an internal error ({type(error).__name__}: {error}) in {place}", _INTERNAL_ERROR
+
+
+def _complain(message: str) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr)
+
+
+def _reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """Left to typer or to Python, an error would exit with 1, which means refuted."""
+
+    @wraps(command)
+    def run(**arguments: object) -> None:
+        try:
+            command(**arguments)
+        except (typer.Exit, KeyboardInterrupt):
+            raise
+        except BaseException as error:  # a panic in a library written in Rust is no Exception
+            message, status = _explained(error)
+            _complain(message)
+            raise typer.Exit(status) from None
+
+    return run
+
 
 app = typer.Typer(
     add_completion=False,
@@ -32,7 +74,7 @@ for command in (
     files.export,
     files.init,
 ):
-    app.command()(command)
+    app.command()(_reporting(command))
 
 
 def _version(wanted: bool) -> None:
@@ -51,15 +93,16 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-    try:
-        copy_context().run(app, arguments, prog_name="fluidopt")
-    except FluidoptError as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
-        sys.exit(error.exit_status)
-    except MemoryError:
-        print("error: the model does not fit in memory", file=sys.stderr)
-        sys.exit(UndecidedError.exit_status)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    status: int | str | None = 0
+    with streams.guarded() as output:
+        try:
+            copy_context().run(app, arguments, prog_name="fluidopt")
+        except SystemExit as stop:
+            status = stop.code
+        sys.stdout.flush()
+        if isinstance(output.failure, BrokenPipeError):
+            status = _CLOSED_PIPE if status == _REFUTED else status
+        elif output.failure is not None:
+            _complain(f"standard output cannot be written: {output.failure.strerror}")
+            status = InputError.exit_status
+    sys.exit(status)
