@@ -186,6 +186,19 @@ def test_dask_with_a_worker_killed(slow_answers):
     assert found.to_dict() == slow_answers
 
 
+def test_a_dask_client_is_used_and_left_open():
+    from distributed import Client, LocalCluster
+
+    model, over = example("asymmetric"), {"a": [0.1, 0.2, 0.3, 0.4]}
+    settings = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(**settings, protocol="tcp", processes=False, scheduler_kwargs={"dashboard": False})
+    with cluster, Client(cluster, set_as_default=False) as client:
+        assert fo.sweep(model, over, executor=client).table["value"].tolist() == pytest.approx([0.2, 0.4, 0.6, 0.8])
+        assert cluster.scheduler.n_tasks and client.submit(abs, -1).result() == 1
+    with pytest.raises(fo.InputError, match="client is closed"):
+        fo.sweep(model, over, executor=client)
+
+
 def test_a_closed_executor_stops_the_sweep():
     pool = ThreadPoolExecutor(1)
     pool.shutdown()

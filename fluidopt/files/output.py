@@ -24,11 +24,26 @@ def target(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
         raise InputError(f"{file}: the folder {file.parent} does not exist")
     if os.path.isdir(file):
         raise InputError(f"{file}: this is a folder; expected a file")
+    if not os.path.lexists(file) and not os.access(file.parent, os.W_OK):
+        raise InputError(f"{file}: cannot be written: the folder {file.parent} is read-only")
     return file
 
 
+def unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written: {error.strerror or error}")
+
+
 def write_bytes(path: Path, data: bytes) -> None:
-    final = Path(os.path.realpath(path))
+    try:
+        if path.exists() and not path.is_file():  # a device or a named pipe is written to, never replaced
+            path.write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def _replace(final: Path, data: bytes) -> None:
     draft = final.with_name(f".fluidopt-{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
@@ -38,8 +53,6 @@ def write_bytes(path: Path, data: bytes) -> None:
         if final.exists():
             shutil.copymode(final, draft)
         draft.replace(final)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:
         if os.path.lexists(draft):
             draft.unlink()

@@ -51,7 +51,7 @@ def sweep(
         over: for each parameter or option, its values or a text such as `"0.1:0.9:17"`.
         scenarios: a file, a data frame or a mapping, with a row of parameters for each scenario.
         out: where to save the sweep. Points are then kept as they finish, and the same call resumes, unless `restart`.
-        jobs, executor, scheduler: local processes, a `concurrent.futures` executor, or a Dask scheduler's address.
+        jobs, executor, scheduler: local processes; a `concurrent.futures` executor or a Dask client; a Dask address.
         options: the other arguments of `solve`, or of `simulate`.
     """
     if not isinstance(model, System):
@@ -60,12 +60,12 @@ def sweep(
     if scheduler is not None and (executor is not None or place.jobs > 1):
         raise InputError("scheduler: its cluster sets the number of workers, so give neither jobs nor an executor")
     if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor: found {shown(executor)}; expected a concurrent.futures executor")
+        raise InputError(f"executor: found {shown(executor)}; expected a concurrent.futures executor or a Dask client")
     job, notes = Job(model, bool(simulate), options), list(model.notes)
     points, names = points_of(over, scenarios, model.parameters, notes)
     job.check(names)
     file = None if out is None else target(path_text(out), SUFFIXES)
-    journal, complete = file and Journal(file, job.digest(), restart), False
+    journal, complete = file and Journal(file, job.digest(), restart, notes.append), False
     try:
         saved = journal.finished if journal else {}
         answers = {

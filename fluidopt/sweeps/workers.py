@@ -89,16 +89,14 @@ class Processes(Workers):
 
 
 class Dask(Workers):
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError("scheduler: this needs Dask: install it with pip install 'fluidopt[dask]'") from None
-        try:
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(f"scheduler: no Dask scheduler answers at {shown(address)}: {error}") from None
-        super().__init__(self._client.get_executor(pure=False), 0)
+    """A user's Dask client, which stays theirs to close."""
+
+    def __init__(self, client: Any) -> None:
+        if client.asynchronous or client.status != "running":
+            state = "asynchronous" if client.asynchronous else client.status
+            raise InputError(f"executor: the Dask client is {state}; expected one that is running and blocks")
+        self._client = client
+        super().__init__(client.get_executor(pure=False), 0)
 
     def width(self) -> int:
         return 2 * max(sum(self._client.nthreads().values()), 1)
@@ -106,16 +104,32 @@ class Dask(Workers):
     def is_crash(self, error: BaseException) -> bool:
         return type(error).__name__ == "KilledWorker"
 
+
+class DaskAtAddress(Dask):
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("scheduler: this needs Dask: install it with pip install 'fluidopt[dask]'") from None
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"scheduler: no Dask scheduler answers at {shown(address)}: {error}") from None
+        super().__init__(client)
+
     def close(self) -> None:
         self._client.close()
 
 
 @contextmanager
 def workers_for(jobs: int, executor: Any, scheduler: str | None, points: int) -> Iterator[Workers]:
-    if executor is not None:
+    workers: Workers
+    if hasattr(executor, "get_executor"):
+        workers = Dask(executor)
+    elif executor is not None:
         workers = Workers(executor, 2 * max(jobs, getattr(executor, "_max_workers", os.cpu_count() or 1)))
     else:
-        workers = Processes(min(jobs, points)) if scheduler is None else Dask(scheduler)
+        workers = Processes(min(jobs, points)) if scheduler is None else DaskAtAddress(scheduler)
     try:
         yield workers
     finally:
