@@ -16,6 +16,7 @@ from fluidopt.wording import printable
 
 SUFFIXES = (".json", ".csv", ".xlsx")
 _SHEET_ROWS = 1_048_576
+_SHEET_COLUMNS = 16_384
 _CELL_CHARACTERS = 32_767
 
 
@@ -49,32 +50,38 @@ def _defused(cell: Any) -> Any:
 
 
 def _workbook(answer: Report, name: str) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
+    """It is built in memory, so the only file that can fail to be written is the one asked for."""
+    from xlsxwriter import Workbook
 
     listings = answer._listings()
-    if any(len(listing) >= _SHEET_ROWS for listing in listings):
-        raise InputError(f"{name}: a sheet holds at most {_SHEET_ROWS:,} rows; save as .csv or .json")
-    book = Workbook(write_only=True)
-
-    def as_cell(page: Any, value: Any) -> Any:
-        if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
-            return value
-        if value != value:
-            return None
-        text = printable(", ".join(map(str, value)) if isinstance(value, tuple) else value)
-        if len(text) > _CELL_CHARACTERS:  # a fraction that is cut short would read as another number
-            text = f"left out: {len(text):,} characters do not fit in a cell; save as .csv or .json"
-        cell = WriteOnlyCell(page, text)
-        cell.data_type = "s"  # never a formula
-        return cell
-
+    if any(len(listing) >= _SHEET_ROWS or len(listing.headings) > _SHEET_COLUMNS for listing in listings):
+        raise InputError(
+            f"{name}: a sheet holds at most {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns; save as .csv or .json"
+        )
     tables: list[tuple[str, Any]] = [("summary", answer._summary().items())]
     tables += [(listing.name, [listing.headings, *listing.rows()]) for listing in listings]
-    for title, rows in tables:
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append([as_cell(page, value) for value in row])
     data = io.BytesIO()
-    book.save(data)
+    book = Workbook(data, {"in_memory": True, "use_zip64": True})
+    for title, rows in tables:
+        page = book.add_worksheet(title)
+        for row, values in enumerate(rows):
+            for column, value in enumerate(values):
+                _write_cell(page, row, column, value)
+    book.close()
     return data.getvalue()
+
+
+def _write_cell(page: Any, row: int, column: int, value: Any) -> None:
+    """Text is written as text, never as a formula or a link."""
+    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+        page.write(row, column, value)
+        return
+    if value != value:
+        return
+    text = printable(", ".join(map(str, value)) if isinstance(value, tuple) else value)
+    if len(text) > _CELL_CHARACTERS:  # a fraction that is cut short would read as another number
+        text = f"left out: {len(text):,} characters do not fit in a cell; save as .csv or .json"
+    if text.startswith("<r>"):  # in one piece, XlsxWriter would take it for its own markup
+        page.write_rich_string(row, column, text[0], text[1], text[2:])
+    elif text:
+        page.write_string(row, column, text)

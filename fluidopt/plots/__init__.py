@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".png", ".svg", ".pdf")
+# matplotlib's settings and its parser of labels are shared by all threads.
+_DRAWING = threading.Lock()
 # By the class of the answer: the module and function that draw it.
 _DRAWERS = {
     "Result": ("prices", "draw_prices"),
@@ -44,7 +47,7 @@ def plot(answer: object, path: str | os.PathLike[str] | None = None, /) -> "Figu
         raise InputError(f"found a {type(answer).__name__}; expected one of fluidopt's answers to plot")
     draw = getattr(import_module(f"fluidopt.plots.{home[0]}"), home[1])
     file = None if path is None else target(path, SUFFIXES)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Canvas(layout="constrained")
         draw(figure, answer)
