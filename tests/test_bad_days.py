@@ -212,3 +212,18 @@ def test_a_sweep_that_filled_the_disk_resumes(tmp_path):
     assert not out.exists()
     found = fo.sweep(model, OVER, out=out)
     assert found.notes[0].startswith("resumed") and found.table["value"].tolist() == CAPACITIES
+
+
+@pytest.mark.parametrize(
+    "path", [r"data\new.csv", r"C:\temp", r"tables\rates.xlsx", r"C:\Users\me\a.csv", r"in\pay.csv"]
+)
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.toml", 'kind = "planning"\nclients = { a = 1 }\nservers = { x = 1 }\npayoff = "PATH"'),
+        ("a.json", '{"kind": "planning", "clients": {"a": 1}, "servers": {"x": 1}, "payoff": {"file": "PATH"}}'),
+    ],
+)
+def test_a_windows_path_gets_a_hint(write, name, text, path):
+    with pytest.raises(fo.InputError, match=r"backslash.*write a path with /"):
+        fo.load(write(name, text.replace("PATH", path)))

@@ -19,6 +19,8 @@ from fluidopt.wording import listed, shown, unknown
 # The newest version of the model format. A file without a `format` key is version 1.
 FORMAT = 1
 MAX_NESTING = 20
+_SLASHES = "in double quotes a backslash starts an escape, so write a path with / between its parts"
+_ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
 _TABLE_NAME = re.compile(r"(?i).*\.(csv|tsv|tab|txt|dat|prn|xlsx|xlsm|xls|ods)")
 
 
@@ -81,7 +83,7 @@ def _hint(reason: str, line: str) -> str:
         ("overwrite" in reason or "twice" in reason or "Duplicate" in reason, "a key is repeated"),
         (re.search("[\u201c\u201d\u201e\u2018\u2019]", line), "use straight quotes"),
         ("\xa0" in line, "it holds a no-break space"),
-        ("\\" in line, "write a path with / between its parts"),
+        ("\\" in line, _SLASHES),
         (re.search(r"[=:]\s*-?\d+,\d", line), "write decimals with a point and no thousands separator"),
         (re.search(r"=\s*-?\.\d", line), "write a 0 before the decimal point"),
         (re.search(r"=\s*[^\s\"'{\[][^\"']*[A-Za-z/*%]", line), "put quotes round text, formulas and percentages"),
@@ -104,6 +106,7 @@ class _Attacher:
     def walk(self, value: Any, depth: int = 0) -> Any:
         if depth > MAX_NESTING:
             raise _too_deep()
+        self._refuse_escapes(value.get("file") if isinstance(value, dict) else value)
         if self._names_file(value):
             from fluidopt.files.tables import TableFile
 
@@ -112,6 +115,13 @@ class _Attacher:
             self.labels.update(key for key in value if not key.isascii())
             return {k: v if type(v) is float else self.walk(v, depth + 1) for k, v in value.items()}
         return [self.walk(item, depth + 1) for item in value] if isinstance(value, list) else value
+
+    def _refuse_escapes(self, name: object) -> None:
+        """A Windows path may parse, with a tab or a line break in place of a backslash and a letter."""
+        if isinstance(name, str) and not name.isprintable() and (typed := name.translate(_ESCAPES)) != name:
+            is_path = self._names_file(typed) or re.match(r"[A-Za-z]:\\", typed)
+            if is_path and not os.path.exists(self.folder / name):
+                raise InputError(f"{typed}: there is no such file; {_SLASHES}")
 
     def _names_file(self, value: Any) -> bool:
         if isinstance(value, str):
