@@ -21,7 +21,7 @@ FORMAT = 1
 MAX_NESTING = 20
 _SLASHES = "in double quotes a backslash starts an escape, so write a path with / between its parts"
 _ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
-_TABLE_NAME = re.compile(r"(?i).*\.(csv|tsv|tab|txt|dat|prn|xlsx|xlsm|xls|ods)")
+_TABLE_NAME = re.compile(r"(?i).*\.((csv|tsv|tab|txt|dat|prn)(\.gz)?|xlsx|xlsm|xlsb|xls|ods|parquet|pq)")
 
 
 def read_model(file: str | os.PathLike[str], overrides: Mapping[str, Any]) -> System:

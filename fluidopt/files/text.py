@@ -1,8 +1,11 @@
 """From a file to its text, whatever the encoding."""
 
 import codecs
+import gzip
+import io
 import os
 import stat
+import zlib
 from collections.abc import Callable, Collection
 from pathlib import Path
 
@@ -12,6 +15,7 @@ from fluidopt.labels import folded
 from fluidopt.wording import shown, suggestion
 
 MAX_FILE_BYTES = 512 * 2**20
+GZIP = b"\x1f\x8b"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,6 +56,20 @@ def read_bytes(path: Path, name: str) -> bytes:
     if max(info.st_size, len(data)) > MAX_FILE_BYTES:
         raise InputError(f"{name}: the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
     return data
+
+
+def unzipped(data: bytes, name: str, limit: int) -> bytes:
+    pieces, size = [], 0
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            while size <= limit and (piece := stream.read(2**22)):
+                pieces.append(piece)
+                size += len(piece)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name}: the gzip archive is damaged or cut short: {error}") from None
+    if size > limit:
+        raise InputError(f"{name}: it unpacks to more than the limit of {limit >> 20} MB")
+    return b"".join(pieces)
 
 
 def decode(

@@ -1,8 +1,5 @@
 """From the path of an LP or MPS file, gzipped or not, to its program."""
 
-import gzip
-import io
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,12 +7,11 @@ from fluidopt.errors import InputError
 from fluidopt.files.programs.draft import LineError
 from fluidopt.files.programs.lp import read_lp
 from fluidopt.files.programs.mps import read_mps
-from fluidopt.files.text import decode, read_bytes
+from fluidopt.files.text import GZIP, decode, read_bytes, unzipped
 from fluidopt.lp.model import LinearProgram
 
 MAX_TEXT_BYTES = 256 * 2**20
 MAX_LINES = 10_000_000
-_GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd"}
 
 
@@ -35,12 +31,8 @@ def _unpacked(data: bytes, name: str) -> bytes:
     for mark, archive in _OTHER_ARCHIVES.items():
         if data.startswith(mark):
             raise InputError(f"{name}: this is a {archive} archive; unpack it, or pack it with gzip")
-    if data.startswith(_GZIP):
-        try:
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
-                data = packed.read(MAX_TEXT_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name}: the gzip archive is damaged or cut short: {error}") from None
+    if data.startswith(GZIP):
+        return unzipped(data, name, MAX_TEXT_BYTES)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{name}: its text is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB")
     return data

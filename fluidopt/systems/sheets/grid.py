@@ -12,7 +12,7 @@ from fluidopt.systems.sheets.cells import is_blank
 class Origin:
     """How a grid was read. What its format does not have is None."""
 
-    # "text", "gzipped text", "xlsx", "xlsb", "xls", "ods" or "parquet"; None for a grid that came from no file.
+    # "text", "gzipped text", "xlsx", "xls", "ods" or "parquet"; None for a grid that came from no file.
     format: str | None = None
     encoding: str | None = None
     separator: str | None = None
