@@ -18,6 +18,7 @@ from fluidopt.progress import report
 from fluidopt.systems.data import LARGEST, Quantity
 from fluidopt.systems.sheets.cells import Numbers, is_blank
 from fluidopt.systems.sheets.grid import Grid, label_text
+from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
 from fluidopt.wording import listed
 
@@ -117,6 +118,11 @@ class BlockReader:
         for k, row in enumerate(rows):
             if wanted.width and not all(map(is_blank, grid.rows[row][wanted.width :])):
                 raise InputError(f"{grid.place(row)}: found {grid.filled(row)[-1] + 1} cells; expected {wanted.width}")
+            if not grid.delimiter:
+                stored = stored_numbers([grid.rows[row][column] for column in columns], self._request.quantity)
+                if stored is not None:
+                    numbers[k] = stored
+                    continue
             for j, column in enumerate(columns):
                 cell = grid.cell(row, column)
                 cell = cell.strip() if isinstance(cell, str) else cell

@@ -12,6 +12,7 @@ from fluidopt.labels import Labels, folded
 from fluidopt.systems.data import as_cells
 from fluidopt.systems.sheets.cells import Numbers, is_blank, looks_numeric
 from fluidopt.systems.sheets.grid import Grid, label_text
+from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
 from fluidopt.wording import listed, shown
 
@@ -79,6 +80,9 @@ class Sheet:
     def read(self, cells: list[Any], place: Callable[[int], str]) -> Any:
         """The numbers in these cells, with NaN for a blank. `place` says where a position stands."""
         quantity = self.request.quantity
+        if not self.grid.delimiter and self.numbers.scale == 1:
+            if (stored := stored_numbers(cells, quantity)) is not None:
+                return stored
         if self.numbers.plain and self.grid.delimiter and "_" not in "".join(cells):
             try:
                 values = np.array(list(map(float, cells)), dtype=np.float64)
