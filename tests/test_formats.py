@@ -115,13 +115,28 @@ def test_a_placeholder_is_told_from_a_saved_zero(tmp_path):
     assert cells(path) == [[0, 0]]
 
 
+@pytest.mark.parametrize(
+    ("formula", "wanted"),
+    [
+        ("=2+3", 5),
+        ("=-A1/(B1-$A$1)*2", -3),
+        ("=SUM(A1:C1)+Z9", 23),
+        ("=A1-3", 0),
+        *((beyond, UNSAVED) for beyond in ("=A2", "=1/0", "=D1+1", "=-2^2", "=LOG10(A1)", "=Other!A1", "=2E1+A1%")),
+    ],
+)
+def test_a_placeholder_is_worked_out_where_it_is_arithmetic(tmp_path, formula, wanted):
+    with_xlsxwriter(tmp_path / "a.xlsx", [[3, 5, "=A1*B1", "text"], [formula]])
+    assert cells(tmp_path / "a.xlsx") == [[3, 5, 15, "text"], [wanted, "", "", ""]]
+
+
 def test_a_zero_among_saved_values_gets_a_note(tmp_path):
     with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_formula("A1", "=COS(0)", value=1)
         sheet.write_formula("B1", "=SIN(0)", value=0)
     notes = []
-    assert cells(path, note=notes.append) == [[1, 0]] and "formula in B1" in notes[0]
+    assert cells(path, note=notes.append) == [[1, 0]] and "=SIN(0) in row 1" in notes[0]
 
 
 def test_merged_cells(tmp_path):

@@ -9,15 +9,28 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-from fluidopt.files.workbooks.pages import MAX_CELLS, PADDED, UNSAVED, Merge, Page, attribute, opened, require_room
+from fluidopt.files.workbooks.arithmetic import Position, work_out
+from fluidopt.files.workbooks.pages import (
+    MAX_CELLS,
+    PADDED,
+    UNSAVED,
+    Merge,
+    Page,
+    attribute,
+    column_of,
+    opened,
+    require_room,
+)
 
 _CHUNK = 1 << 22
 _WIDEST = 16_384
 _CELL = re.compile(rb"(<c(?:\s[^>]*)?(?<!/)>)(.*?)</c>", re.DOTALL)
 _VALUE = re.compile(rb"<v(?:\s[^>]*)?(?<!/)>([^<]*)")
-_FORMULA = re.compile(rb"<f[\s>/]")
+_FORMULA = re.compile(rb"<f(?:\s[^>]*|/)?>([^<]*)")
+_REFERENCE = re.compile(rb"([A-Z]+)([0-9]+)")
 # Signs of a cell that may need rewriting. Apart, each is found far faster than all are by one pattern.
 _SIGNS = (_FORMULA, re.compile(rb'"e"'), re.compile(rb"'e'"), re.compile(rb"<v>[0-9]{16,}<"))
 
@@ -57,8 +70,9 @@ class Xlsx:
         return links
 
     def page(self, title: str, place: str) -> Page:
-        xml, notes = self._rewritten(self._unpacked(self._parts[title], place))
-        xml, lines = _compact(xml, place)
+        xml = self._unpacked(self._parts[title], place)
+        doubts = self._doubts(xml)
+        xml, lines = _compact(doubts.rewrite(xml), place)
         merges = list(_merges(xml))
         # Calamine parses the sheet a second time in search of this element, unless it comes first.
         xml = xml.replace(b"<sheetData", b"<mergeCells></mergeCells><sheetData", 1)
@@ -66,7 +80,10 @@ class Xlsx:
         bottom, right = sheet.end or (0, 0)
         require_room((bottom + 1) * (right + 1), place)
         rows = sheet.to_python(skip_empty_area=False)
-        return Page(rows, lines[: len(rows)] or range(1, len(rows) + 1), merges, notes)
+        page = Page(rows, lines[: len(rows)] or range(1, len(rows) + 1), merges)
+        if doubts.zeros:
+            doubts.settle_zeros(page)
+        return page
 
     def _unpacked(self, part: str, place: str) -> bytes:
         """Values are counted on the way, since the size that a sheet states may be false, or stretched by formats."""
@@ -91,39 +108,59 @@ class Xlsx:
                 end = cell.end()
             end = max(end, at)
 
-    def _rewritten(self, xml: bytes) -> tuple[bytes, list[str]]:
-        """The sheet with text in each cell that calamine would misread, and notes."""
-        texts, zeros, calculated = {}, [], False
+    def _doubts(self, xml: bytes) -> "_Doubts":
+        doubts = _Doubts()
         for cell in self._special_cells(xml):
             kind, style = attribute(cell[1], b"t") or b"n", attribute(cell[1], b"s")
             value = found[1].strip() if (found := _VALUE.search(cell[2])) else b""
-            formula = bool(_FORMULA.search(cell[2]))
+            formula = _FORMULA.search(cell[2])
             if kind == b"e":
-                texts[cell] = value or b"#ERROR!"
+                doubts.texts[cell] = value or b"#ERROR!"
             elif formula and not value and b"<is" not in cell[2] and (kind != b"str" or self._stale):
-                texts[cell] = UNSAVED.encode()
+                doubts.texts[cell] = UNSAVED.encode()
             elif formula and self._stale and value in (b"0", b"0.0") and kind in (b"n", b"str"):
-                zeros.append(cell)
+                doubts.texts[cell] = UNSAVED.encode()
+                if reference := _REFERENCE.fullmatch(attribute(cell[1], b"r")):
+                    doubts.zeros[int(reference[2]), column_of(reference[1])] = formula[1].decode()
                 continue
             elif kind == b"n" and value.isdigit() and (style in self._digits or int(value) > 2**53):
-                texts[cell] = value.zfill(self._digits.get(style, 0))
-            calculated |= formula and bool(value)
-        # A writer that cannot calculate saves 0 for every formula, and asks for a recalculation.
-        notes = []
-        if zeros and calculated:
-            first = attribute(zeros[0][1], b"r").decode() or "a cell"
-            notes.append(
-                f"the formula in {first} has the saved value 0, perhaps a placeholder; recalculate and save it"
-            )
-        else:
-            texts |= dict.fromkeys(zeros, UNSAVED.encode())
+                doubts.texts[cell] = value.zfill(self._digits.get(style, 0))
+            doubts.some_saved |= bool(formula and value)
+        return doubts
+
+
+@dataclass
+class _Doubts:
+    """The cells of a sheet that cannot be taken as calamine reads them."""
+
+    texts: dict[re.Match[bytes], bytes] = field(default_factory=dict)
+    # A writer that cannot calculate saves 0 for each formula, and asks for a recalculation. These are such formulas.
+    zeros: dict[Position, str] = field(default_factory=dict)
+    some_saved: bool = False
+
+    def rewrite(self, xml: bytes) -> bytes:
         pieces, end = [], 0
-        for cell in sorted(texts, key=re.Match.start):
+        for cell, text in self.texts.items():
             reference = attribute(cell[1], b"r")
             opening = b'<c r="%s"' % reference if reference else b"<c"
-            pieces += [xml[end : cell.start()], opening, b' t="str"><v>', texts[cell], b"</v></c>"]
+            pieces += [xml[end : cell.start()], opening, b' t="str"><v>', text, b"</v></c>"]
             end = cell.end()
-        return b"".join([*pieces, xml[end:]]), notes
+        return b"".join([*pieces, xml[end:]])
+
+    def settle_zeros(self, page: Page) -> None:
+        """One that cannot be worked out stays an error, unless the writer is seen to save true values."""
+        done = work_out(page, self.zeros)
+        if done:
+            page.notes.append("formulas whose saved value is only a placeholder were worked out")
+        left = [position for position in self.zeros if position not in done]
+        if left and self.some_saved:
+            rows = dict(zip(page.lines, page.rows, strict=True))
+            for line, column in left:
+                rows[line][column] = 0.0
+            page.notes.append(
+                f"the formula ={self.zeros[left[0]]} in row {left[0][0]} has the saved value 0, which may be only a "
+                "placeholder; recalculate and save the workbook"
+            )
 
 
 def _padded_styles(xml: bytes) -> dict[bytes, int]:
@@ -134,24 +171,19 @@ def _padded_styles(xml: bytes) -> dict[bytes, int]:
     return {b"%d" % k: len(code) for k, code in enumerate(used) if PADDED.fullmatch(code)}
 
 
-def _column(letters: bytes) -> int:
-    """A is 1, and AA is 27."""
-    return sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(letters)))
-
-
 def _compact(xml: bytes, place: str) -> tuple[bytes, list[int]]:
     """If the sheet spans too many cells, the same without its empty rows, and the lines of those that are left."""
     height = max(map(int, re.findall(rb"<row\s[^>]*?\br=[\"']([0-9]+)", xml)), default=0)
     if height * _WIDEST <= MAX_CELLS:
         return xml, []
-    width = max(map(_column, set(re.findall(rb" r=[\"']([A-Z]+)", xml))), default=0)
+    width = 1 + max(map(column_of, set(re.findall(rb" r=[\"']([A-Z]+)", xml))), default=0)
     if height * width <= MAX_CELLS:
         return xml, []
     letters, numbers = set(), set()
     for cell in re.finditer(rb" r=[\"']([A-Z]+)([0-9]+)[^>]*(?<!/)>(?!</c>)", xml):
         letters.add(cell[1])
         numbers.add(cell[2])
-    require_room(max(map(_column, letters), default=0) * len(numbers), place)
+    require_room((1 + max(map(column_of, letters), default=0)) * len(numbers), place)
     lines = sorted(map(int, numbers))
     moved = {b"%d" % line: b"%d" % (k + 1) for k, line in enumerate(lines)}
     return re.sub(rb"( r=[\"'][A-Z]*)([0-9]+)", lambda cell: cell[1] + moved.get(cell[2], b"1"), xml), lines
@@ -160,4 +192,4 @@ def _compact(xml: bytes, place: str) -> tuple[bytes, list[int]]:
 def _merges(xml: bytes) -> Iterator[Merge]:
     tail = xml[xml.rfind(b"</sheetData>") :]
     for left, top, right, bottom in re.findall(rb"<mergeCell\s+ref=[\"']([A-Z]+)(\d+):([A-Z]+)(\d+)", tail):
-        yield Merge(int(top), int(bottom), _column(left) - 1, _column(right) - 1)
+        yield Merge(int(top), int(bottom), column_of(left), column_of(right))
