@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from fluidopt import kinds
 from fluidopt.errors import InputError
+from fluidopt.progress import report
 from fluidopt.systems.base import System
 from fluidopt.systems.frames import is_graph
 from fluidopt.wording import shown, unknown
@@ -142,6 +143,7 @@ def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple
         model = analysis.formulate(model, options)
     else:
         refuse_options(options)
+    report("writing the LP")
     text, notes = as_text(linear_program(model, aliases.of_component), str(format_of(file)), aliases)
     write_text(file, text)
     return tuple(notes)

@@ -48,6 +48,8 @@ def read_record(shape: type[AnyRecord], data: object, place: str, noun: str = "k
         expected = fault["msg"].partition(", unable")[0]
         for theirs, ours in _WORDS.items():
             expected = expected.replace(theirs, ours)
+        if fault["type"] == "less_than_equal" and shape.model_fields[str(key)].annotation in (int, int | None):
+            expected += ", which is the limit"
         raise InputError(f"{place}.{key}: found {shown(fault['input'])}; {expected}") from None
 
 

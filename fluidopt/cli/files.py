@@ -28,7 +28,8 @@ def export(
 
     shared.check_outputs(file, None, SUFFIXES)
     system = shared.load(model, sets)
-    notes = api.export(system, file, **shared.options(withs))
+    with shared.working():
+        notes = api.export(system, file, **shared.options(withs))
     for message in notes:
         shared.note(message)
     if as_json:

@@ -20,6 +20,8 @@ from fluidopt.wording import shown
 _BATCH_SECONDS = 0.1
 _MOST_IN_BATCH = 2000
 _CONNECT_SECONDS = 10
+# More processes than this gain nothing, and each takes memory.
+_MOST_PROCESSES = 2 * (os.cpu_count() or 1)
 
 
 class Workers:
@@ -129,7 +131,7 @@ def workers_for(jobs: int, executor: Any, scheduler: str | None, points: int) ->
     elif executor is not None:
         workers = Workers(executor, 2 * max(jobs, getattr(executor, "_max_workers", os.cpu_count() or 1)))
     else:
-        workers = Processes(min(jobs, points)) if scheduler is None else DaskAtAddress(scheduler)
+        workers = Processes(min(jobs, points, _MOST_PROCESSES)) if scheduler is None else DaskAtAddress(scheduler)
     try:
         yield workers
     finally:

@@ -7,12 +7,14 @@ is the prior times the likelihoods so far, normalised; the order of the failures
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
-from fluidopt.errors import UndecidedError
+from fluidopt.progress import report
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.systems.growth import least_beliefs, too_many
 
 # The possible types in order, each with its probability. The numbers are fractions or rational functions.
 Belief: TypeAlias = tuple[tuple[int, Any], ...]
@@ -76,13 +78,26 @@ class Updates:
         number: dict[Belief, int] = {}
         beliefs: list[Belief] = []
         depths: list[int] = []
+        foreseen: set[tuple[int, ...]] = set()
+        room = most_beliefs
+
+        def foresee(belief: Belief, level: int) -> None:
+            """Refuses a depth that is sure to pass a limit, as soon as a new set of possible types shows that."""
+            nonlocal room
+            if depth is None or depth <= level + 1 or not isinstance(belief[0][1], Fraction):
+                return
+            types = tuple(kind for kind, _ in belief)
+            if types not in foreseen:
+                foreseen.add(types)
+                room -= least_beliefs(self.likelihoods, types, depth - level, room)
+                if room < 0:
+                    raise too_many(most_beliefs)
 
         def place(belief: Belief, level: int) -> int:
             if number.setdefault(belief, len(beliefs)) == len(beliefs):
                 if len(beliefs) == most_beliefs:
-                    raise UndecidedError(
-                        f"the type closure passes the limit of {most_beliefs:,} beliefs; cut it sooner"
-                    )
+                    raise too_many(most_beliefs)
+                foresee(belief, level)
                 beliefs.append(belief)
                 depths.append(level)
             return number[belief]
@@ -91,6 +106,7 @@ class Updates:
         edges, cut, corners = [], set(), {}
         for source, belief in enumerate(beliefs):
             level = depths[source] + 1
+            report(f"listing beliefs: {len(beliefs):,} so far")
             if depth is not None and level > depth and len(belief) > 1:
                 cut.add(source)
                 corners.update({kind: place(((kind, p / p),), level) for kind, p in belief if reveal})

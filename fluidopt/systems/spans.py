@@ -27,4 +27,8 @@ def values_of(text: str, place: str) -> list[float]:
     for end in ends:
         number_of(end, place)
     first, last = (Fraction(evaluate(end, {}, place)) for end in ends)
-    return [float(first + (last - first) * k / max(int(count) - 1, 1)) for k in range(int(count))]
+    step = (last - first) / max(int(count) - 1, 1)
+    # Dividing whole numbers rounds once, as fractions do, and is many times quicker.
+    denominator = first.denominator * step.denominator
+    start, stride = int(first * denominator), int(step * denominator)
+    return [(start + stride * k) / denominator for k in range(int(count))]

@@ -63,7 +63,10 @@ def replay(
     grid, ages, rate = _grid(ratios), data.views.shape[1], settings.size * ARRIVAL_RATE
     arrivals = rate * (settings.periods + ages)
     if arrivals > _MOST_ARRIVALS or arrivals * ages * len(grid) * len(names) * settings.splits > _MOST_STEPS:
-        raise UndecidedError("the replay passes the limit of its work; lower the option size, periods or splits")
+        raise UndecidedError(
+            f"the replay passes the limit of {_MOST_ARRIVALS:g} arrivals a run or {_MOST_STEPS:g} steps in all; "
+            "lower the option size, periods or splits"
+        )
     if data.views.size > 2 * MOST_CELLS:
         notes.append(f"each split uses a sample of {max(2 * MOST_CELLS // ages, 100):,} items")
     # A ratio that only serves to find the hours saved borrows the nearest asked one's rule.

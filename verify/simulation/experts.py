@@ -73,8 +73,8 @@ class Experts(Setup):
         updates, outcomes = updates_of(self.system), len(self.skills.likelihood)
         try:
             closure = updates.closure(self.options.depth, _MOST_KEPT_EDGES // outcomes)
-        except UndecidedError:
-            raise UndecidedError("backpressure would keep too many beliefs; lower the option depth") from None
+        except UndecidedError as error:
+            raise UndecidedError(f"backpressure would keep too many beliefs: {error} with the option depth") from None
         number, points = (
             {belief: z for z, belief in enumerate(closure.beliefs)},
             np.zeros((len(closure.beliefs), len(self.system.types))),

@@ -30,7 +30,7 @@ class Holding(Setup):
         if "index" in chosen and options.order is None:
             raise InputError("policy: index needs the option order: a table of each state's index, or a list of states")
         if options.size * system.arrivals.values.sum() > _MOST_A_PERIOD:
-            raise UndecidedError(f"at most {_MOST_A_PERIOD:g} jobs may arrive in a period; lower the option size")
+            raise UndecidedError(f"arrivals pass the limit of {_MOST_A_PERIOD:g} jobs a period; lower the option size")
         result = api.solve(system, ranges=False)
         self.fluid, self.chain = result.value, result._rules.chain
         self.orders = {

@@ -50,7 +50,10 @@ class Planning(Setup):
         self.size = options.size or max(1000.0, 500 / (float(rates.sum()) or 1.0))
         crowd = self.size * rates.sum() * (len(waiting) < len(chosen))
         if max(len(rates) * servers, crowd * (6 + len(rates) * ("guess-confirm-exploit" in chosen))) > _MOST_CELLS:
-            raise UndecidedError("the market is too large to simulate; lower the option size, or use fewer clients")
+            raise UndecidedError(
+                f"the market is too large to simulate, past the limit of {_MOST_CELLS:,} cells; "
+                "lower the option size, or use fewer clients"
+            )
         if not rates.any():
             raise InputError("clients: every rate is 0, so there is nothing to simulate")
         if waiting:

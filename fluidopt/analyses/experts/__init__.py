@@ -45,10 +45,12 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         return formulate(twin, closure, lambda number: number), events, "the closure changes shape"
 
     def graph(self, system: ExpertSystem, options: Mapping[str, Any]) -> Any:
-        from fluidopt.analyses.experts.graph import GraphOptions, closure_graph
+        from fluidopt.analyses.experts.graph import MOST_DEPTH_WITH_SYMBOLS, GraphOptions, closure_graph
 
         chosen = read_options(GraphOptions, options)
         updates = Updates(chosen.numbers(system))
+        if chosen.names and (chosen.depth or 0) > MOST_DEPTH_WITH_SYMBOLS and not updates.is_finite():
+            raise UndecidedError(f"with symbols, the option depth passes the limit of {MOST_DEPTH_WITH_SYMBOLS}")
         return closure_graph(updates, _cut(updates, chosen.depth, reveal=False), chosen)
 
     def solve(self, system: ExpertSystem, settings: Settings) -> ExpertsResult:

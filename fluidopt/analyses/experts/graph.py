@@ -5,9 +5,13 @@ from typing import Any
 import networkx as nx
 from pydantic import Field
 
+from fluidopt.progress import report
 from fluidopt.records import Record
 from fluidopt.systems.beliefs import Closure, Updates
 from fluidopt.systems.experts import ExpertSystem
+
+# Each failure raises the degree of the formulas.
+MOST_DEPTH_WITH_SYMBOLS = 30
 
 
 class GraphOptions(Record):
@@ -35,6 +39,7 @@ def closure_graph(updates: Updates, closure: Closure, options: GraphOptions) -> 
     def number(value: Any) -> Any:
         return value.as_expr().factor() if options.names else value
 
+    report(f"building the graph of {len(closure.beliefs):,} beliefs")
     types = range(len(system.types))
     nodes = [tuple(number(dict(b)[kind]) if kind in dict(b) else 0 for kind in types) for b in closure.beliefs]
     graph = nx.MultiDiGraph(kind="experts", types=tuple(system.types), finite=updates.is_finite())

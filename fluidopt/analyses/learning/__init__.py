@@ -52,9 +52,10 @@ def posteriors(system: StaticPlanning, options: LearningOptions, seconds: float 
 def formulate(system: StaticPlanning, options: LearningOptions) -> Any:
     from fluidopt.formulations import learning
 
-    beliefs = posteriors(system, options.model_copy(update={"nodes": min(options.nodes, _MOST_FORMULATED)}))
+    nodes = min(options.nodes, _MOST_FORMULATED)
+    beliefs = posteriors(system, options.model_copy(update={"nodes": nodes}))
     if beliefs.horizon + 1 < beliefs.jobs:
-        raise UndecidedError(f"the LP is built for at most {_MOST_FORMULATED:,} nodes; lower jobs_per_client")
+        raise UndecidedError(f"the LP passes the limit of {nodes:,} nodes; lower jobs_per_client")
     return learning.formulate(beliefs)
 
 
