@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -27,11 +28,13 @@ def now() -> float:
 def _compile(function: Function, **options: Any) -> Function:
     from numba import njit
 
+    from fluidopt.jit_cache import SafeCache
+
     _compiling()  # it must listen before any compiling starts
-    try:
-        return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    except RuntimeError:
-        return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
+    kernel = njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written
+        kernel._cache = SafeCache(function)
+    return cast(Function, kernel)
 
 
 def compiled(function: Function) -> Function:
