@@ -16,6 +16,8 @@ from fluidopt.progress import report
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.growth import least_beliefs, too_many
 
+_REPORT_EVERY = 500
+
 # The possible types in order, each with its probability. The numbers are fractions or rational functions.
 Belief: TypeAlias = tuple[tuple[int, Any], ...]
 
@@ -106,7 +108,8 @@ class Updates:
         edges, cut, corners = [], set(), {}
         for source, belief in enumerate(beliefs):
             level = depths[source] + 1
-            report(f"listing beliefs: {len(beliefs):,} so far")
+            if source and source % _REPORT_EVERY == 0:
+                report(f"listed {source:,} beliefs")
             if depth is not None and level > depth and len(belief) > 1:
                 cut.add(source)
                 corners.update({kind: place(((kind, p / p),), level) for kind, p in belief if reveal})
