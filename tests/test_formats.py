@@ -94,8 +94,9 @@ def test_cells_of_an_ods_that_need_care(tmp_path):
     percent, long_id = ods_cell(0.25, "25%", valuetype="percentage"), ods_cell(2**53 + 1)
     row = [ods_cell(7, "007"), percent, long_id, ods_cell(None, "untyped"), ods_cell(None, formula="of:=2+3")]
     row += [ods_cell(0, "0", formula="of:=1-1"), ods_cell(3, numbercolumnsrepeated=2)]
+    row += [ods_cell("", formula='of:=""', stringvalue=""), 4]
     with_odfpy(path := tmp_path / "a.ods", [[*row, ods_cell(None, numbercolumnsrepeated=16_000)]])
-    assert cells(path) == [["007", 0.25, str(2**53 + 1), "untyped", UNSAVED, 0, 3, 3]]
+    assert cells(path) == [["007", 0.25, str(2**53 + 1), "untyped", UNSAVED, 0, 3, 3, "", 4]]
 
 
 def test_cells_of_an_xls_that_need_care(tmp_path):

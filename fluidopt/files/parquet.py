@@ -13,7 +13,8 @@ import pyarrow.parquet
 from fluidopt.errors import InputError
 from fluidopt.files.text import MAX_FILE_BYTES
 
-_BATCH_CELLS = 1 << 22
+# Each column of a batch has a fixed cost, so a wide table's batches must not be short.
+_BATCH_CELLS, _FEWEST_ROWS = 1 << 22, 2_000
 
 
 def parquet_text(data: bytes, name: str) -> str:
@@ -27,7 +28,7 @@ def parquet_text(data: bytes, name: str) -> str:
         _require_room(2 * file.metadata.num_rows * width, name)
         stored = json.loads((file.schema_arrow.metadata or {}).get(b"pandas", "{}"))
         text, done = io.BytesIO(), 0
-        for batch in file.iter_batches(max(_BATCH_CELLS // max(width, 1), 1), use_threads=False):
+        for batch in file.iter_batches(max(_BATCH_CELLS // max(width, 1), _FEWEST_ROWS), use_threads=False):
             table = _indexed(batch, stored.get("index_columns", []), done, file.metadata.num_rows)
             pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=not done))
             done += len(batch)

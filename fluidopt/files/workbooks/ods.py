@@ -15,7 +15,8 @@ _CELL = re.compile(rb"(<table:(?:covered-)?table-cell\b[^>]*?)(?:/>|>(.*?)</tabl
 _CONTENT = re.compile(rb"value-type|<text:p|table:formula")
 _COMMENT = re.compile(rb"<office:annotation[\s>].*?</office:annotation>", re.DOTALL)
 # A row needs a look at each cell if it has one of these.
-_SPECIAL = re.compile(rb"table:formula|-spanned|columns-repeated|error|>0[0-9]|[0-9]{16}[\"']")
+_SIGNS = (b"table:formula", b"-spanned", b"<table:covered", b"columns-repeated", b"error")
+_IDS = (re.compile(rb">0[0-9]"), re.compile(rb"value=.[0-9]{16}"))
 _ERROR = re.compile(rb"#[A-Z/0]+[!?]|#N/A|Err:[0-9]+")
 _TEXT_CELL = b'<table:table-cell office:value-type="string" table:number-columns-repeated="%d"><text:p>%s</text:p>'
 _SHEET = b'<office:document-content><table:table table:name="only">%s</table:table></office:document-content>'
@@ -46,9 +47,7 @@ class Ods:
         for tag, row in _elements(_COMMENT.sub(b"", table), b"table:table-row"):
             repeats = _count(tag, b"rows-repeated")
             if _CONTENT.search(row):
-                cells = row.count(b"<table:table-cell")
-                if cells != row.count(b"office:value-type") or b"<table:covered" in row or _SPECIAL.search(row):
-                    row, cells = _rewritten(row, line, page.merges)
+                row, cells = _plain(row) or _rewritten(row, line, page.merges)
                 width = max(width, cells)
                 require_room(max(width, 1) * (len(lines) + repeats), place)
                 rows.append(b'<table:table-row table:number-rows-repeated="%d">%s</table:table-row>' % (repeats, row))
@@ -72,6 +71,17 @@ def _count(tag: bytes, what: bytes) -> int:
     return max(int(attribute(tag, b"table:number-" + what) or 1), 1) if what in tag else 1
 
 
+def _plain(row: bytes) -> tuple[bytes, int] | None:
+    """The row and its width, if each cell is one plain value, but for empty ones at the end."""
+    body, closing, rest = row.rpartition(b"</table:table-cell>")
+    width = body.count(b"<table:table-cell")
+    if _CONTENT.search(rest) or width != body.count(b"office:value-type"):
+        return None
+    if any(sign in body for sign in _SIGNS) or any(sign.search(body) for sign in _IDS):
+        return None
+    return body + closing, width
+
+
 def _rewritten(row: bytes, line: int, merges: list[Merge]) -> tuple[bytes, int]:
     """The row up to its last filled cell, and its width. Its merged cells are added to `merges`."""
     cells, column, kept, width = [], 0, 0, 0
@@ -85,20 +95,20 @@ def _rewritten(row: bytes, line: int, merges: list[Merge]) -> tuple[bytes, int]:
         if tag.startswith(b"<table:covered") or not _CONTENT.search(cell[0]):
             cells.append(b'<table:table-cell table:number-columns-repeated="%d"/>' % repeats)
             continue
-        text = _as_text(tag, re.sub(rb"<[^>]*>", b"", cell[2] or b"").strip())
+        text = _as_text(tag, cell[2] or b"")
         cells.append(cell[0] if text is None else _TEXT_CELL % (repeats, text) + b"</table:table-cell>")
         kept, width = len(cells), column
     return b"".join(cells[:kept]), width
 
 
-def _as_text(tag: bytes, shown: bytes) -> bytes | None:
+def _as_text(tag: bytes, body: bytes) -> bytes | None:
     """The text to put in place of a cell, if calamine would misread it."""
     kind, value = attribute(tag, b"office:value-type"), attribute(tag, b"office:value")
-    formula = b"table:formula" in tag
+    formula, shown = b"table:formula" in tag, re.sub(rb"<[^>]*>", b"", body).strip()
     if attribute(tag, b"calcext:value-type") == b"error" or (formula and _ERROR.fullmatch(shown)):
         return shown if shown.startswith(b"#") else b"#" + (shown or b"ERROR!")
     # A program that calculates a formula also saves how its value is shown, even if that is an empty paragraph.
-    if formula and not shown and kind != b"string" and value in (b"", b"0") and not re.search(rb"[en]-value=", tag):
+    if formula and b"<text:p" not in body and value in (b"", b"0") and b"-value=" not in tag:
         return UNSAVED.encode()
     if not kind:
         return shown

@@ -27,6 +27,7 @@ from fluidopt.files.workbooks.pages import (
 
 _CHUNK = 1 << 22
 _WIDEST = 16_384
+_PLACEHOLDERS: dict[bytes, float | str] = {b"0": 0.0, b"0.0": 0.0, b"": ""}
 _CELL = re.compile(rb"(<c(?:\s[^>]*)?(?<!/)>)(.*?)</c>", re.DOTALL)
 _VALUE = re.compile(rb"<v(?:\s[^>]*)?(?<!/)>([^<]*)")
 _FORMULA = re.compile(rb"<f(?:\s[^>]*|/)?>([^<]*)")
@@ -81,8 +82,8 @@ class Xlsx:
         require_room((bottom + 1) * (right + 1), place)
         rows = sheet.to_python(skip_empty_area=False)
         page = Page(rows, lines[: len(rows)] or range(1, len(rows) + 1), merges)
-        if doubts.zeros:
-            doubts.settle_zeros(page)
+        if doubts.formulas:
+            doubts.settle_placeholders(page)
         return page
 
     def _unpacked(self, part: str, place: str) -> bytes:
@@ -116,12 +117,13 @@ class Xlsx:
             formula = _FORMULA.search(cell[2])
             if kind == b"e":
                 doubts.texts[cell] = value or b"#ERROR!"
-            elif formula and not value and b"<is" not in cell[2] and (kind != b"str" or self._stale):
+            elif formula and not value and b"<is" not in cell[2] and kind != b"str":
                 doubts.texts[cell] = UNSAVED.encode()
-            elif formula and self._stale and value in (b"0", b"0.0") and kind in (b"n", b"str"):
+            elif formula and self._stale and value in _PLACEHOLDERS and kind in (b"n", b"str"):
                 doubts.texts[cell] = UNSAVED.encode()
                 if reference := _REFERENCE.fullmatch(attribute(cell[1], b"r")):
-                    doubts.zeros[int(reference[2]), column_of(reference[1])] = formula[1].decode()
+                    position = int(reference[2]), column_of(reference[1])
+                    doubts.formulas[position], doubts.saved[position] = formula[1].decode(), _PLACEHOLDERS[value]
                 continue
             elif kind == b"n" and value.isdigit() and (style in self._digits or int(value) > 2**53):
                 doubts.texts[cell] = value.zfill(self._digits.get(style, 0))
@@ -135,7 +137,8 @@ class _Doubts:
 
     texts: dict[re.Match[bytes], bytes] = field(default_factory=dict)
     # A writer that cannot calculate saves 0 for each formula, and asks for a recalculation. These are such formulas.
-    zeros: dict[Position, str] = field(default_factory=dict)
+    formulas: dict[Position, str] = field(default_factory=dict)
+    saved: dict[Position, float | str] = field(default_factory=dict)
     some_saved: bool = False
 
     def rewrite(self, xml: bytes) -> bytes:
@@ -147,18 +150,18 @@ class _Doubts:
             end = cell.end()
         return b"".join([*pieces, xml[end:]])
 
-    def settle_zeros(self, page: Page) -> None:
+    def settle_placeholders(self, page: Page) -> None:
         """One that cannot be worked out stays an error, unless the writer is seen to save true values."""
-        done = work_out(page, self.zeros)
+        done = work_out(page, self.formulas)
         if done:
             page.notes.append("formulas whose saved value is only a placeholder were worked out")
-        left = [position for position in self.zeros if position not in done]
+        left = [position for position in self.formulas if position not in done]
         if left and self.some_saved:
             rows = dict(zip(page.lines, page.rows, strict=True))
             for line, column in left:
-                rows[line][column] = 0.0
+                rows[line][column] = self.saved[line, column]
             page.notes.append(
-                f"the formula ={self.zeros[left[0]]} in row {left[0][0]} has the saved value 0, which may be only a "
+                f"the formula ={self.formulas[left[0]]} in row {left[0][0]} has a saved value that may be only a "
                 "placeholder; recalculate and save the workbook"
             )
 
@@ -173,18 +176,22 @@ def _padded_styles(xml: bytes) -> dict[bytes, int]:
 
 def _compact(xml: bytes, place: str) -> tuple[bytes, list[int]]:
     """If the sheet spans too many cells, the same without its empty rows, and the lines of those that are left."""
-    height = max(map(int, re.findall(rb"<row\s[^>]*?\br=[\"']([0-9]+)", xml)), default=0)
+    numbers = re.findall(rb"<row\s[^>]*?\br=[\"']([0-9]+)", xml) or re.findall(rb" r=[\"'][A-Z]+([0-9]+)", xml)
+    height = max(map(int, numbers), default=0) or xml.count(b"<row")
     if height * _WIDEST <= MAX_CELLS:
         return xml, []
-    width = 1 + max(map(column_of, set(re.findall(rb" r=[\"']([A-Z]+)", xml))), default=0)
-    if height * width <= MAX_CELLS:
+    columns = set(re.findall(rb" r=[\"']([A-Z]+)", xml))
+    if not columns:
+        # Cells that do not state their places follow one another.
+        require_room(height * max(row.count(b"<c") for row in xml.split(b"</row>")), place)
+    if height * (1 + max(map(column_of, columns), default=0)) <= MAX_CELLS:
         return xml, []
-    letters, numbers = set(), set()
+    letters, filled = set(), set()
     for cell in re.finditer(rb" r=[\"']([A-Z]+)([0-9]+)[^>]*(?<!/)>(?!</c>)", xml):
         letters.add(cell[1])
-        numbers.add(cell[2])
-    require_room((1 + max(map(column_of, letters), default=0)) * len(numbers), place)
-    lines = sorted(map(int, numbers))
+        filled.add(cell[2])
+    require_room((1 + max(map(column_of, letters), default=0)) * len(filled), place)
+    lines = sorted(map(int, filled))
     moved = {b"%d" % line: b"%d" % (k + 1) for k, line in enumerate(lines)}
     return re.sub(rb"( r=[\"'][A-Z]*)([0-9]+)", lambda cell: cell[1] + moved.get(cell[2], b"1"), xml), lines
 
