@@ -249,6 +249,9 @@ def test_the_types_and_index_of_a_parquet_file(tmp_path, frame, wanted):
         ("post;views;tags\na;1;x|12\nb;2;y|3\n", ["b", "2", "y|3"]),
         ("post,views,note\na,1,x\t12\nb,2,y\t3\n", ["b", "2", "y\t3"]),
         ("Rates, by hour\na;1,5\nb;2,5\n", ["b", "2,5"]),
+        ("Rates,2024\na;1,5\nb;2,5\n", ["b", "2,5"]),
+        ("Rates, by hour\nname;rate, net\nLee, A;1\nLee, B;2,5\n", ["Lee, B", "2,5"]),
+        ("Q3 | final\npost,views,tags\na,1,x|3\nb,2,y|4\n", ["b", "2", "y|4"]),
         ("name;rate, by hour\na;1,5\nb;2,5\n", ["b", "2,5"]),
         ("SEP=|\na,1|b,2\n", ["a,1", "b,2"]),
         (

@@ -1,25 +1,23 @@
 """Delimited text as rows of cells, and which separator it uses."""
 
+import contextlib
 import csv
 import io
 import itertools
 import re
-import statistics
+from collections import Counter
 from collections.abc import Iterator
 
 from fluidopt.errors import InputError
-from fluidopt.systems.sheets.cells import is_blank, looks_numeric
+from fluidopt.systems.sheets.cells import looks_numeric
 
 # In order of preference: a comma may be a decimal mark, and a space part of a name.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_SNIFFED, _CHARACTERS_SNIFFED = 200, 2_000_000
 
-# A row's first line, and its cells.
-Row = tuple[int, list[str]]
 
-
-def split(text: str, delimiter: str, name: str, before: int = 0) -> Iterator[Row]:
-    """`before` lines of the file come before this text."""
+def split(text: str, delimiter: str, name: str, before: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its first line. `before` lines of the file come before this text."""
     lines = _lines(text, delimiter)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     done = 0
@@ -50,64 +48,59 @@ def _is_runaway(lines: list[str], delimiter: str, width: int) -> bool:
 
 
 def sniff(text: str) -> str:
-    """The separator of the heading row; or, where no row shows one, that which best sets numbers apart."""
+    """The separator that best sets numbers apart, unless a heading row above those numbers shows another."""
     head = "".join(itertools.islice(io.StringIO(text[:_CHARACTERS_SNIFFED]), _LINES_SNIFFED))
-    tables = {delimiter: _trial(head, delimiter) for delimiter in DELIMITERS if delimiter in head}
-    ranked = sorted(tables, key=lambda delimiter: _score(tables[delimiter], delimiter), reverse=True)
-    if not ranked or _score(tables[ranked[0]], ranked[0]) == (0, 0):
+    trials = [_Trial(head, delimiter) for delimiter in DELIMITERS if delimiter in head]
+    trials = sorted((trial for trial in trials if trial.rows), key=_Trial.score, reverse=True)
+    if not trials or not any(trials[0].score()):
         return DELIMITERS[0]
-    best = ranked[0]
-    start, cells = next(row for row in tables[best] if len(row[1]) > 1)
-    for rival in ranked[1:]:
-        heading = None if rival == " " else _heading(tables[rival], start)
-        if heading is None or _is_prose(head, heading[0], rival):
-            continue
-        if heading[0] < start or (_heading(tables[best], start) is None and len(heading[1]) > len(cells)):
-            return rival
-    return best
+    best, *rivals = trials
+    return next((rival for rival in rivals if rival.heads(best)), best).delimiter
 
 
-def _trial(head: str, delimiter: str) -> list[Row]:
-    """The rows that are not empty, as far as they can be read."""
-    reader = csv.reader(_lines(head, delimiter), delimiter=delimiter, skipinitialspace=True)
-    rows, done = list[Row](), 0
-    try:
-        for cells in reader:
-            if not all(map(is_blank, cells)):
-                rows.append((done + 1, cells))
-            done = reader.line_num
-    except csv.Error:
-        pass
-    return rows
+class _Trial:
+    """The first lines of a file, split by one separator."""
 
+    def __init__(self, head: str, delimiter: str) -> None:
+        self.delimiter, self._lines = delimiter, _lines(head, delimiter)
+        # By line, the rows that have several cells.
+        self.rows: dict[int, list[str]] = {}
+        reader, line = csv.reader(self._lines, delimiter=delimiter, skipinitialspace=True), 0
+        with contextlib.suppress(csv.Error):
+            for cells in reader:
+                if len(cells) > 1:
+                    self.rows[line] = cells
+                line = reader.line_num
+        self.numeric = {line for line, cells in self.rows.items() if any(map(looks_numeric, cells))}
+        widths = Counter(len(self.rows[line]) for line in sorted(self.numeric, reverse=True))
+        self.width = max(widths, key=widths.__getitem__, default=0)
+        # The lines of the table: those with the commonest number of cells.
+        self.table = [line for line, cells in self.rows.items() if len(cells) == self.width]
+        if len(self.table) > 1 and self._has_title():
+            del self.table[0]
 
-def _score(rows: list[Row], delimiter: str) -> tuple[float, int]:
-    """How many rows show a number beside another cell, and how many have several cells."""
-    several = [cells for _, cells in rows if len(cells) > 1]
-    numeric = sum(any(map(looks_numeric, cells)) for cells in several)
-    # Titles with a comma or a number in them must not outvote the table.
-    weight = {" ": 0.2, ",": 0.6}.get(delimiter, 1.0)
-    return numeric * weight, len(several) * (delimiter != " ")
+    def score(self) -> tuple[float, int]:
+        # Titles with a comma or a number in them must not outvote the table.
+        weight = {" ": 0.2, ",": 0.6}.get(self.delimiter, 1.0)
+        return len(self.numeric) * weight, len(self.rows) * (self.delimiter != " ")
 
+    def heads(self, other: "_Trial") -> bool:
+        """Whether this separator gives a heading row to the rows in which the other finds numbers."""
+        if self.delimiter == " " or not self.table or not other.table:
+            return False
+        heading, their_first = self.table[0], other.table[0]
+        if len(self.numeric.intersection(self.table[1:])) < len(other.numeric.intersection(other.table[1:])):
+            return False
+        # This is as likely a title, such as `Rates,2024`.
+        if self.width == 2 and heading in self.numeric:
+            return False
+        if heading == their_first:
+            return self.width > other.width and heading not in self.numeric
+        other_is_headed = their_first not in self.numeric | other.numeric
+        return heading < their_first and their_first in self.table and not other_is_headed
 
-def _heading(rows: list[Row], last_line: int) -> Row | None:
-    """The first row, up to this line, that has a cell for each column of the numbers below it."""
-    for k, (line, cells) in enumerate(rows[:-1]):
-        if line > last_line:
-            break
-        below = [row for _, row in rows[k + 1 :]]
-        widths = [len(row) for row in below]
-        if len(cells) > 1 and statistics.median_high(widths) > 1:
-            lines_up = len(cells) in (statistics.mode(widths), max(widths))
-            # On the rival's own first line, a number may be the tail of a decimal comma.
-            worded = line < last_line or not any(map(looks_numeric, cells))
-            if lines_up and worded and any(looks_numeric(cell) for row in below for cell in row):
-                return line, cells
-    return None
-
-
-def _is_prose(head: str, line: int, delimiter: str) -> bool:
-    """A title such as `Rates, by hour` has a space after each comma, where the rows below it have none."""
-    title, *below = head.split("\n")[line - 1 :]
-    spaced = delimiter + " "
-    return title.count(spaced) == title.count(delimiter) and not any(spaced in row for row in below)
+    def _has_title(self) -> bool:
+        """A title such as `Rates, by hour` has a space after each comma, as the rows below it do not."""
+        lines = (self._lines[line] for line in self.table)
+        first, *others = (line.count(self.delimiter) == line.count(self.delimiter + " ") for line in lines)
+        return first and not all(others)
