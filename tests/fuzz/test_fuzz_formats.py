@@ -13,8 +13,8 @@ from writers import WORKBOOKS, edit_part, grids_of, with_csv
 
 import fluidopt as fo
 
-# Writers keep 16 digits of a number.
-numbers = st.integers(-(10**15), 10**15) | st.floats(-1e30, 1e30, allow_subnormal=False).map(
+# Writers keep 16 digits of a number, and longer whole ones come back as text.
+numbers = st.integers(-(10**15), 10**15) | st.floats(-1e15, 1e15, allow_subnormal=False).map(
     lambda x: float(f"{x:.15g}")
 )
 _PIECES = ["a", "e", "Zürich", "007", "12", "1.5", ",", ";", "|", '"', "'", "<c>", "&", "東京", "x y", "p\nq", "NA"]

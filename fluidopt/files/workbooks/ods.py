@@ -9,7 +9,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 
-from fluidopt.files.workbooks.pages import UNSAVED, Merge, Page, attribute, opened, require_room
+from fluidopt.files.workbooks.pages import UNSAVED, Merge, Page, attribute, is_long_id, opened, require_room
 
 _CELL = re.compile(rb"(<table:(?:covered-)?table-cell\b[^>]*?)(?:/>|>(.*?)</table:(?:covered-)?table-cell>)", re.DOTALL)
 _CONTENT = re.compile(rb"value-type|<text:p|table:formula")
@@ -112,6 +112,6 @@ def _as_text(tag: bytes, body: bytes) -> bytes | None:
         return UNSAVED.encode()
     if not kind:
         return shown
-    if value.isdigit() and int(value) > 2**53:
+    if is_long_id(value):
         return value
     return shown if value.isdigit() and shown != value and shown == value.zfill(len(shown)) else None

@@ -74,6 +74,11 @@ def require_room(cells: int, place: str) -> None:
         raise InputError(f"{place}: the sheet passes the limit of {MAX_CELLS:,} cells; save it as CSV or Parquet")
 
 
+def is_long_id(value: bytes) -> bool:
+    """Whether this is a whole number that a float would change."""
+    return value.isdigit() and int(value) != float(value)
+
+
 def column_of(letters: bytes) -> int:
     """A is 0, and AA is 26."""
     return sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(letters))) - 1

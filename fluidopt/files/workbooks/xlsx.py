@@ -21,6 +21,7 @@ from fluidopt.files.workbooks.pages import (
     Page,
     attribute,
     column_of,
+    is_long_id,
     opened,
     require_room,
 )
@@ -125,7 +126,7 @@ class Xlsx:
                     position = int(reference[2]), column_of(reference[1])
                     doubts.formulas[position], doubts.saved[position] = formula[1].decode(), _PLACEHOLDERS[value]
                 continue
-            elif kind == b"n" and value.isdigit() and (style in self._digits or int(value) > 2**53):
+            elif kind == b"n" and value.isdigit() and (style in self._digits or is_long_id(value)):
                 doubts.texts[cell] = value.zfill(self._digits.get(style, 0))
             doubts.some_saved |= bool(formula and value)
         return doubts
