@@ -11,6 +11,10 @@ class InputError(FluidoptError, ValueError):
     """A model, table or argument is wrong. The message names the place and the cause."""
 
 
+class TableError(InputError):
+    """A fault in a table file, which `fluidopt inspect` shows in its setting."""
+
+
 class InfeasibleError(FluidoptError):
     """The demands cannot be met, and a checked proof says so."""
 

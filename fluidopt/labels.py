@@ -1,5 +1,6 @@
 """The names along one axis of a model, and the rule by which other spellings match them."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -9,6 +10,7 @@ from fluidopt.errors import InputError
 from fluidopt.wording import listed, shown, unknown
 
 Label: TypeAlias = str | int
+_SAVED_AS_FLOAT = re.compile(r"-?[0-9]+\.0+")
 
 
 def as_label(name: object) -> Label:
@@ -21,6 +23,12 @@ def as_label(name: object) -> Label:
 def folded(name: object) -> str:
     """The spelling without case, outer spaces, or a choice between composed and split accents."""
     return unicodedata.normalize("NFC", str(name)).strip().casefold()
+
+
+def _loosely(name: object) -> str:
+    """Also with any kind of space as one space, and a whole number that was saved as `7.0` as `7`."""
+    text = " ".join(folded(name).split())
+    return text.partition(".")[0] if text.endswith("0") and _SAVED_AS_FLOAT.fullmatch(text) else text
 
 
 class Labels:
@@ -53,7 +61,7 @@ class Labels:
     def _loose(self) -> dict[str, int | None]:
         positions: dict[str, int | None] = {}
         for position, name in enumerate(self.names):
-            key = folded(name)
+            key = _loosely(name)
             positions[key] = None if key in positions else position
         return positions
 
@@ -69,17 +77,17 @@ class Labels:
         return self._exact.get(str(name))
 
     def find(self, name: object) -> int | None:
-        """The position of a label: exactly, else ignoring case and outer spaces if only one fits."""
+        """The position of a label: exactly, else ignoring case, spacing and a final `.0` if only one fits."""
         position = self.exactly(name)
-        return self._loose.get(folded(name)) if position is None else position
+        return self._loose.get(_loosely(name)) if position is None else position
 
     def position(self, name: object, place: str) -> int:
         """Like `find`, but a name that matches nothing is an error at `place`."""
         position = self.find(name)
         if position is not None:
             return position
-        if folded(name) in self._loose:
-            twins = [shown(other) for other in self.names if folded(other) == folded(name)]
+        if _loosely(name) in self._loose:
+            twins = [shown(other) for other in self.names if _loosely(other) == _loosely(name)]
             raise InputError(f"{place}: {shown(name)} could be the {self.noun} {listed(twins, word='or')}")
         raise InputError(f"{place}: {unknown(self.noun, name, self.names)}")
 

@@ -23,6 +23,7 @@ from fluidopt.systems.tables import Request
 from fluidopt.wording import listed
 
 _FIRST_BLOCK, _BLOCK = 1 << 15, 1 << 23
+_NUMBER = Quantity("a number", (), least=-LARGEST)
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -55,12 +56,19 @@ class BlockReader:
         if not isinstance(found, str) and len(found) > 1:
             titles = listed([grid.name.rpartition(", sheet ")[2] for grid in found])
             raise InputError(f"{name}: it has the sheets {titles}; say which with the option sheet")
-        self._text, self._dialect = found if isinstance(found, str) else "", dialect
-        self._request = Request(name, Quantity("a number", (), least=-LARGEST), {}, note)
+        self._text = found if isinstance(found, str) else ""
+        self._note = note
+        # As stated, or a comma once the cells have proved it.
+        self._decimal: str | None = dialect.decimal
         self._end = self._cut(0, max(_FIRST_BLOCK, 20 * self._text.find("\n")))
         self.head = text_grid(found, name, dialect.delimiter, end=self._end) if isinstance(found, str) else found[0]
         if not self.head.rows:
             raise InputError(f"{self.head.name}: the table is empty")
+
+    @property
+    def mark(self) -> str:
+        """The decimal mark of the numbers that were read."""
+        return self._decimal or "."
 
     def _cut(self, start: int, size: int) -> int:
         """The end of a line, outside quotation marks if that is near."""
@@ -74,7 +82,13 @@ class BlockReader:
         return end
 
     def read(self, first_row: int, wanted: Wanted) -> Block:
-        blocks = list(self._blocks(first_row, wanted))
+        blocks: list[Block] = []
+        decimal = self._decimal
+        for block in self._blocks(first_row, wanted):
+            if blocks and self._decimal != decimal:
+                return self.read(first_row, wanted)  # An earlier `3.000` was not 3.
+            blocks.append(block)
+            decimal = self._decimal
         self._text, width = "", max(block.numbers.shape[1] for block in blocks)
         texts, lines = np.concatenate([b.texts for b in blocks]), np.concatenate([b.lines for b in blocks])
         numbers, end = np.empty((len(lines), width)), len(lines)
@@ -100,40 +114,59 @@ class BlockReader:
         delimiter, width = self.head.delimiter, wanted.width or max([*wanted.texts, *wanted.numbers]) + 1
         if not delimiter.isascii():
             return None
-        mark: str = self._dialect.decimal or ("" if delimiter == ";" else ".")
+        mark: str = self._decimal or ("" if delimiter == ";" else ".")
         text, mark = text.replace("\t", " ") if delimiter == " " else text, mark.strip(delimiter)
         found = scan(text, delimiter, mark, wanted.marker or "", width, wanted.texts, wanted.numbers, wanted.truths)
         return found and Block(*found, before + 1 + np.arange(len(found[1])))
 
     def _by_cell(self, grid: Grid, first_row: int, wanted: Wanted) -> Block:
-        rows, columns = range(first_row, len(grid.rows)), list(wanted.numbers)
-        reader = Numbers(self._request, grid.cells(), grid.delimiter, self._dialect.decimal, Fraction(1), grid.name)
-        if wanted.width is None:
-            columns += range(max(columns, default=0) + 1, max(map(len, grid.rows), default=0))
-        numbers, known = np.empty((len(rows), len(columns))), {wanted.marker: math.nan}
-
-        def place(row: int, column: int) -> str:
-            return f"{grid.place(row)}, {wanted.title(column)}"
-
-        for k, row in enumerate(rows):
-            if wanted.width and not all(map(is_blank, grid.rows[row][wanted.width :])):
-                raise InputError(f"{grid.place(row)}: found {grid.filled(row)[-1] + 1} cells; expected {wanted.width}")
-            if not grid.delimiter:
-                stored = stored_numbers([grid.rows[row][column] for column in columns], self._request.quantity)
-                if stored is not None:
-                    numbers[k] = stored
-                    continue
-            for j, column in enumerate(columns):
-                cell = grid.cell(row, column)
-                cell = cell.strip() if isinstance(cell, str) else cell
-                if column in wanted.truths and str(cell).lower() in _TRUTHS:
-                    numbers[k, j] = _TRUTHS[str(cell).lower()]
-                    continue
-                if cell not in known:
-                    known[cell] = _number(reader, cell, partial(place, row, column))
-                numbers[k, j] = known[cell]
+        rows = range(first_row, len(grid.rows))
+        numbers, reader = cell_numbers(grid, rows, wanted, self._decimal, grid.place, self._note)
+        if self._decimal is None and grid.delimiter and reader.shows_comma and reader.mark == ",":
+            self._decimal = ","
         texts = np.array([[label_text(grid.cell(row, column)) for column in wanted.texts] for row in rows], object)
         return Block(texts.reshape(len(rows), len(wanted.texts)), numbers, np.array(grid.lines[first_row:], np.int64))
+
+
+def cell_numbers(
+    grid: Grid,
+    rows: range,
+    wanted: Wanted,
+    decimal: str | None,
+    where: Callable[[int], str],
+    note: Callable[[str], None],
+) -> tuple[Floats, Numbers]:
+    """The wanted numbers of these rows, and their reader."""
+    columns = list(wanted.numbers)
+    if wanted.width is None:
+        columns += range(max(columns, default=0) + 1, max(map(len, grid.rows), default=0))
+    reader = Numbers(
+        Request(grid.name, _NUMBER, {}, note), grid.cells(), grid.delimiter, decimal, Fraction(1), grid.name
+    )
+    reader.focus(lambda: grid.within(rows, columns))
+    numbers, known = np.empty((len(rows), len(columns))), {wanted.marker: math.nan}
+
+    def place(row: int, column: int) -> str:
+        return f"{where(row)}, {wanted.title(column)}"
+
+    for k, row in enumerate(rows):
+        if wanted.width and not all(map(is_blank, grid.rows[row][wanted.width :])):
+            raise InputError(f"{where(row)}: found {grid.filled(row)[-1] + 1} cells; expected {wanted.width}")
+        if not grid.delimiter:
+            stored = stored_numbers([grid.rows[row][column] for column in columns], _NUMBER)
+            if stored is not None:
+                numbers[k] = stored
+                continue
+        for j, column in enumerate(columns):
+            cell = grid.cell(row, column)
+            cell = cell.strip() if isinstance(cell, str) else cell
+            if column in wanted.truths and str(cell).lower() in _TRUTHS:
+                numbers[k, j] = _TRUTHS[str(cell).lower()]
+                continue
+            if cell not in known:
+                known[cell] = _number(reader, cell, partial(place, row, column))
+            numbers[k, j] = known[cell]
+    return numbers, reader
 
 
 def _number(reader: Numbers, cell: Any, place: Callable[[], str]) -> float:

@@ -7,14 +7,19 @@ import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fluidopt import kinds
-from fluidopt.errors import InputError
+from fluidopt.errors import InputError, TableError
 from fluidopt.files.text import decode, path_text, read_bytes
 from fluidopt.systems.base import System
 from fluidopt.systems.tables import Table
 from fluidopt.wording import listed, shown, unknown
+
+if TYPE_CHECKING:
+    from fluidopt.files.tables import TableFile
+
+    Watch = Callable[[str, TableFile], None]
 
 # The newest version of the model format. A file without a `format` key is version 1.
 FORMAT = 1
@@ -34,9 +39,18 @@ def model_of(document: Any, name: str, overrides: Mapping[str, Any], notes: Sequ
     try:
         system = build(document, Path(name).parent, overrides)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {error}{inspect_hint(name) * isinstance(error, TableError)}") from None
     system._hold(notes=(*notes, *system.notes))
     return system
+
+
+def inspect_hint(name: str) -> str:
+    """For the end of an error about a table, if there is a file to show."""
+    return f" (`fluidopt inspect {name}` shows what was read)" * os.path.isfile(name)
+
+
+def is_table_name(name: str) -> bool:
+    return bool(_TABLE_NAME.fullmatch(name))
 
 
 def read_document(path: Path, name: str, note: Callable[[str], None]) -> Any:
@@ -99,22 +113,25 @@ def _too_deep() -> InputError:
 class _Attacher:
     """Replaces each mention of a table file, at any depth, with an object that reads it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, watch: "Watch | None" = None) -> None:
+        self.folder, self._watch = folder, watch
         self.labels: set[str] = set()
 
-    def walk(self, value: Any, depth: int = 0) -> Any:
-        if depth > MAX_NESTING:
+    def walk(self, value: Any, keys: tuple[object, ...] = ()) -> Any:
+        if len(keys) > 1 + MAX_NESTING:
             raise _too_deep()
         self._refuse_escapes(value.get("file") if isinstance(value, dict) else value)
         if self._names_file(value):
             from fluidopt.files.tables import TableFile
 
-            return TableFile(value, self.folder, self.labels)
+            table = TableFile(value, self.folder, self.labels)
+            if self._watch:
+                self._watch(".".join(map(str, keys)), table)
+            return table
         if isinstance(value, dict):
             self.labels.update(key for key in value if not key.isascii())
-            return {k: v if type(v) is float else self.walk(v, depth + 1) for k, v in value.items()}
-        return [self.walk(item, depth + 1) for item in value] if isinstance(value, list) else value
+            return {k: v if type(v) is float else self.walk(v, (*keys, k)) for k, v in value.items()}
+        return [self.walk(item, (*keys, k)) for k, item in enumerate(value)] if isinstance(value, list) else value
 
     def _refuse_escapes(self, name: object) -> None:
         """A Windows path may parse, with a tab or a line break in place of a backslash and a letter."""
@@ -145,7 +162,8 @@ def table_notes(options: Mapping[str, Any]) -> list[str]:
     return [note for value in options.values() if isinstance(value, Table) for note in value.notes]
 
 
-def build(document: Any, folder: Path, overrides: Mapping[str, Any]) -> System:
+def build(document: Any, folder: Path, overrides: Mapping[str, Any], watch: "Watch | None" = None) -> System:
+    """`watch` is shown each table file and its place, before any is read."""
     if not isinstance(document, dict) or not document:
         raise InputError(f"found {shown(document) if document else 'nothing'}; expected a table with a kind")
     version = document.pop("format", FORMAT)
@@ -164,8 +182,8 @@ def build(document: Any, folder: Path, overrides: Mapping[str, Any]) -> System:
         if name not in parameters:
             raise InputError(unknown("parameter", name, list(parameters)))
         parameters[name] = overrides[name]
-    attacher = _Attacher(folder)
-    system: System = system_class(**{k: attacher.walk(v) for k, v in document.items()}, parameters=parameters)
+    attacher = _Attacher(folder, watch)
+    system: System = system_class(**{k: attacher.walk(v, (k,)) for k, v in document.items()}, parameters=parameters)
     return system
 
 

@@ -7,55 +7,116 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluidopt.arrays import Ints
+from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
+from fluidopt.files.dates import around, readings
 from fluidopt.labels import folded
 from fluidopt.systems.sheets.grid import label_text
+from fluidopt.systems.sheets.roles import Note
 from fluidopt.wording import shown
 
-_DAYS = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
-_FORMATS = [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S")]
-_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
-# What may differ between the headings of one series.
-_VARYING = re.compile(
-    r"[-+]?[0-9]+(\.[0-9]+)*(st|nd|rd|th| ?[ap]m)?"
-    r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon(?!th)|tue|wed|thu|fri|sat|sun)[a-z]*"
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_NAMED = (
+    r"(?<![a-z])((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+    r"|(mon|tue|wed|thu|fri|sat|sun)(day|s|sday|nesday|rs|rsday|urday)?)(?![a-z])"
 )
+# What may differ between the headings of one series.
+_VARYING = re.compile(rf"[-+]?[0-9]+(\.[0-9]+)*(st|nd|rd|th| ?[ap]m)?|{_NAMED}")
+_NUMBER = re.compile(r"(?:^-)?[0-9]+(?:\.[0-9]+)?")
+_BACKWARDS = re.compile(r"ago|before|lag|minus|prior")
+# The last hour of a day, day of a week or month, or month or week of a year.
+_ENDS_OF_CYCLES = {6, 7, 12, 23, 24, 28, 29, 30, 31, 52, 53, 59}
+_SAY_ORDER = 'whose day may come first or second; set the option dates to "day first" or "month first"'
 
 
-def period_columns(name: str, headings: list[str], numbered: list[int], note: Callable[[str], None]) -> list[int]:
-    """Of the columns with a number in their heading, those that form one series, in order of time."""
+def may_be_period(heading: str) -> bool:
+    return bool(_VARYING.search(folded(heading)))
+
+
+def period_columns(name: str, headings: list[str], numbered: list[int], order: str | None, note: Note) -> list[int]:
+    """Of the columns with a number or a month in their heading, those that form one series, in order of time."""
     series: dict[str, list[int]] = {}
     for k in numbered:
-        series.setdefault(_VARYING.sub("#", folded(headings[k])).rstrip("s"), []).append(k)
+        # A workbook's midnight has no time of day.
+        text = re.sub(r"(?<=\d) \d\d:\d\d:\d\d$", "", " ".join(folded(headings[k]).split()))
+        series.setdefault(re.sub(r"s\b", "", _VARYING.sub("#", text)), []).append(k)
     columns, *others = sorted(series.values(), key=len, reverse=True)
     if others and (len(columns) == 1 or len(others[0]) > 1):
         raise InputError(
             f"{name}: the headings {shown(headings[columns[0]])} and {shown(headings[others[0][0]])} are not of one "
             "series; expected one column for each period, all equally long and headed alike"
         )
-    texts = [headings[k] for k in columns]
-    if len({re.sub("[0-9]+", "#", text) for text in texts}) > 1:
+    times = _times([" ".join(folded(headings[k]).split()) for k in columns], name, order)
+    if times is None or len(set(times)) < len(times):
+        note(
+            f"warning: the headings of {name} do not show the order of time; the periods were taken from left to right"
+        )
         return columns
-    numbers = [[int(part[:18]) for part in re.findall("[0-9]+", text)] for text in texts]
-    if numbers != sorted(numbers) and texts == sorted(texts):
-        note(f"{name}: the periods were in alphabetical order, and were put in order of their numbers")
-        return [k for _, k in sorted(zip(numbers, columns, strict=True))]
-    if numbers != sorted(numbers) and len(numbers[0]) == 1:
-        note(f"warning: the numbers in the headings of {name} do not rise; the periods were taken from left to right")
-    return columns
+    ordered = [columns[k] for k in sorted(range(len(columns)), key=times.__getitem__)]
+    if ordered != columns:
+        ends = f"from {shown(headings[ordered[0]])} to {shown(headings[ordered[-1]])}"
+        note(f"{name}: the periods were put in the order of their headings, {ends}")
+    return ordered
 
 
-def ages_of(cells: Any, items: Ints, place: Callable[[int], str]) -> Ints:
+def _times(texts: list[str], name: str, order: str | None) -> list[Any] | None:
+    """A key for each heading that sorts them by time, if they show one."""
+    spans = [[found.span() for found in _VARYING.finditer(text)] for text in texts]
+    cores = [text[own[0][0] : own[-1][1]] for text, own in zip(texts, spans, strict=True)]
+    # The word before a number may tell a week from a month, and else it is only a title such as `views`.
+    for written in (texts, cores, [core.lstrip("-+") for core in cores]):
+        if len(spans[0]) == 1 and written is texts and not re.search(_NAMED, texts[0]):
+            continue
+        dated = [times for times in readings(written, order) if not np.isnan(times).any()]
+        if len(dated) > 1 and (np.argsort(dated[0]) != np.argsort(dated[1])).any():
+            raise InputError(f"{name}: a period is headed {shown(texts[0])}, {_SAY_ORDER}")
+        if dated:
+            return list(dated[0])
+    if all(core[:3] in _WEEKDAYS and core.isalpha() for core in cores):
+        return list(around([_WEEKDAYS.index(core[:3]) for core in cores], 7))
+    if any(re.search(rf"{_NAMED}|[0-9] ?[ap]m\b", text) for text in texts):
+        return None
+    return _counted(texts)
+
+
+def _counted(texts: list[str]) -> list[Any] | None:
+    """By the numbers in the headings, unless those count backwards or start again."""
+    numbers = [tuple(map(float, _NUMBER.findall(text))) for text in texts]
+    if _BACKWARDS.search(texts[0]):
+        return [tuple(-part for part in own) for own in numbers]
+    if numbers == sorted(numbers) or texts == sorted(texts):
+        return numbers
+    if len(numbers[0]) > 1:
+        # `3/1` may be in March or in January, and `day 2 hour 1` needs no calendar.
+        return None if re.search(r"[0-9][-/.:][0-9]", texts[0]) else numbers
+    if re.search(r"(^|\b[a-z] ?)-[0-9]", texts[0]) and not texts[0].startswith("-"):
+        return None  # In `t-3` the dash may be a minus.
+    steps = np.diff([own[0] for own in numbers])
+    restarts = (steps < 0).sum() == 1 and (steps[steps > 0] == 1).all() and numbers[0] > numbers[-1]
+    return None if restarts and min(numbers)[0] <= 1 and max(numbers)[0] in _ENDS_OF_CYCLES else numbers
+
+
+def _ticks(texts: list[str], order: str | None, found_at: Callable[[int], str]) -> Floats:
+    dated = readings(texts, order)
+    if len(dated) > 1 and not np.isnan(dated[0]).any():
+        raise InputError(f"{found_at(0)}, {_SAY_ORDER}")
+    if dated:
+        return dated[0]
+    # As a wide table's headings come out of `melt`: `day 1`, `day 2`.
+    if len({re.sub("[0-9]+", "#", text, count=1) for text in texts}) == 1 and not _BACKWARDS.search(texts[0]):
+        texts = [re.sub(r"^[^\W\d]+[ _]?(?=[0-9]+$)", "", text) for text in texts]
+    return np.asarray(pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce"), dtype=np.float64)
+
+
+def ages_of(cells: Any, items: Ints, order: str | None, place: Callable[[int], str]) -> Ints:
     """Each row's period, from its item's first, in the largest step that fits all."""
     codes, distinct = pd.factorize(cells)
-    texts = pd.Series([label_text(cell) for cell in distinct], dtype=object)
+    texts = [label_text(cell) for cell in distinct]
 
     def found_at(k: int) -> str:
         return f"{place(int(np.argmax(codes == k)))}: the period is {shown(texts[k])}"
 
-    times = _dates(texts, found_at)
-    values = (pd.to_numeric(texts, errors="coerce") if times is None else _elapsed(times, texts)).to_numpy(float)
+    values = _ticks(texts, order, found_at)
     for bad in np.flatnonzero(~(np.abs(values) < 2**53) | (values != np.floor(values)))[:1].tolist():
         raise InputError(f"{found_at(bad)}; expected whole numbers, or dates in one form such as 2024-03-01")
     ticks = values.astype(np.int64)[codes]
@@ -69,31 +130,3 @@ def ages_of(cells: Any, items: Ints, place: Callable[[int], str]) -> Ints:
             "spaced; number them, or round them to whole hours or days"
         )
     return ages
-
-
-def _elapsed(times: Any, texts: Any) -> Any:
-    """In months or days where the calendar shows them, since those differ in length; else in seconds."""
-    seconds, local = (times - times.min()).dt.total_seconds(), times
-    if (bare := texts.str.replace(_OFFSET, r"\1", regex=True)).ne(texts).any():
-        local = pd.to_datetime(bare, format="ISO8601", errors="coerce")
-    if times.isna().any() or local.dt.time.nunique() > 1:
-        return seconds
-    if local.dt.day.nunique() == 1 or local.dt.is_month_end.all():
-        return local.dt.year * 12 + local.dt.month
-    return (local - local.min()).dt.days
-
-
-def _dates(texts: Any, found_at: Callable[[int], str]) -> Any:
-    """The reading that fits most cells, or None if these are not dates. Two readings that both fit are refused."""
-    if texts.str.match(r"\d{4}-\d\d").any():
-        return pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-    for digits, form in ((8, "%Y%m%d"), (6, "%Y%m")):
-        if texts.str.fullmatch(f"(19|20)[0-9]{{{digits - 2}}}").all():
-            times = pd.to_datetime(texts, format=form, errors="coerce")
-            return times if times.notna().all() else None
-    forms = [form for form in _FORMATS if pd.to_datetime(texts[:1], format=form, errors="coerce").notna().all()]
-    readings = [pd.to_datetime(texts, format=form, errors="coerce") for form in forms]
-    whole = [times for times in readings if times.notna().all()]
-    for k in np.flatnonzero(whole[0] != whole[1])[:1].tolist() if len(whole) > 1 else ():
-        raise InputError(f"{found_at(k)}, whose day may come first or second; write dates as 2024-03-01")
-    return max(readings, key=lambda times: times.count(), default=None)

@@ -3,24 +3,24 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any, TypeVar
+from typing import Any
 
-from fluidopt.errors import InputError
+from pydantic import StrictBool, StrictInt
+
+from fluidopt.errors import InputError, TableError
 from fluidopt.files.grids import Dialect, contents, text_grid
 from fluidopt.files.text import read_bytes
 from fluidopt.labels import Labels
 from fluidopt.records import read_record
-from fluidopt.systems.data import PAYOFF, Pairs, Vector, exactly
+from fluidopt.systems.data import PAYOFF, exactly
 from fluidopt.systems.numbers import read_number
 from fluidopt.systems.sheets.cells import Numbers
 from fluidopt.systems.sheets.grid import Grid
-from fluidopt.systems.sheets.lists import read_columns, read_keyed, read_records, read_vector
-from fluidopt.systems.sheets.matrices import read_pairs
-from fluidopt.systems.sheets.sheet import Sheet
-from fluidopt.systems.tables import Columns, Request, Table
+from fluidopt.systems.sheets.roles import with_corner
+from fluidopt.systems.sheets.sheet import Choices, Sheet
+from fluidopt.systems.sheets.table import Content, GridTable
+from fluidopt.systems.tables import Request
 from fluidopt.wording import listed
-
-Content = TypeVar("Content")
 
 
 class _Reference(Dialect):
@@ -28,9 +28,17 @@ class _Reference(Dialect):
     scale: Any = 1
     column: str | None = None
     rows: str | None = None
+    labels: StrictBool | StrictInt | str | list[StrictInt | str] | None = None
+    totals: bool | None = None
+
+    def choices(self) -> Choices:
+        labels = self.labels
+        if isinstance(labels, bool):
+            return Choices(self.column, self.rows, None if labels else (), self.totals)
+        return Choices(self.column, self.rows, [labels] if isinstance(labels, int | str) else labels, self.totals)
 
 
-class TableFile(Table):
+class TableFile(GridTable):
     """`labels` are names from the model file, which tell the code page of a table that is not Unicode."""
 
     def __init__(self, reference: str | Mapping[str, Any], folder: Path, labels: Collection[str]) -> None:
@@ -38,6 +46,9 @@ class TableFile(Table):
         # Read once, so that other parameters and other machines see the same table.
         self._read_grids: list[Grid] = []
         self.notes = {}
+        self.status = "not reached"
+        # Is shown each sheet as its reading starts.
+        self.watch: Callable[[Sheet], None] | None = None
 
     def __deepcopy__(self, memo: object) -> "TableFile":
         return self
@@ -50,21 +61,15 @@ class TableFile(Table):
     def __str__(self) -> str:
         return f"the file {self._given if isinstance(self._given, str) else self._given['file']}"
 
-    def vector(self, request: Request, noun: str) -> Vector:
-        return self._read(request, lambda sheet: read_vector(sheet, noun), ())
+    def grids(self, place: str, declared: Sequence[Labels] = ()) -> list[Grid]:
+        """The sheets that may hold the table."""
+        if not self._read_grids:
+            names = [str(name) for axis in declared for name in axis.names[:1000]]
+            self._read_grids = [with_corner(grid) for grid in self._grids(self._reference(place), names)]
+        return self._read_grids
 
-    def pairs(self, request: Request, rows: Labels, columns: Labels) -> Pairs:
-        declared = [str(name) for axis in (rows, columns) for name in axis.names[:1000]]
-        return self._read(request, lambda sheet: read_pairs(sheet, rows, columns), declared)
-
-    def records(self, request: Request, text_fields: Sequence[str]) -> dict[str, dict[str, Any]]:
-        return self._read(request, lambda sheet: read_records(sheet, text_fields), ())
-
-    def columns(self, request: Request, text_fields: Sequence[str]) -> Columns:
-        return self._read(request, lambda sheet: read_columns(sheet, text_fields), ())
-
-    def keyed(self, request: Request, nouns: Sequence[str]) -> dict[tuple[str, ...], float]:
-        return self._read(request, lambda sheet: read_keyed(sheet, nouns), ())
+    def _reference(self, place: str) -> _Reference:
+        return read_record(_Reference, {"file": self._given} if isinstance(self._given, str) else self._given, place)
 
     def _grids(self, reference: _Reference, declared: Sequence[str]) -> list[Grid]:
         name, path = reference.file, self._folder / reference.file
@@ -73,24 +78,32 @@ class TableFile(Table):
         found = contents(path, name, reference, self.notes.setdefault, [*declared, *self._labels])
         return [text_grid(found, name, reference.delimiter)] if isinstance(found, str) else found
 
-    def _read(self, request: Request, reader: Callable[[Sheet], Content], declared: Sequence[str]) -> Content:
-        given = {"file": self._given} if isinstance(self._given, str) else self._given
-        reference = read_record(_Reference, given, request.place)
+    def _read(self, request: Request, reader: Callable[[Sheet], Content], declared: Sequence[Labels]) -> Content:
+        reference = self._reference(request.place)
         scale = exactly(read_number(reference.scale, request.parameters, PAYOFF, f"{request.place}.scale"))
+
+        attempts: list[list[str]] = []
 
         def attempt(grid: Grid) -> tuple[Content, list[str]]:
             if not grid.rows:
                 raise InputError(f"{grid.name}: the table is empty")
             notes: list[str] = []
+            attempts.append(notes)
             own = replace(request, note=notes.append)
             numbers = Numbers(own, grid.cells(), grid.delimiter, reference.decimal, scale, grid.name)
-            return reader(Sheet(grid, own, numbers, reference.column, reference.rows)), notes
+            sheet = Sheet(grid, own, numbers, reference.choices())
+            if self.watch:
+                self.watch(sheet)
+            return reader(sheet), notes
 
+        self.status = "refused"
         try:
-            grids = self._read_grids = self._read_grids or self._grids(reference, declared)
+            grids = self.grids(request.place, declared)
             content, notes = attempt(grids[0]) if len(grids) == 1 else _only_sheet(grids, attempt, bool(declared))
         except InputError as error:
-            raise InputError(f"{request.place}: {error}") from None
+            self.notes |= dict.fromkeys(attempts[0] if len(attempts) == 1 else ())
+            raise TableError(f"{request.place}: {error}") from None
+        self.status = "read"
         self.notes |= dict.fromkeys(notes)
         for note in self.notes:
             request.note(note)

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 from unicodedata import normalize
 
@@ -11,22 +12,31 @@ import pandas as pd
 
 from fluidopt.arrays import Floats
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.files.blocks import Block, BlockReader, Wanted
+from fluidopt.files.blocks import Block, BlockReader, Wanted, cell_numbers
 from fluidopt.files.layouts import Layout, TableOptions, find_body, layout_of
+from fluidopt.files.margins import check_total_column, long_total_rows, total_rows
+from fluidopt.files.models import inspect_hint
 from fluidopt.files.periods import ages_of
 from fluidopt.files.text import path_text
-from fluidopt.labels import folded
-from fluidopt.systems.sheets.grid import label_text
+from fluidopt.systems.sheets.grid import Grid, label_text
+from fluidopt.systems.sheets.roles import Note, is_units, with_corner
+from fluidopt.systems.sheets.table import flat_headings, plain_cells
 from fluidopt.systems.trajectories import MOST_AGES, MOST_CELLS, Records, Trajectories, checked
 from fluidopt.wording import shown
 
-Note = Callable[[str], None]
+# The first rows tell the layout, or fewer where they hold this many cells.
+_ROWS_SAMPLED, _CELLS_SAMPLED = 300, 300_000
+# Beside its periods, a table has at most so many columns.
+_MOST_OTHER_COLUMNS = 1000
 
 
 def read_trajectories(table: Any, cumulative: bool, missing: Any, options: TableOptions, note: Note) -> Trajectories:
     marker = None if missing is None else label_text(missing)
     if isinstance(table, str | os.PathLike):
-        records = _from_file(path_text(table), marker, options, note)
+        try:
+            records = ViewsFile(path_text(table), marker, options, note).records()
+        except InputError as error:
+            raise InputError(f"{error}{inspect_hint(path_text(table))}") from None
     elif isinstance(table, pd.DataFrame):
         records = _from_frame(table, marker, options, note)
     else:
@@ -98,72 +108,122 @@ def _blank(views: Floats, marker: str | None) -> None:
 
 def _wanted(layout: Layout, marker: str | None) -> Wanted:
     texts = [k for k in (layout.item, layout.period) if k is not None]
-    extras = [k for k in (layout.probability, layout.violating) if k is not None]
+    extras = [k for k in (layout.probability, layout.violating, *layout.totals) if k is not None]
     width = len(layout.headings) or (None if layout.period is None else 3)
     truths = [] if layout.violating is None else [layout.violating]
     return Wanted(texts, [*extras, *layout.views], truths, width, marker, layout.title)
 
 
-def _from_file(name: str, marker: str | None, options: TableOptions, note: Note) -> Records:
-    reader = BlockReader(name, options, note)
-    head = reader.head
-    if len(head.rows) == 1:
-        raise InputError(f"{head.name}: found one row alone; expected a row for each item")
-    headings, first = find_body(head, marker, options.header, note)
-    rows = [
-        ["" if k and label_text(cell) == marker else cell for k, cell in enumerate(row)]
-        for row in head.rows[first:][:300]
-    ]
-    layout = layout_of(head.name, headings, rows, options, note)
-    # Only views are compared with a numeric marker, so that a marker of 0 leaves the labels alone.
-    numeric = marker is not None and not pd.isna(pd.to_numeric(marker, errors="coerce"))
-    block = reader.read(first, _wanted(layout, None if numeric else marker))
-    word = "line" if head.delimiter else "row"
-    return _assembled(head.name, layout, block, marker, lambda row: f"{head.name}, {word} {block.lines[row]}", note)
+def _sample(rows: Any, width: int) -> Any:
+    return rows[: min(_ROWS_SAMPLED, max(_CELLS_SAMPLED // max(width, 1), 12))]
 
 
-def _cells(frame: pd.DataFrame) -> np.ndarray:
-    """As objects, with a blank for each missing one. In pandas 2, `fillna` would warn."""
-    return np.where(frame.isna().to_numpy(bool), "", frame.astype(object).to_numpy())
+class ViewsFile:
+    """A file of views in the steps of its reading: the first rows, then their layout, then the records."""
+
+    def __init__(self, name: str, marker: str | None, options: TableOptions, note: Note) -> None:
+        self.reader = BlockReader(name, options, note)
+        self.head = self.reader.head = with_corner(self.reader.head)
+        self._marker, self._options, self._note = marker, options, note
+
+    @cached_property
+    def body(self) -> tuple[Layout, int]:
+        """The layout, and the first row of data."""
+        head, marker = self.head, self._marker
+        if len(head.rows) == 1:
+            raise InputError(f"{head.name}: found one row alone; expected a row for each item")
+        width = max(map(len, head.rows))
+        if width > MOST_AGES + _MOST_OTHER_COLUMNS:
+            raise UndecidedError(f"{head.name}: its {width:,} columns pass the limit of {MOST_AGES:,} periods")
+        headings, first = find_body(head, marker, self._options.header, self._note)
+        rows = [
+            ["" if k and marker and label_text(cell) == marker else cell for k, cell in enumerate(row)]
+            for row in _sample(head.rows[first:], width)
+        ]
+        layout = layout_of(head.name, headings, rows, self._options, self._note)
+        _require_room(head.name, len(rows), len(layout.views))
+        return layout, first
+
+    def records(self) -> Records:
+        (layout, first), head, marker = self.body, self.head, self._marker
+        # Only views are compared with a numeric marker, so that a marker of 0 leaves the labels alone.
+        numeric = marker is not None and not pd.isna(pd.to_numeric(marker, errors="coerce"))
+        block = self.reader.read(first, _wanted(layout, None if numeric else marker))
+
+        def place(row: int) -> str:
+            return f"{head.name}, {'line' if head.delimiter else 'row'} {block.lines[row]}"
+
+        return _assembled(head.name, layout, block, marker, place, self._options, self._note)
 
 
 def _from_frame(frame: pd.DataFrame, marker: str | None, options: TableOptions, note: Note) -> Records:
-    flat = frame.reset_index() if any(frame.index.names) else frame
-    rows = [["" if cell == marker else cell for cell in row] for row in _cells(flat.head(300)).tolist()]
+    """As `to_csv` would write it, but for an index that only numbers the rows."""
+    flat = frame.set_axis(pd.Index(flat_headings(frame.columns), dtype=object), axis=1)
+    if any(frame.index.names) or (frame.index.nlevels == 1 and frame.index.dtype.kind not in "iuf"):
+        flat = flat.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    rows = plain_cells(_sample(flat.iloc, flat.shape[1])).tolist()
+    first = int(len(rows) > 1 and is_units(rows[0]))
+    if first:
+        note(f"table, row {shown(frame.index[0])}: skipped a row of units")
+    rows = [["" if cell == marker else cell for cell in row] for row in rows[first:]]
     layout = layout_of("table", [label_text(heading) for heading in flat.columns], rows, options, note)
-    wanted = _wanted(layout, marker)
-    numbers = np.empty((len(flat), len(wanted.numbers)))
-    for k, column in enumerate(wanted.numbers):
-        cells = flat.iloc[:, column]
-        numbers[:, k] = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-        for row in np.flatnonzero(np.isnan(numbers[:, k]) & cells.notna() & ~cells.isin(["", marker]))[:1].tolist():
-            place = f"table, row {shown(frame.index[row])}, {layout.title(column)}"
-            raise InputError(f"{place}: found {shown(cells.iloc[row])}; expected a number")
-    block = Block(_cells(flat.iloc[:, list(wanted.texts)]), numbers, np.arange(len(flat)))
-    return _assembled("table", layout, block, marker, lambda row: f"table, row {shown(frame.index[row])}", note)
+    _require_room("table", len(flat), len(layout.views))
+    flat, wanted = flat.iloc[first:], _wanted(layout, marker)
+
+    def place(row: int) -> str:
+        return f"table, row {shown(frame.index[first + row])}"
+
+    numbers = _frame_numbers(flat.iloc[:, list(wanted.numbers)], wanted, options, place, note)
+    block = Block(plain_cells(flat.iloc[:, list(wanted.texts)]), numbers, np.arange(len(flat)))
+    return _assembled("table", layout, block, marker, place, options, note)
+
+
+def _frame_numbers(
+    frame: pd.DataFrame, wanted: Wanted, options: TableOptions, place: Callable[[int], str], note: Note
+) -> Floats:
+    """Columns of text are read as the cells of a file are."""
+    numeric = np.array([dtype.kind in "fiub" for dtype in frame.dtypes])
+    numbers = np.empty(frame.shape)
+    numbers[:, numeric] = frame.iloc[:, numeric].to_numpy(np.float64, na_value=np.nan)
+    if not numeric.all():
+        columns = np.array(wanted.numbers)[~numeric].tolist()
+        cells = plain_cells(frame.iloc[:, ~numeric]).tolist()
+        grid = Grid("table", cells, list(range(len(cells))), "")
+        truths = [k for k, column in enumerate(columns) if column in wanted.truths]
+        own = Wanted([], range(len(columns)), truths, len(columns), wanted.marker, lambda k: wanted.title(columns[k]))
+        numbers[:, ~numeric] = cell_numbers(grid, range(len(cells)), own, options.decimal, place, note)[0]
+    return numbers
 
 
 def _assembled(
-    name: str, layout: Layout, block: Block, marker: str | None, place: Callable[[int], str], note: Note
+    name: str,
+    layout: Layout,
+    block: Block,
+    marker: str | None,
+    place: Callable[[int], str],
+    options: TableOptions,
+    note: Note,
 ) -> Records:
     extras = (layout.probability is not None) + (layout.violating is not None)
     probability = None if layout.probability is None else block.numbers[:, :1].copy()
     violating = None if layout.violating is None else block.numbers[:, extras - 1].copy()
-    views = np.ascontiguousarray(block.numbers[:, extras:])
+    views = np.ascontiguousarray(block.numbers[:, extras + len(layout.totals) :])
     _blank(views, marker)
     if layout.period is not None:
-        return _from_long(Records(name, views, probability, violating, lambda row, _: place(row)), block.texts)
+        rows = Records(name, views, probability, violating, lambda row, _: place(row))
+        return _from_long(rows, block.texts, options, note)
     totals, items = [], None if layout.item is None else block.texts[:, 0]
-    if layout.item is not None:
-        names = pd.Series(block.texts[:, 0], dtype=object)
+    if items is not None:
+        names = pd.Series(items, dtype=object)
         for row in np.flatnonzero(names.duplicated() & (names != ""))[:1].tolist():
             raise InputError(
                 f"{place(row)}: the item {shown(names[row])} is repeated; a long table needs a period column"
             )
-        for row in (k for k in range(len(names))[-5:] if folded(names[k]) in ("total", "totals", "sum", "grand total")):
-            note(f"{place(row)} holds totals, and is not an item")
-            views[row] = np.nan
-            totals.append(row)
+        totals = total_rows(items, views, options.totals, place, note)
+        views[totals] = np.nan
+    for k, column in enumerate(layout.totals, extras):
+        block.numbers[totals, k] = np.nan
+        check_total_column(layout.headings[column], block.numbers[:, k], views, name, note)
 
     def cell(row: int, k: int | None) -> str:
         if k is None:
@@ -173,9 +233,15 @@ def _assembled(
     return Records(name, views, probability, violating, cell, tuple(totals), items)
 
 
-def _from_long(rows: Records, texts: Any) -> Records:
+def _spelling(name: object) -> str:
+    return normalize("NFC", label_text(name)).replace("\xa0", " ")
+
+
+def _from_long(rows: Records, texts: Any, options: TableOptions, note: Note) -> Records:
     """An item's age counts from its own first period."""
-    used = np.flatnonzero((texts[:, 1] != "") | ~np.isnan(rows.views[:, 0]))
+    kept = (texts[:, 1] != "") | ~np.isnan(rows.views[:, 0])
+    kept[long_total_rows(texts, rows.views[:, 0], options.totals, lambda row: rows.place(row, None), note)] = False
+    used = np.flatnonzero(kept)
     if not len(used):
         raise InputError(f"{rows.name}: found no row with a period")
 
@@ -183,11 +249,11 @@ def _from_long(rows: Records, texts: Any) -> Records:
         return rows.place(int(used[k]), None)
 
     codes, spellings = pd.factorize(texts[used, 0])
-    merged, names = pd.factorize(np.array([normalize("NFC", label_text(name)) for name in spellings], object))
+    merged, names = pd.factorize(np.array([_spelling(name) for name in spellings], object))
     items = merged[codes]
     for k in np.flatnonzero((names == "")[items])[:1].tolist():
         raise InputError(f"{place(k)}: the item has no name")
-    ages = ages_of(texts[used, 1], items, place)
+    ages = ages_of(texts[used, 1], items, options.dates, place)
     _require_room(rows.name, len(names), int(ages.max()) + 1)
     source = np.full((len(names), ages.max() + 1), len(used))
     np.minimum.at(source, (items, ages), np.arange(len(used)))

@@ -43,7 +43,7 @@ def _axis(values: Any, place: str) -> list[float]:
 
 def _scenarios(table: Any, parameters: Labels, notes: list[str]) -> tuple[list[Point], list[str]]:
     """The points, and the names that they set. A blank cell leaves the model's own value."""
-    reader = Reader(None)
+    reader = Reader(None, dict.fromkeys(parameters))
     headings: Iterable[object]
     if isinstance(table, str | os.PathLike):
         table = with_tables({"scenarios": table})["scenarios"]
@@ -60,7 +60,9 @@ def _scenarios(table: Any, parameters: Labels, notes: list[str]) -> tuple[list[P
         if not columns.numbers:
             raise InputError("scenarios: found no column of numbers; expected one for each parameter")
         count = len(next(iter(columns.numbers.values())))
-        names = columns.texts.get("scenario", table.index if is_pandas(table, "DataFrame") else range(1, count + 1))
+        names = columns.texts.get(
+            "scenario", table.index[-count:] if is_pandas(table, "DataFrame") else range(1, count + 1)
+        )
         rows = [(name, {h: c[k] for h, c in columns.numbers.items() if c[k] == c[k]}) for k, name in enumerate(names)]
         headings = [heading for heading, cells in columns.numbers.items() if (cells == cells).any()]
     if not len(reader.declare([name for name, _ in rows], "scenario", "scenarios")):

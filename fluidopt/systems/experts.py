@@ -16,8 +16,7 @@ from fluidopt.systems.data import PROBABILITY, Pairs, Quantity, Vector, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_pandas, is_sparse
 from fluidopt.systems.numbers import at
-from fluidopt.systems.reader import Reader, nested
-from fluidopt.systems.tables import Table
+from fluidopt.systems.reader import Reader, is_table, nested
 from fluidopt.wording import shown
 
 _ATTEMPTS = Quantity("an attempt rate", ("rate", "rates", "attempts", "capacity"), may_be_infinite=True)
@@ -65,7 +64,7 @@ class ExpertSystem(System):
         feedback: Any = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        reader = Reader(parameters)
+        reader = Reader(parameters, success)
         rates = reader.vector(experts, _ATTEMPTS, "expert", "experts")
         classes, entries = reader.records(arrivals, "class", "arrivals")
         for place, labels in (("experts", rates.labels), ("arrivals", classes)):
@@ -164,7 +163,7 @@ def _types(reader: Reader, success: Any, priors: Sequence[tuple[Any, str]]) -> L
     """An inline table of successes declares the types; otherwise the priors do."""
     if isinstance(success, Mapping):
         tables = [(row, at("success", name)) for name, row in nested(success).items()]
-    elif isinstance(success, Table) or is_pandas(success, "DataFrame") or is_pandas(success, "Series"):
+    elif is_table(success) or is_pandas(success, "Series"):
         tables = list(priors)
     elif is_sparse(success):
         return Labels("type", range(success.shape[-1]))
@@ -177,7 +176,7 @@ def _types(reader: Reader, success: Any, priors: Sequence[tuple[Any, str]]) -> L
 def _outcomes(
     reader: Reader, feedback: Any, experts: Labels, types: Labels, success: Pairs
 ) -> list[tuple[int, Label | None, dict[int, float]]]:
-    if isinstance(feedback, Table):
+    if is_table(feedback) or is_pandas(feedback, "Series"):
         feedback = reader.triples(feedback, PROBABILITY, (experts, types), "word", "feedback")
     names, tables = reader.records({} if feedback is None else feedback, "expert", "feedback")
     spoken = dict(zip(experts.positions(names, "feedback"), tables, strict=True))

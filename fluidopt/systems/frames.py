@@ -1,16 +1,18 @@
 """Tables of pairs given as numpy arrays, scipy sparse matrices or pandas objects."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fluidopt.arrays import Ints
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels
+from fluidopt.labels import Labels, folded
 from fluidopt.systems.data import Pairs, as_cells
 from fluidopt.systems.numbers import at, read_number
-from fluidopt.systems.tables import Request, collect_pairs, coverage, kept_pairs, locate, names_axis
+from fluidopt.systems.sheets import roles
+from fluidopt.systems.tables import Columns, Request, coverage, locate
 from fluidopt.wording import listed, shown
 
 
@@ -98,24 +100,28 @@ def array_pairs(value: Any, request: Request, rows: Labels, columns: Labels) -> 
     return Pairs.from_triples(pairs.shape, i, j, pairs.cells)
 
 
-def pandas_pairs(table: Any, request: Request, rows: Labels, columns: Labels) -> Pairs:
-    """A matrix in either orientation, or one row a pair: three columns, or a Series with two index levels."""
-    if table.index.nlevels == 2:
-        table = table.rename_axis([name or f"level {i}" for i, name in enumerate(table.index.names)]).reset_index()
-    elif is_pandas(table, "Series"):
-        raise InputError(f"{request.place}: a Series of pairs needs an index with two levels")
+def _is_numeric(dtypes: Any) -> bool:
+    return all(dtype.kind in "fiu" for dtype in set(dtypes))
+
+
+def plain_matrix(table: Any, request: Request, rows: Labels, columns: Labels) -> Pairs | None:
+    """The short road for a frame of numbers that has the declared labels as its index and headings."""
+    if table.ndim != 2 or table.index.nlevels > 1 or table.columns.nlevels > 1 or not _is_numeric(table.dtypes):
+        return None
     down, across = table.index.tolist(), table.columns.tolist()
     upright = coverage(rows, down) + coverage(columns, across)
     turned = coverage(columns, down) + coverage(rows, across)
-    if len(across) == 3 and max(upright, turned) < 2:
-        first, second = table.iloc[:, 0].tolist(), table.iloc[:, 1].tolist()
-        straight = coverage(rows, first) + coverage(columns, second)
-        crossed = coverage(columns, first) + coverage(rows, second)
-        if max(straight, crossed) > max(upright, turned):
-            if crossed > straight or (crossed == straight and names_axis(across[0], columns)):
-                first, second = second, first
-            return _long_pairs(first, second, table.iloc[:, 2].tolist(), request, rows, columns)
-    if turned > upright or (turned == upright and rows is not columns and names_axis(table.index.name, columns)):
+    if rows is columns:
+        is_turned = roles.direction(table.index.name) == "to" or roles.direction(table.columns.name) == "from"
+    else:
+        named = roles.names_axis(table.index.name, columns.noun) or roles.names_axis(table.columns.name, rows.noun)
+        is_turned = turned > upright or (turned == upright and named)
+    # Beside row numbers, a spare column may hold the labels.
+    doubtful = len(across) > len(rows if is_turned else columns) and table.index.dtype.kind in "iu"
+    has_totals = table.size > len(rows) * len(columns) and any(map(roles.may_be_total, down + across))
+    if max(upright, turned) < 2 or doubtful or has_totals:
+        return None
+    if is_turned:
         table, down, across = table.T, across, down
     place = request.place
     i = locate(rows, down, lambda index: f"{place}, position {index}", place, request)
@@ -123,9 +129,21 @@ def pandas_pairs(table: Any, request: Request, rows: Labels, columns: Labels) ->
     return Pairs.from_dense(as_floats(table.iloc[i, j].to_numpy(), request, rows, columns))
 
 
-def _long_pairs(
-    first: list[Any], second: list[Any], cells: list[Any], request: Request, rows: Labels, columns: Labels
-) -> Pairs:
-    found = collect_pairs(first, second, lambda k: f"{request.place}, row {k}", request.place, request, rows, columns)
-    names = [f"{rows[i]}, {columns[j]}" for i, j in found]
-    return kept_pairs(found, as_floats([cells[k] for k in found.values()], request, names), rows, columns)
+def plain_columns(frame: Any, request: Request, text_fields: Sequence[str]) -> Columns | None:
+    """The short road for a frame with nothing to infer: the text columns that are asked for, and numbers."""
+    texts = {folded(heading): heading for heading in frame.columns if folded(heading) in text_fields}
+    numbers = [heading for heading in frame.columns if folded(heading) not in text_fields]
+    if len({folded(heading) for heading in frame.columns}) < frame.shape[1] or frame.columns.nlevels > 1:
+        return None
+    if text_fields[0] not in texts or any(frame.index.names) or not _is_numeric(frame.dtypes[numbers]):
+        return None
+    names = [frame[heading] for heading in texts.values()]
+    if any(map(roles.heads_index, numbers)) or any(
+        c.hasnans or any(map(roles.may_be_total, c.unique())) for c in names
+    ):
+        return None
+    return Columns(
+        {field: frame[heading].tolist() for field, heading in texts.items()},
+        {str(heading): frame[heading].to_numpy(np.float64, na_value=np.nan, copy=True) for heading in numbers},
+        lambda k: f"{request.place}, row {shown(frame.index[k])}",
+    )

@@ -51,7 +51,7 @@ class HoldingQueue(System):
         transitions: Any = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        reader = Reader(parameters)
+        reader = Reader(parameters, arrivals, transitions)
         costs = reader.vector(cost, COST, "state", "cost")
         if not len(costs):
             raise InputError("cost: the table is empty; expected at least one state")

@@ -17,8 +17,7 @@ from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PROBABILITY, RATE, Pairs, Quantity, Vector, check_sum
 from fluidopt.systems.edits import Editor, edited
 from fluidopt.systems.numbers import at, formula_of
-from fluidopt.systems.reader import Reader
-from fluidopt.systems.tables import Table
+from fluidopt.systems.reader import Reader, is_table
 from fluidopt.utilities.utility import VARIABLE, Utility
 from fluidopt.wording import listed, shown
 
@@ -79,7 +78,7 @@ class MatchingQueues(System):
     _changes: Mapping[str, Any] = {}
 
     def __init__(self, *, tasks: Any, resources: Any, states: Any, parameters: Mapping[str, Any] | None = None) -> None:
-        reader = Reader(parameters)
+        reader = Reader(parameters, states)
         # Its formulas are not kept with its numbers, so other parameters need the tables themselves.
         given = {"tasks": tasks, "resources": resources, "states": states}
         self._hold(_given=copy.deepcopy(given) if reader.parameters else None)
@@ -149,7 +148,7 @@ def _utility(reader: Reader, text: Any, place: str) -> Utility:
 
 
 def _arrivals(reader: Reader, value: Any, states: Labels, place: str) -> tuple[Amounts, ...]:
-    if isinstance(value, Table):
+    if is_table(value):
         value = {states[k]: amount for k, amount in reader.row(value, RATE, states, place).items()}
     if not isinstance(value, Mapping) or ("amounts" in value and states.exactly("amounts") is None):
         return (amounts_of(reader, value, place),)

@@ -67,7 +67,7 @@ class Network(System):
         objective: str = "capacity",
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        reader = Reader(parameters)
+        reader = Reader(parameters, activities)
         capacities = reader.vector(resources, CAPACITY, "resource", "resources")
         names, entries = reader.records(activities, "activity", "activities", text=("buffer",))
         if not entries:

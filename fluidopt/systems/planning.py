@@ -1,5 +1,6 @@
 """Clients whose jobs earn a payoff at the server that they are sent to."""
 
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, ClassVar
@@ -19,7 +20,7 @@ class StaticPlanning(System):
     """The static planning problem.
 
     Args:
-        clients: the rate of jobs from each client.
+        clients: the rate of jobs from each client, or one rate for every row of `payoff`.
         servers: the capacity of each server, which may be `inf`.
         payoff: what one job earns, by client and server. A pair without a payoff is not allowed.
         usage: the capacity that one job takes, by client and server or as one number. The default is 1.
@@ -47,9 +48,15 @@ class StaticPlanning(System):
         unmatched: str = "drop",
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        reader = Reader(parameters)
-        rates = reader.vector(clients, RATE, "client", "clients")
+        reader = Reader(parameters, payoff)
+        # Text that ends like the name of a file is no formula.
+        is_one_rate = isinstance(clients, str | Real) and not re.search(r"\.[A-Za-z]+$", str(clients))
+        if not is_one_rate:
+            rates = reader.vector(clients, RATE, "client", "clients")
         capacities = reader.vector(servers, CAPACITY, "server", "servers")
+        if is_one_rate:
+            names = reader.row_labels(payoff, PAYOFF, "client", capacities.labels, "payoff")
+            rates = Vector(names, as_cells([reader.number(clients, RATE, "clients")]).repeat(len(names)))
         for place, vector in (("clients", rates), ("servers", capacities)):
             if not len(vector):
                 raise InputError(f"{place}: the table is empty; expected at least one {vector.labels.noun}")

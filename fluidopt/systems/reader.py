@@ -1,6 +1,8 @@
 """Reads the tables of one system, in whatever form each was given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,19 +10,38 @@ import numpy as np
 from fluidopt.errors import InputError
 from fluidopt.labels import Labels, as_label, folded
 from fluidopt.systems.data import ANY_NUMBER, Pairs, Quantity, Vector, as_cells
-from fluidopt.systems.frames import array_pairs, as_array, as_floats, is_pandas, pandas_pairs
+from fluidopt.systems.frames import array_pairs, as_array, as_floats, is_pandas, is_sparse, plain_columns, plain_matrix
 from fluidopt.systems.numbers import at, read_number, resolve
+from fluidopt.systems.sheets.roles import may_be_total
+from fluidopt.systems.sheets.table import FrameTable
 from fluidopt.systems.tables import Columns, Request, Table
 from fluidopt.wording import listed, shown, unknown
 
+# No heading names the numbers of a table that has many fields.
+_FIELD = replace(ANY_NUMBER, headings=())
+
 
 class Reader:
-    def __init__(self, parameters: object) -> None:
+    """`tables` are those of the model that mention labels: one that they call `Total` is a label everywhere."""
+
+    def __init__(self, parameters: object, *tables: object) -> None:
         self.parameters = resolve(parameters)
         self.notes: list[str] = []
+        self._tables = tables
 
-    def _request(self, place: str, quantity: Quantity) -> Request:
-        return Request(place, quantity, self.parameters, self.notes.append)
+    @cached_property
+    def _mentioned(self) -> set[str]:
+        return {folded(key) for table in self._tables for key in _keys(table)}
+
+    def _request(self, place: str, quantity: Quantity, *axes: Labels) -> Request:
+        def declares(name: str) -> bool:
+            return any(axis.find(name) is not None for axis in axes) or folded(name) in self._mentioned
+
+        return Request(place, quantity, self.parameters, self._note, declares)
+
+    def _note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
 
     def number(self, value: object, quantity: Quantity, place: str, *keys: object) -> float:
         if type(value) is float and quantity.allows(value):
@@ -43,9 +64,9 @@ class Reader:
             seen.add(label)
         return labels
 
-    def vector(self, value: Any, quantity: Quantity, noun: str, place: str) -> Vector:
-        """A table that declares its own labels."""
-        request = self._request(place, quantity)
+    def vector(self, value: Any, quantity: Quantity, noun: str, place: str, *known: Labels) -> Vector:
+        """A table that declares its own labels, which may be `known` already."""
+        request = self._request(place, quantity, *known)
         if isinstance(value, Table):
             return value.vector(request, noun)
         if isinstance(value, Mapping):
@@ -53,6 +74,8 @@ class Reader:
             return Vector(self.declare(value, noun, place), as_cells(numbers))
         if is_pandas(value, "DataFrame") and value.shape[1] == 1:
             value = value.iloc[:, 0]
+        if is_pandas(value, "DataFrame") or (is_pandas(value, "Series") and _needs_reading(value)):
+            return FrameTable(value).vector(request, noun)
         cells = as_array(value, place, 1)
         labels = Labels(noun, range(len(cells)))
         if is_pandas(value, "Series") and not value.index.equals(type(value)(cells).index):
@@ -63,9 +86,9 @@ class Reader:
 
     def row(self, value: Any, quantity: Quantity, labels: Labels, place: str) -> dict[int, float]:
         """Numbers for some of the declared labels, by position."""
-        given = value if isinstance(value, Vector) else self.vector(value, quantity, labels.noun, place)
+        given = value if isinstance(value, Vector) else self.vector(value, quantity, labels.noun, place, labels)
         items = list(zip(given.labels, given.cells.tolist(), strict=True))
-        if isinstance(value, Table) and (skipped := [name for name, _ in items if labels.find(name) is None]):
+        if is_table(value) and (skipped := [name for name, _ in items if labels.find(name) is None]):
             self.notes.append(f"{place}: skipped {listed(skipped, 3)}: the model declares no such {labels.noun}")
             items = [(name, number) for name, number in items if labels.find(name) is not None]
         positions = labels.positions([name for name, _ in items], place)
@@ -73,8 +96,8 @@ class Reader:
 
     def spread(self, value: Any, quantity: Quantity, labels: Labels, place: str) -> Vector:
         """The same for every declared label, with 0 where none is given."""
-        if not isinstance(value, Table):
-            value = self.vector(value, quantity, labels.noun, place)
+        if not is_table(value):
+            value = self.vector(value, quantity, labels.noun, place, labels)
             if value.labels.names == labels.names:
                 return Vector(labels, value.cells)
         row = self.row(value, quantity, labels, place)
@@ -84,7 +107,7 @@ class Reader:
         return Vector(labels, cells)
 
     def pairs(self, value: Any, quantity: Quantity, rows: Labels, columns: Labels, place: str) -> Pairs:
-        request = self._request(place, quantity)
+        request = self._request(place, quantity, rows, columns)
         if isinstance(value, Table):
             return value.pairs(request, rows, columns)
         if isinstance(value, Mapping):
@@ -93,16 +116,28 @@ class Reader:
             for position, (name, row) in zip(rows.positions(given, place), given.items(), strict=True):
                 table[position] = self.row(row, quantity, columns, at(place, name))
             return Pairs.from_rows(len(columns), table)
+        if is_pandas(value, "Series") and value.index.nlevels != 2:
+            raise InputError(f"{place}: a Series of pairs needs an index with two levels")
         labelled = is_pandas(value, "DataFrame") or is_pandas(value, "Series")
-        pairs = (pandas_pairs if labelled else array_pairs)(value, request, rows, columns)
+        pairs = (plain_matrix if labelled else array_pairs)(value, request, rows, columns)
+        if pairs is None:
+            return FrameTable(value).pairs(request, rows, columns)
         quantity.check(pairs.values, lambda k: at(place, rows[int(pairs.row_of(k))], columns[int(pairs.column_of(k))]))
         return pairs
 
-    def triples(self, table: Table, quantity: Quantity, axes: Sequence[Labels], noun: str, place: str) -> Any:
+    def row_labels(self, value: Any, quantity: Quantity, noun: str, columns: Labels, place: str) -> Labels:
+        """The labels of the rows of a table of pairs, for a model that lists them nowhere else."""
+        if isinstance(value, Mapping):
+            return self.declare(nested(value), noun, place)
+        if not is_table(value) and not is_pandas(value, "Series"):
+            return Labels(noun, range((value if is_sparse(value) else as_array(value, place, 2)).shape[0]))
+        return _as_table(value).row_labels(self._request(place, quantity, columns), noun, columns)
+
+    def triples(self, table: Any, quantity: Quantity, axes: Sequence[Labels], noun: str, place: str) -> Any:
         """A table with a column for each of two declared axes and one more, as nested dicts."""
         found: dict[Any, Any] = {}
-        request = self._request(place, quantity)
-        for (*keys, last), cell in table.keyed(request, [*(axis.noun for axis in axes), noun]).items():
+        request = self._request(place, quantity, *axes)
+        for (*keys, last), cell in _as_table(table).keyed(request, [*(axis.noun for axis in axes), noun]).items():
             first, second = (axis.find(key) for axis, key in zip(axes, keys, strict=True))
             if first is None or second is None:
                 self.notes.append(f"{place}: skipped {listed(keys)}: the model declares no such pair")
@@ -113,22 +148,12 @@ class Reader:
 
     def columns(self, value: Any, text: Sequence[str], place: str) -> Columns:
         """A file or a data frame whose rows need no labels."""
-        request = self._request(place, ANY_NUMBER)
+        request = self._request(place, _FIELD)
         if isinstance(value, Table):
             return value.columns(request, text)
         if not is_pandas(value, "DataFrame") or not len(value):
             raise InputError(f"{place}: found {shown(value)}; expected a table file or a data frame, with rows")
-        frame = value.reset_index() if any(folded(name) in text for name in value.index.names) else value
-        found = Columns({}, {}, lambda k: f"{place}, row {shown(value.index[k])}")
-        self.declare(frame.columns, "heading", place)
-        for heading, cells in frame.items():
-            if folded(heading) in text:
-                found.texts[folded(heading)] = (cells.astype(object).fillna("") if cells.hasnans else cells).tolist()
-            else:
-                found.numbers[str(heading)] = as_floats(
-                    cells, self._request(at(place, heading), ANY_NUMBER), frame.index
-                )
-        return found
+        return plain_columns(value, request, text) or FrameTable(value).columns(request, text)
 
     def records(
         self, value: Any, noun: str, place: str, text: Sequence[str] = (), fields: bool = True
@@ -137,15 +162,35 @@ class Reader:
 
         Without `fields`, the headings are labels and stay as they are.
         """
-        if isinstance(value, Table):
-            flat = value.records(self._request(place, ANY_NUMBER), text)
+        if is_table(value):
+            flat = _as_table(value).records(self._request(place, _FIELD), noun, text)
             return self.declare(flat, noun, place), [_unflattened(row, fields) for row in flat.values()]
-        if is_pandas(value, "DataFrame"):
-            rows = [_unflattened(row.dropna().to_dict(), fields) for _, row in value.astype(object).iterrows()]
-            return self.declare(value.index, noun, place), rows
         if not isinstance(value, Mapping):
             raise InputError(f"{place}: found {shown(value)}; expected a table with one named entry per {noun}")
         return self.declare(value, noun, place), list(value.values())
+
+
+def is_table(value: object) -> bool:
+    """Whether it is a file or a data frame, which follow the same rules."""
+    return isinstance(value, Table) or is_pandas(value, "DataFrame")
+
+
+def _as_table(value: Any) -> Table:
+    return value if isinstance(value, Table) else FrameTable(value)
+
+
+def _needs_reading(series: Any) -> bool:
+    """Whether a series holds text, or ends in what may be a total."""
+    if series.empty or series.index.nlevels > 1:
+        return False
+    return isinstance(series.iloc[-1], str) or may_be_total(series.index[-1])
+
+
+def _keys(table: object) -> Iterator[object]:
+    """The keys of nested tables, at any depth."""
+    for key, inner in table.items() if isinstance(table, Mapping) else ():
+        yield from key if isinstance(key, tuple) else (key,)
+        yield from _keys(inner)
 
 
 def nested(table: Mapping[Any, Any]) -> Mapping[Any, Any]:

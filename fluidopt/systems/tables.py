@@ -10,7 +10,7 @@ import numpy as np
 from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
 from fluidopt.formulas import Number
-from fluidopt.labels import Labels, folded
+from fluidopt.labels import Label, Labels, folded
 from fluidopt.systems.data import Pairs, Quantity, Vector
 from fluidopt.wording import listed, shown, suggestion
 
@@ -23,6 +23,8 @@ class Request:
     quantity: Quantity
     parameters: Mapping[str, Number]
     note: Callable[[str], None]
+    # Whether the model names this label elsewhere, so that it cannot be a row of totals.
+    declares: Callable[[str], bool] = lambda _: False
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,15 @@ class Table(ABC):
         """The numbers for the declared labels."""
 
     @abstractmethod
-    def records(self, request: Request, text_fields: Sequence[str]) -> dict[str, dict[str, Any]]:
+    def row_labels(self, request: Request, noun: str, columns: Labels) -> Labels:
+        """In a table of pairs, the labels that are paired with the declared ones."""
+
+    @abstractmethod
+    def records(self, request: Request, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, Any]]:
         """Each row by its label, as its cells that are not blank by their headings."""
 
     @abstractmethod
-    def keyed(self, request: Request, nouns: Sequence[str]) -> dict[tuple[str, ...], float]:
+    def keyed(self, request: Request, nouns: Sequence[str]) -> dict[tuple[Label, ...], float]:
         """Each row's number, by its labels in the columns that these nouns head."""
 
 
@@ -107,13 +113,12 @@ def locate(
 
 def coverage(declared: Labels, found: Sequence[object]) -> float:
     """The share of the declared labels that are among those found."""
-    return len(set(map(declared.find, found)) - {None}) / max(len(declared), 1)
+    return len(set(map(declared.find, set(found))) - {None}) / max(len(declared), 1)
 
 
-def names_axis(heading: object, labels: Labels) -> bool:
-    """Whether a heading such as `Client ID` or `servers` names this axis."""
-    words = folded(heading).replace("_", " ").split()
-    return bool(words) and words[0] in (labels.noun, labels.noun + "s")
+def _positions(declared: Labels, found: Sequence[object]) -> list[int | None]:
+    known = {name: declared.find(name) for name in set(found)}
+    return [known[name] for name in found]
 
 
 def collect_pairs(
@@ -127,7 +132,7 @@ def collect_pairs(
 ) -> dict[tuple[int, int], int]:
     """For a table with one row a pair: the row that holds each declared pair."""
     found: dict[tuple[int, int], int] = {}
-    down, across = list(map(rows.find, first)), list(map(columns.find, second))
+    down, across = _positions(rows, first), _positions(columns, second)
     for index, (i, j) in enumerate(zip(down, across, strict=True)):
         if i is not None and j is not None and found.setdefault((i, j), index) != index:
             raise InputError(

@@ -25,6 +25,7 @@ _SIMPLE = re.compile(r"-?([0-9]{1,20}(?:[.,][0-9]{1,20})?)")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:_[0-9]{2,3})*_[0-9]{3}|[0-9]*")
 _DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}|[0-9]+-[0-9]+")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _MISSING = {"na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "?", "tbd", "x"}
 _INFINITE = {"inf", "+inf", "infinity", "∞", "unlimited"}
 _LONGEST = 400
@@ -39,6 +40,11 @@ def looks_numeric(cell: Any) -> bool:
         return isinstance(cell, int | float) and not isinstance(cell, bool)
     text = cell.strip()
     return len(text) <= _LONGEST and (bool(_NUMBER.fullmatch(text)) or text.lower() in _INFINITE)
+
+
+def is_date(cell: Any) -> bool:
+    """`25.02.2024` has only the characters of a number."""
+    return isinstance(cell, str) and bool(_DATE.fullmatch(cell.strip())) and not _THOUSANDS.fullmatch(cell.strip())
 
 
 def meant_as_number(cell: Any, request: Request) -> bool:
@@ -62,6 +68,13 @@ def _decimal_mark(digits: str) -> str | None:
     return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
 
 
+def proven_marks(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks that these cells prove."""
+    texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell) and len(cell) <= _LONGEST}
+    numbers = (_NUMBER.fullmatch(text.strip()) for text in texts if not is_date(text))
+    return {mark for found in numbers if found and (mark := _decimal_mark(found["digits"]))}
+
+
 class Numbers:
     """Reads the cells of one table. `1,234` and `1.234` are settled by how its other cells are written."""
 
@@ -70,18 +83,33 @@ class Numbers:
     ) -> None:
         self._request, self._cells, self._name = request, cells, name
         self._delimiter, self._stated, self.scale = delimiter, decimal, scale
+        self._used: Callable[[], Iterable[Any]] = tuple
         self._noted: set[str] = set()
         self._power = next((p for p in range(-12, 13) if scale == Fraction(10) ** p), None)
 
+    def focus(self, cells: Callable[[], Iterable[Any]]) -> None:
+        """Name the cells that will be read, so that a remark or a label does not set their decimal mark."""
+        self._used = cells
+
     @cached_property
     def _marks(self) -> set[str]:
-        numbers = (_NUMBER.fullmatch(c.strip()) for c in self._cells if isinstance(c, str) and len(c) <= _LONGEST)
-        return {mark for found in numbers if found and (mark := _decimal_mark(found["digits"]))}
+        return proven_marks(self._used()) or proven_marks(self._cells)
+
+    @cached_property
+    def shows_comma(self) -> bool:
+        """Whether a cell that will be read proves a decimal comma."""
+        return "," in proven_marks(cell for cell in self._used() if isinstance(cell, str) and "," in cell)
+
+    @property
+    def mark(self) -> str:
+        """The decimal mark, in words where the cells show both."""
+        return self._stated or " and ".join(sorted(proven_marks(self._used()))) or "."
 
     @property
     def plain(self) -> bool:
         """Whether a cell that Python reads as a number means just that."""
-        return self.scale == 1 and (self._stated == "." or (not self._stated and self._delimiter in ("", ",")))
+        usual = not self._stated and self._delimiter in ("", ",")
+        return self.scale == 1 and (self._stated == "." or (usual and not self.shows_comma))
 
     def _note(self, message: str) -> None:
         if message not in self._noted:
@@ -90,10 +118,13 @@ class Numbers:
 
     def _settle(self, digits: str, place: str) -> str:
         mark = digits[-4]
-        if mark == "." and self._delimiter in ("", ","):
+        if mark == "." and self._delimiter in ("", ",") and not self.shows_comma:
             return "."
         if len(self._marks) == 1 and not (mark == "," and self._delimiter == ";" and "." in self._marks):
-            return next(iter(self._marks))
+            (proven,) = self._marks
+            if proven != mark:
+                self._note(f"other cells have the decimal mark {shown(proven)}, so {shown(mark)} separates thousands")
+            return proven
         if mark == "." and self._delimiter != ";" and not self._marks:
             self._note('a point before three digits was read as a decimal point; if not, add decimal = ","')
             return "."
@@ -136,6 +167,17 @@ class Numbers:
         if isinstance(formula, Fraction) and isinstance(self.scale, Fraction):
             return formula * self.scale
         return formula if self.scale == 1 else formulas.Call("*", (formula, self.scale))
+
+    def any_number(self, cell: Any) -> float:
+        """The number in a cell, even if the quantity does not allow it; NaN if there is none."""
+        if type(cell) in (int, float) and self.scale == 1:
+            return float(cell)
+        if isinstance(cell, str) and self.plain and _SIMPLE.fullmatch(cell) and "," not in cell:
+            return float(cell)
+        try:
+            return math.nan if is_blank(cell) else float(evaluate(self.exact(cell, ""), self._request.parameters, ""))
+        except (InputError, OverflowError):
+            return math.nan
 
     def read(self, cell: Any, place: Callable[[], str]) -> float:
         """The number, or NaN for a blank. Most cells need neither the full grammar nor their place."""

@@ -1,7 +1,7 @@
 """A table as rows of cells, before any of them is given a meaning."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,9 @@ class Grid:
 
     def cells(self) -> Iterator[Any]:
         return itertools.chain.from_iterable(self.rows)
+
+    def within(self, rows: Sequence[int], columns: Sequence[int]) -> Iterator[Any]:
+        return (cells[c] for cells in map(self.rows.__getitem__, rows) for c in columns if c < len(cells))
 
     def follows_gap(self, row: int) -> bool:
         return row > 0 and self.lines[row] > self.lines[row - 1] + 1

@@ -1,9 +1,7 @@
-"""Tables of pairs: a matrix in either orientation, or one row a pair.
+"""A table of pairs as a matrix, in either orientation."""
 
-The model has declared the labels, so the layout is found by where they stand, never by position.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,18 +9,16 @@ import numpy as np
 from fluidopt.errors import InputError
 from fluidopt.labels import Labels
 from fluidopt.systems.data import Pairs
+from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric
 from fluidopt.systems.sheets.sheet import Sheet
-from fluidopt.systems.tables import collect_pairs, coverage, kept_pairs, locate, names_axis
-from fluidopt.wording import listed, unknown
-
-_ROWS_SEARCHED = 50
-_COLUMNS_SEARCHED = 12
+from fluidopt.systems.tables import coverage, locate
+from fluidopt.wording import counted, unknown
 
 
 @dataclass(frozen=True)
-class _Matrix:
-    """`across` heads the columns in row `header`; `down` stands in column `side`."""
+class Matrix:
+    """`across` heads the columns in row `header`; `down` stands in column `side`, and perhaps in a `rival` too."""
 
     down: Labels
     across: Labels
@@ -31,159 +27,191 @@ class _Matrix:
     # 1 where the headings leave out the corner cell, as R writes them.
     shift: int
     fit: float
+    rival: int | None = None
 
 
-@dataclass(frozen=True)
-class _PairList:
-    first: int
-    second: int
-    fit: float
+def _is_turned(sheet: Sheet, rows: Labels, columns: Labels) -> bool | None:
+    """Whether the key `rows` says that the table's rows are the model's columns."""
+    stated = sheet.choices.rows
+    if stated is None:
+        return None
+    if rows is columns and roles.direction(stated):
+        return roles.direction(stated) == "to"
+    if not roles.names_axis(stated, rows.noun) and not roles.names_axis(stated, columns.noun):
+        known = ["from", "to"] if rows is columns else [rows.noun + "s", columns.noun + "s"]
+        raise InputError(f"{sheet.grid.name}: {unknown('rows', stated, known)}")
+    return not roles.names_axis(stated, rows.noun)
 
 
-def read_pairs(sheet: Sheet, rows: Labels, columns: Labels) -> Pairs:
+def find_matrices(sheet: Sheet, sides: list[list[str]], rows: Labels, columns: Labels) -> list[Matrix]:
+    """The best layout in each orientation that is open."""
+    turned = _is_turned(sheet, rows, columns)
+    ways = [(rows, columns), (columns, rows)]
+    if rows is columns or turned is not None:
+        ways = [ways[bool(turned)]]
+    return [_find_matrix(sheet, sides, *way) for way in ways]
+
+
+def _find_matrix(sheet: Sheet, sides: list[list[str]], down: Labels, across: Labels) -> Matrix:
     grid = sheet.grid
-    width = min(max(map(len, grid.rows)), _COLUMNS_SEARCHED)
-    sides = [sheet.down(column, range(len(grid.rows))) for column in range(width)]
-    listing = _find_list(sheet, sides, rows, columns)
-    ways = [(rows, columns)] if rows is columns and not sheet.rows else [(rows, columns), (columns, rows)]
-    if sheet.rows is not None:
-        ways = [way for way in ways if names_axis(sheet.rows, way[0])][:1]
-        if not ways:
-            raise InputError(f"{grid.name}: {unknown('rows', sheet.rows, [rows.noun + 's', columns.noun + 's'])}")
-    matrices = [_find_matrix(sheet, sides, *way) for way in ways]
-    matrix = max(matrices, key=lambda layout: layout.fit)
-    if not max(matrix.fit, listing.fit):
-        raise InputError(
-            f"{grid.name}: found none of the {rows.noun}s ({listed(rows.names, 3)}) or {columns.noun}s "
-            f"({listed(columns.names, 3)}); expected them as the labels of a matrix, or in two columns"
-        )
-    if listing.fit > matrix.fit or (listing.fit == matrix.fit and _is_list(sheet, matrix, listing, sides)):
-        return _read_list(sheet, listing, sides, rows, columns)
-    if len(matrices) == 2 and matrices[0].fit == matrices[1].fit == 2:
-        return _either_way(sheet, matrices, rows)
-    return _read_matrix(sheet, matrix, rows)
-
-
-def _find_matrix(sheet: Sheet, sides: list[list[str]], down: Labels, across: Labels) -> _Matrix:
-    grid, best = sheet.grid, _Matrix(down, across, 0, 0, 0, 0.0)
-    fits = [coverage(across, sheet.texts(row)) for row in range(min(len(grid.rows) - 1, _ROWS_SEARCHED))]
+    searched = 1 if sheet.is_frame else roles.ROWS_SEARCHED
+    fits = [coverage(across, sheet.texts(row)) for row in range(min(len(grid.rows) - 1, searched))]
     # A title may mention a label, so the next rows that fit as well get their turn.
-    for header in [row for row, fit in enumerate(fits) if fit == max(fits) and (fit or len(grid.filled(row)) > 1)][:3]:
-        headings = sheet.texts(header)
-        for side, names in enumerate(sides):
-            shift = int(side == 0 and len(grid.rows[header + 1]) == len(headings) + 1 and bool(headings[0]))
-            shift *= across.find(headings[0]) is not None or grid.delimiter == " "
-            others = headings if shift else headings[:side] + headings[side + 1 :]
-            fit = coverage(across, others) + coverage(down, names[header + 1 :])
-            if fit > best.fit:
-                best = _Matrix(down, across, header, side, shift, fit)
-            if fit == 2:
-                return best
+    headers = [row for row, fit in enumerate(fits) if fit == max(fits) and (fit or len(grid.filled(row)) > 1)][:3]
+    best = Matrix(down, across, 0, 0, 0, 0.0)
+    for header in headers:
+        best = max(best, _under(sheet, sides, down, across, header), key=lambda layout: layout.fit)
+        if best.fit == 2:
+            break
     return best
 
 
-def _find_list(sheet: Sheet, sides: list[list[str]], rows: Labels, columns: Labels) -> _PairList:
-    def heads(names: list[str], axis: Labels) -> bool:
-        return any(names_axis(name, axis) and axis.find(name) is None for name in names[:_ROWS_SEARCHED])
+def _under(sheet: Sheet, sides: list[list[str]], down: Labels, across: Labels, header: int) -> Matrix:
+    """With these headings: the column of labels, by its heading or else by its cells."""
+    grid, headings = sheet.grid, sheet.texts(header)
+    below = range(header + 1, len(grid.rows))
+    shift = int(len(grid.rows[header + 1]) == len(headings) + 1 and bool(headings[0]))
+    shift *= across.find(headings[0]) is not None or grid.delimiter == " "
+    titles = [""] * shift + headings + [""] * len(sides)
+    shares = [coverage(down, names[header + 1 :]) for names in sides]
 
-    fits = [[coverage(axis, list(set(names))) for names in sides] for axis in (rows, columns)]
-    choices = [(a, b) for a in range(len(sides)) for b in range(len(sides)) if a != b and len(sides) > 2]
+    def layout(side: int) -> Matrix:
+        own = shift * (side == 0)
+        others = headings if own else headings[:side] + headings[side + 1 :]
+        return Matrix(down, across, header, side, own, coverage(across, others) + shares[side])
 
-    def merit(choice: tuple[int, int]) -> tuple[int, float]:
-        a, b = choice
-        named = heads(sides[a], rows) and heads(sides[b], columns) and fits[0][a] > 0 and fits[1][b] > 0
-        if rows is columns:  # a state need not stand on both sides, so earlier columns win
-            return named, float(fits[0][a] > 0 and fits[1][b] > 0)
-        return named, fits[0][a] + fits[1][b]
+    if len(sheet.choices.labels or ()) == 1:
+        wanted = sheet.choices.labels[0] if sheet.choices.labels else ""
+        side = wanted - 1 if isinstance(wanted, int) else Labels("column", headings).find(wanted)
+        return layout(side) if side is not None and 0 <= side < len(sides) else Matrix(down, across, header, 0, 0, 0.0)
+    free = [side for side, share in enumerate(shares) if share and across.find(titles[side]) is None]
+    named = [side for side in free if roles.names_axis(titles[side], down.noun)]
+    best = max(map(layout, named or range(len(sides))), key=lambda found: found.fit)
+    if named or shift:
+        return best
+    after_index = next((side for side in range(len(sides)) if not sheet.is_index(header, side, below)), 0)
+    if best.side < after_index and after_index in free and titles[after_index]:
+        beside = layout(after_index)
+        names = sides[beside.side][header + 1 :]
+        if len(set(names)) == len(names):
+            return beside if beside.fit == best.fit else replace(best, rival=beside.side)
+    # Labels stand before the numbers or after them, and so a column among the numbers is no rival.
+    beside_it = [side for side in free if abs(side - best.side) == 1 and shares[side] == shares[best.side] == 1]
+    differing = (s for s in beside_it if any(down.find(sides[s][r]) != down.find(sides[best.side][r]) for r in below))
+    return replace(best, rival=next(differing, None))
 
-    first, second = max(choices, key=merit, default=(0, 0))
-    if first == second or not (fits[0][first] and fits[1][second]):
-        return _PairList(first, second, 0.0)
-    return _PairList(first, second, 2.0 if rows is columns else fits[0][first] + fits[1][second])
 
-
-def _is_list(sheet: Sheet, matrix: _Matrix, listing: _PairList, sides: list[list[str]]) -> bool:
-    """Numeric labels can fit both layouts. In a matrix each stands once, and the headings come first."""
-    names = [name for name in sides[matrix.side][matrix.header :] if matrix.down.find(name) is not None]
-    below_headings = any(len(sheet.grid.filled(row)) > 2 for row in range(matrix.header))
-    return len(set(names)) < len(names) - 1 or below_headings or matrix.side == max(listing.first, listing.second)
-
-
-def _either_way(sheet: Sheet, matrices: list[_Matrix], rows: Labels) -> Pairs:
-    """Both axes have the same labels, so only the corner cell can tell which is which."""
-    for matrix in matrices:
-        if not matrix.shift and names_axis(sheet.grid.cell(matrix.header, matrix.side), matrix.down):
-            return _read_matrix(sheet, matrix, rows)
-    upright, turned = (_read_matrix(sheet, matrix, rows) for matrix in matrices)
+def read_matrix(sheet: Sheet, layouts: Sequence[Matrix], rows: Labels) -> Pairs:
+    """With two layouts, both axes have the same labels, so only the corner cell can tell which is which."""
+    if len(layouts) == 1:
+        return _read(sheet, layouts[0], rows)
+    for layout in layouts:
+        if not layout.shift and roles.names_axis(sheet.grid.cell(layout.header, layout.side), layout.down.noun):
+            return _read(sheet, layout, rows)
+    if sheet.is_frame and layouts[0].side == 0:
+        return _read(sheet, layouts[0], rows)
+    turned, upright = (_read(sheet, layout, rows) for layout in layouts[::-1])
     if all(np.array_equal(getattr(upright, f), getattr(turned, f)) for f in ("starts", "columns", "values")):
         return upright
-    down, across = matrices[0].down.noun, matrices[0].across.noun
+    down, across = layouts[0].down.noun, layouts[0].across.noun
     raise InputError(
-        f"{sheet.grid.place(matrices[0].header)}: {down}s and {across}s have the same labels, so the matrix can "
-        f'be read either way. Write "{down}" or "{across}" in its corner cell for what the rows are, or say '
-        f'{{ file = "...", rows = "{down}s" }}'
+        f"{sheet.grid.place(layouts[0].header)}: {down}s and {across}s have the same labels, so the matrix can "
+        f'be read either way. Write "{down}" or "{across}" in its corner cell for what the rows are'
+        + f', or say {{ file = "...", rows = "{down}s" }}'
+        * (not sheet.is_frame)
     )
 
 
-def _read_matrix(sheet: Sheet, layout: _Matrix, rows: Labels) -> Pairs:
-    grid, request, header = sheet.grid, sheet.request, layout.header
-    below = range(header + 1, len(grid.rows))
-    headings = [""] * layout.shift + sheet.texts(header)
-    headings[layout.side : layout.side + 1] = [""]
-    where = grid.place(header)
+def _read(sheet: Sheet, layout: Matrix, rows: Labels) -> Pairs:
+    grid, request, header, side = sheet.grid, sheet.request, layout.header, layout.side
+    where, below = grid.place(header), sheet.body(header)
+    titles = [""] * layout.shift + sheet.texts(header) + [""] * (side + 1 - len(grid.rows[header]))
+    if layout.rival is not None:
+        raise InputError(
+            f"{where}: the {layout.down.noun}s may be in column {side + 1} or in column {layout.rival + 1}. "
+            + sheet.hint(f"labels = {layout.rival + 1}")
+        )
+    names = sheet.down(side, below)
+    sum_rows, sum_columns = _totals(layout.down, names), _totals(layout.across, titles)
+    hidden = {side, *sum_columns, *(c for c in range(side) if sheet.is_index(header, c, below))}
+    headings = ["" if c in hidden else title for c, title in enumerate(titles)]
     across = locate(layout.across, headings, lambda k: f"{where}, column {k + 1}", where, request)
-    down = locate(layout.down, sheet.down(layout.side, below), lambda k: grid.place(below[k]), grid.name, request)
-    width = max(grid.filled(header)[-1] + layout.shift, layout.side) + 1
+    names = ["" if k in sum_rows else name for k, name in enumerate(names)]
+    down = [below[k] for k in locate(layout.down, names, lambda k: grid.place(below[k]), grid.name, request)]
+    turned = layout.down is not rows
+    if layout.down is layout.across:
+        stated = _is_turned(sheet, rows, rows)
+        turned = roles.direction(titles[side]) == "to" if stated is None else stated
+    noun = ("to" if turned else "from") if layout.down is layout.across else layout.down.noun
+    sheet.assign(header, sorted(down), {side: noun}, sorted(across), titles)
     for row in below:
-        if is_blank(grid.cell(row, layout.side)) and any(looks_numeric(grid.cell(row, k)) for k in across):
+        if is_blank(grid.cell(row, side)) and any(looks_numeric(grid.cell(row, k)) for k in across):
             request.note(f"{grid.place(row)}: skipped a row that has no label")
             break
-
-    def place(row: int, name: object, k: int) -> str:
-        return f"{grid.place(row)}, {name} and {layout.across[k]}"
-
-    table = np.empty((len(down), len(across)))
-    for position, row in enumerate(below[k] for k in down):
+    width = max(grid.filled(header)[-1] + layout.shift, side) + 1
+    for row in down:
         sheet.check_length(row, header, width, layout.shift)
-        cells = grid.rows[row]
-        numbers = sheet.read([cells[k] for k in across], partial(place, row, layout.down[position]))
+    pairs = _pairs(sheet, down, across, layout.down, layout.across, turned)
+    if sum_rows or sum_columns:
+        parts = [row for row, name in zip(below, names, strict=True) if name], [c for c, h in enumerate(headings) if h]
+        _check_totals(sheet, layout, *parts, {below[k]: n for k, n in sum_rows.items()}, sum_columns)
+    return pairs
+
+
+def _totals(declared: Labels, names: Sequence[str]) -> dict[int, str]:
+    return {k: name for k, name in enumerate(names) if roles.may_be_total(name) and declared.find(name) is None}
+
+
+def _check_totals(
+    sheet: Sheet,
+    layout: Matrix,
+    rows: list[int],
+    columns: list[int],
+    sum_rows: dict[int, str],
+    sum_columns: dict[int, str],
+) -> None:
+    """The sums run over the whole table, with the labels that the model does not declare."""
+    grid, parts, note = sheet.grid, sheet.floats(rows, columns), sheet.request.note
+    start = 0
+    for row, name in sum_rows.items():
+        given, end = sheet.floats([row], columns)[0], int(np.searchsorted(rows, row))
+        agrees = roles.adds_up(given, parts[start:end]) or roles.adds_up(given, parts, means=True)
+        roles.skips_total(name, grid.place(row), agrees, True, None, "", note)
+        start = end
+    for column, name in sum_columns.items():
+        agrees = roles.adds_up(sheet.floats(rows, [column])[:, 0], parts.T, means=True)
+        roles.skips_total(name, f"{grid.place(layout.header)}, column {column + 1}", agrees, True, None, "", note)
+
+
+def _pairs(
+    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], down: Labels, across: Labels, turned: bool
+) -> Pairs:
+    def place(row: int, name: object, k: int) -> str:
+        return f"{sheet.grid.place(row)}, {name} and {across[k]}"
+
+    table = np.empty((len(rows), len(columns)))
+    for position, row in enumerate(rows):
+        cells = sheet.grid.rows[row]
+        numbers = sheet.read([cells[k] for k in columns], partial(place, row, down[position]))
         table = table.astype(np.result_type(table, numbers), copy=False)
         table[position] = numbers
-    return Pairs.from_dense(table if layout.down is rows else np.ascontiguousarray(table.T))
+    return Pairs.from_dense(np.ascontiguousarray(table.T) if turned else table)
 
 
-def _read_list(sheet: Sheet, layout: _PairList, sides: list[list[str]], rows: Labels, columns: Labels) -> Pairs:
-    grid, first, second = sheet.grid, sides[layout.first], sides[layout.second]
-    start = next(r for r in range(len(first)) if rows.find(first[r]) is not None or columns.find(second[r]) is not None)
-    while start and first[start - 1] and second[start - 1] and any(map(looks_numeric, grid.rows[start - 1])):
-        start -= 1
-    header = start - 1 if start and first[start - 1] and second[start - 1] else None
-    body, top = range(start, len(first)), start if header is None else header
-    if rows is not columns and not (header is not None and names_axis(first[header], rows)):
-        if coverage(rows, second[start:]) == coverage(columns, first[start:]) == 1:
-            raise InputError(
-                f"{grid.place(top)}: {rows.noun}s and {columns.noun}s have the same labels; "
-                f'head their columns "{rows.noun}" and "{columns.noun}"'
-            )
+def read_bare(sheet: Sheet, rows: Labels, columns: Labels) -> Pairs:
+    """A matrix without labels, whose rows and columns are in the order in which the model declares them."""
+    grid, turned = sheet.grid, bool(_is_turned(sheet, rows, columns))
+    down, across = (columns, rows) if turned else (rows, columns)
+    body = sheet.body(None) if len(across) > 1 else list(range(len(grid.rows)))
+    width = max(max(grid.filled(row)[-1] + 1 for row in body), min(len(grid.rows[body[0]]), len(across)))
+    if (len(body), width) != (len(down), len(across)):
+        raise InputError(
+            f"{grid.name}: found {counted(len(body), 'row')} of {counted(width, 'cell')}; with labels = false, "
+            f"expected {counted(len(down), down.noun)} by {counted(len(across), across.noun)}. "
+            f'The key rows = "{across.noun}s" turns the matrix'
+        )
+    sheet.assign(None, body, {}, range(width), [str(name) for name in across])
     for row in body:
-        if bool(first[row]) != bool(second[row]) and len(grid.filled(row)) > 1:
-            if rows.find(first[row]) is not None or columns.find(second[row]) is not None:
-                raise InputError(f"{grid.place(row)}: the {(columns if first[row] else rows).noun} is blank")
-    found = collect_pairs(
-        first[start:], second[start:], lambda k: grid.place(body[k]), grid.name, sheet.request, rows, columns
-    )
-    used = [body[k] for k in found.values()]
-    width = max(grid.filled(top)[-1], layout.first, layout.second, 2) + 1
-    others = [
-        c
-        for c in range(width)
-        if c not in (layout.first, layout.second) and (c in grid.filled(top) or c > layout.first)
-    ]
-    value = sheet.value_column(header, others, used or list(body))
-    for row in used:
-        sheet.check_length(row, top, width)
-    values = sheet.read(
-        [grid.cell(row, value) for row in used],
-        lambda k: f"{grid.place(used[k])}, {first[used[k]]} and {second[used[k]]}",
-    )
-    return kept_pairs(found, values, rows, columns)
+        sheet.check_length(row, body[0], width)
+    sheet.request.note(f"{grid.name}: its rows were read as the {down.noun}s, in the model's order")
+    return _pairs(sheet, body, range(width), down, across, turned)

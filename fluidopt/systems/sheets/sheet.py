@@ -1,20 +1,48 @@
 """A grid that is being read for one table of a model: what its layouts have in common."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels, folded
+from fluidopt.labels import Label, Labels, folded
 from fluidopt.systems.data import as_cells
-from fluidopt.systems.sheets.cells import Numbers, is_blank, looks_numeric
+from fluidopt.systems.sheets import roles
+from fluidopt.systems.sheets.cells import Numbers, is_blank, looks_numeric, meant_as_number
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
 from fluidopt.wording import listed, shown
+
+# So many rows of a column show what kind of cells it holds.
+_ROWS_SAMPLED = 1000
+_QUANTITIES = {"rate", "demand", "capacity", "supply", "usage", "payoff", "reward", "cost", "probability", "share"}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has stated, if anything. The fields are the keys of a reference to a file."""
+
+    column: str | None = None
+    rows: str | None = None
+    # Headings, or column numbers from 1. Empty for a table without labels.
+    labels: Sequence[str | int] | None = None
+    totals: bool | None = None
+
+
+@dataclass
+class Reading:
+    """The roles that a reader gave, which are known before any number is."""
+
+    grid: Grid | None = None
+    headings: Sequence[str] = ()
+    rows: Sequence[int] = ()
+    # The noun of each column of labels.
+    labels: dict[int, str] = field(default_factory=dict)
+    numbers: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -22,9 +50,16 @@ class Sheet:
     grid: Grid
     request: Request
     numbers: Numbers
-    # The user's choices, if any: the heading of the values, and what the rows of a matrix are.
-    column: str | None
-    rows: str | None
+    choices: Choices = Choices()
+    # A data frame has its headings in row 0, and Python's objects in its cells.
+    is_frame: bool = False
+    reading: Reading = field(default_factory=Reading)
+
+    def hint(self, key: str) -> str:
+        """How to settle a doubt."""
+        if self.is_frame:
+            return "Pass only the columns that are meant, under headings that say what they hold"
+        return f'Say which with {{ file = "...", {key} }}'
 
     def texts(self, row: int) -> list[str]:
         return [label_text(cell) for cell in self.grid.rows[row]]
@@ -32,21 +67,116 @@ class Sheet:
     def down(self, column: int, rows: Sequence[int]) -> list[str]:
         return [label_text(self.grid.cell(row, column)) for row in rows]
 
+    def labels(self, column: int, rows: Sequence[int]) -> list[Label]:
+        """As text, but a frame's integers stay integers."""
+        cells = (self.grid.cell(row, column) for row in rows)
+        return [cell if self.is_frame and type(cell) is int else label_text(cell) for cell in cells]
+
+    def heading(self, header: int | None, column: int) -> str:
+        return "" if header is None else label_text(self.grid.cell(header, column))
+
     def names_values(self, heading: object) -> bool:
         """Whether a heading such as `Capacity (hours)` names the quantity that is being read."""
-        text = folded(heading).replace("_", " ").partition("(")[0].strip()
-        if self.column is not None:
-            return folded(heading) == folded(self.column)
-        return text in self.request.quantity.headings
+        if self.choices.column is not None:
+            return folded(heading) == folded(self.choices.column)
+        return roles.words(heading) in self.request.quantity.headings
+
+    def is_index(self, header: int | None, column: int, body: Sequence[int]) -> bool:
+        heading = self.heading(header, column)
+        if header is None or self.names_values(heading) or not roles.heads_index(heading):
+            return False
+        leading = all(roles.heads_index(self.heading(header, before)) for before in range(column))
+        return leading and roles.is_index(heading, self.down(column, body[:_ROWS_SAMPLED]))
+
+    def is_wordy(self, column: int, body: Sequence[int]) -> bool:
+        cells = [cell for row in body[: roles.ROWS_SEARCHED] if not is_blank(cell := self.grid.cell(row, column))]
+        # A name may start with a digit or a sign, as a slip in a number does.
+        return 2 * sum(not meant_as_number(cell, self.request) for cell in cells) >= max(len(cells), 1)
+
+    def body(self, header: int | None, start: int = 0) -> list[int]:
+        """The rows of data: without units, comment lines, and lone cells that an empty row parts from the end."""
+        grid, note = self.grid, self.request.note
+        body = list(range(start if header is None else header + 1, len(grid.rows)))
+        if header is not None and len(body) > 1 and self._holds_units(header, body[0]):
+            note(f"{grid.place(body.pop(0))}: skipped a row of units")
+        if self.is_frame:
+            return body
+        body = [row for row in body if not (str(grid.rows[row][0]).startswith("# ") and len(grid.filled(row)) == 1)]
+        end = len(body)
+        while end and len(grid.filled(body[end - 1])) == 1:
+            end -= 1
+        stop = next((k for k in range(max(end, 1), len(body)) if grid.follows_gap(body[k])), len(body))
+        if stop < len(body):
+            remarks = [shown(self.texts(row)[grid.filled(row)[0]]) for row in body[stop:]]
+            note(f"{grid.place(body[stop])}: skipped {listed(remarks, 3)} below the table")
+        return body[:stop]
+
+    def _holds_units(self, header: int, row: int) -> bool:
+        cells = self.grid.rows[row]
+        if is_blank(self.grid.cell(header, 0)) and looks_numeric(cells[0]) and len(cells) > 2:
+            cells = cells[1:]  # Its row number.
+        if not roles.is_units(cells) or self.request.declares(label_text(cells[0])):
+            return False
+        formulas = (cell for cell in cells[1:] if str(cell)[:1].isalpha() or str(cell).startswith("("))
+        return not any(meant_as_number(cell, self.request) for cell in formulas)
+
+    def chosen_labels(self, header: int | None, count: int) -> list[int] | None:
+        """The columns that the key `labels` names."""
+        chosen = self.choices.labels
+        if chosen is None:
+            return None
+        width = max(map(len, self.grid.rows))
+        if len(chosen) != count or any(isinstance(name, int) and not 1 <= name <= width for name in chosen):
+            raise InputError(f"{self.grid.name}: labels: expected the heading or number of {count} of its columns")
+        headings = Labels("column", [self.heading(header, column) for column in range(width)])
+        return [name - 1 if isinstance(name, int) else headings.position(name, self.grid.name) for name in chosen]
+
+    def label_column(self, header: int | None, candidates: Sequence[int], body: Sequence[int], noun: str) -> int:
+        """The column that names the rows: by the user's choice, by its heading, or as the first that can."""
+        if chosen := self.chosen_labels(header, 1):
+            return chosen[0]
+        headings = {column: self.heading(header, column) for column in candidates}
+        free = [c for c, text in headings.items() if not _QUANTITIES.intersection(roles.words(text).split())]
+        for column in free:
+            if roles.names_axis(headings[column], noun):
+                return column
+        first, *others = [c for c in candidates if not self.names_values(headings[c])] or candidates
+        if header is None or not others:
+            return first
+        if self.is_index(header, first, body):
+            others = [c for c in others if c in free and not self.is_index(header, c, body)]
+            return self._beside_index(header, first, others, body, noun)
+        numbered = roles.counts_rows(self.down(first, body))
+        named = roles.names_labels(headings[others[0]]) and self.is_wordy(others[0], body)
+        return others[0] if numbered and named and len(candidates) > 2 else first
+
+    def _beside_index(self, header: int, index: int, others: list[int], body: Sequence[int], noun: str) -> int:
+        """Row numbers are the labels only if no other column can be."""
+        headings, last = self.texts(header), self.grid.filled(header)[-1]
+        others = [c for c in others if c <= last and headings[c] and not roles.names_remarks(headings[c])]
+        for column in others:
+            if self.is_wordy(column, body) or roles.names_labels(headings[column]):
+                return column
+        numbered = [c for c in others if roles.whole_numbers(self.down(c, body[:-1] or body)) is not None]
+        if not numbered or len(self.grid.filled(header)) - bool(headings[index]) < 2:
+            return index
+        if numbered == others == [last - 1] and self.choices.column is None and self.names_values(headings[last]):
+            return numbered[0]
+        raise InputError(
+            f"{self.grid.place(header)}: the {noun}s may be the row numbers, or the column "
+            f"{shown(headings[numbered[0]])}. " + self.hint(f'labels = "{headings[numbered[0]]}"')
+        )
 
     def value_column(self, header: int | None, candidates: Sequence[int], body: Sequence[int]) -> int:
         """The one column that holds the numbers: by the user's choice, by its heading, or by elimination."""
         grid = self.grid
-        headings = [label_text(grid.cell(header, c)) if header is not None else "" for c in candidates]
-        if self.column is not None:
-            return candidates[Labels("column", headings).position(self.column, grid.name)]
+        if self.choices.column is None:
+            candidates = [column for column in candidates if not self.is_index(header, column, body)]
+        headings = [self.heading(header, column) for column in candidates]
+        if self.choices.column is not None:
+            return candidates[Labels("column", headings).position(self.choices.column, grid.name)]
         named = [c for c, heading in zip(candidates, headings, strict=True) if self.names_values(heading)]
-        numeric = [c for c in candidates if any(looks_numeric(grid.cell(row, c)) for row in body[:1000])]
+        numeric = [c for c in candidates if any(looks_numeric(grid.cell(row, c)) for row in body[:_ROWS_SAMPLED])]
         for choice in (named, numeric, candidates):
             if len(choice) == 1:
                 return choice[0]
@@ -59,8 +189,62 @@ class Sheet:
             )
         raise InputError(
             f"{grid.place(header)}: it is not clear which of {listed([shown(h) for h in headings])} holds "
-            f'{self.request.place}. Say which with {{ file = "...", column = "..." }}'
+            f"{self.request.place}. " + self.hint('column = "..."')
         )
+
+    def assign(
+        self,
+        header: int | None,
+        rows: Sequence[int],
+        labels: dict[int, str],
+        numbers: Sequence[int],
+        headings: Sequence[str] | None = None,
+    ) -> None:
+        """Record the roles, and note the other columns. A matrix accounts for its own `headings`."""
+        grid, note, used = self.grid, self.request.note, {*labels, *numbers}
+        texts = [] if header is None else self.texts(header)
+        reading = self.reading
+        reading.grid, reading.rows, reading.labels, reading.numbers = grid, rows, labels, numbers
+        reading.headings = texts if headings is None else headings
+        self.numbers.focus(lambda: grid.within(rows, numbers))
+        if header and not self.is_frame:
+            note(f"{grid.place(header)} was read as headings, and what is above it was skipped")
+        indexes = [c for c in range(min(labels, default=1)) if c not in used and self.is_index(header, c, rows)]
+        if indexes and not self.is_frame:
+            number = indexes[0] + 1
+            note(f"{grid.name}: skipped column {number}, which only numbers the rows; if not, add labels = {number}")
+        skipped = [shown(text) for c, text in enumerate(texts) if text and c not in used and c not in indexes]
+        if skipped and headings is None:
+            note(f"{grid.name}: skipped the column {listed(skipped, 3)}")
+
+    def floats(self, rows: Sequence[int], columns: Sequence[int]) -> Any:
+        """To check a total: the numbers in these cells, whatever their size, with NaN for anything else."""
+        table = np.full((len(rows), len(columns)), np.nan)
+        for i, row in enumerate(rows):
+            table[i] = [self.numbers.any_number(self.grid.cell(row, column)) for column in columns]
+        return table
+
+    def without_totals(self, label: int, rows: Sequence[int], columns: Sequence[int]) -> list[int]:
+        """The rows of a table that declares its own labels, less those that add up the others."""
+        names = self.down(label, rows)
+        suspects = {k for k, name in enumerate(names) if roles.may_be_total(name) and not self.request.declares(name)}
+        # `All` in the midst of a table is a name.
+        suspects = {k for k in suspects if k == len(rows) - 1 or roles.is_total(names[k]) or names[k][-5:] == "Total"}
+        if not suspects or len(suspects) == len(rows):
+            return list(rows)
+        table = self.floats(rows, columns)
+        others = np.delete(table, list(suspects), axis=0)
+        hint = "If it holds totals, " + (
+            "leave it out" if self.is_frame else "add totals = true; if not, totals = false"
+        )
+        start, skipped = 0, set()
+        for k in sorted(suspects):
+            agrees = roles.adds_up(table[k], table[start:k]) or roles.adds_up(table[k], others)
+            place, start = self.grid.place(rows[k]), k + 1
+            if roles.skips_total(names[k], place, agrees, False, self.choices.totals, hint, self.request.note):
+                skipped.add(k)
+        self.reading.rows = [row for k, row in enumerate(rows) if k not in skipped]
+        return list(self.reading.rows)
 
     def check_length(self, row: int, header: int, width: int, shift: int = 0) -> None:
         """A used row must line up with its headings, or every cell after the fault is under the wrong one."""
