@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from fluidopt.cli import files, graph, proofs, region, simulate, solve, streams, sweep, trajectories
+from fluidopt.cli import files, graph, inspect, proofs, region, simulate, solve, streams, sweep, trajectories
 from fluidopt.errors import FluidoptError, InputError, UndecidedError
 from fluidopt.wording import printable
 
@@ -71,6 +71,7 @@ for command in (
     trajectories.fit,
     trajectories.replay,
     graph.graph,
+    inspect.inspect,
     files.export,
     files.init,
 ):
