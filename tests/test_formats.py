@@ -241,6 +241,15 @@ def test_the_types_and_index_of_a_parquet_file(tmp_path, frame, wanted):
     assert cells(tmp_path / "a.parquet") == wanted
 
 
+def test_numbers_that_head_a_parquet_file_are_not_a_row(tmp_path, write):
+    pd.DataFrame([["a", 2], ["b", 3]]).to_parquet(tmp_path / "rates.parquet")
+    model = {"kind": "planning", "clients": "rates.parquet", "servers": {"x": 1}, "payoff": {"a": {"x": 1}}}
+    assert list(fo.load(write("model.json", json.dumps(model))).clients.labels) == ["a", "b"]
+    views = np.random.default_rng(0).integers(0, 99, (12, 3))
+    pd.DataFrame(views).to_parquet(tmp_path / "views.parquet")
+    assert fo.fit(tmp_path / "views.parquet", 0.3).result.value == fo.fit(views, 0.3).result.value
+
+
 @pytest.mark.parametrize(
     ("content", "last"),
     [

@@ -75,7 +75,7 @@ def find_body(grid: Grid, marker: str | None, header: bool | None, note: Note) -
         if header is None:
             note(f"{grid.place(first)} names the periods, so it was taken as headings; if not, set the option header")
         top, first = first, first + 1
-    elif header is None and _is_second_heading(grid, top, first):
+    elif header is None and not grid.is_headed and _is_second_heading(grid, top, first):
         note(f"{grid.place(first)} names the periods, so it was taken as headings; if not, set the option header")
         top, first = first, first + 1
     elif top:

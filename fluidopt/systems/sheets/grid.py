@@ -30,6 +30,11 @@ class Grid:
     delimiter: str
     origin: Origin = Origin()
 
+    @property
+    def is_headed(self) -> bool:
+        """Whether the format itself makes row 0 the headings, even if they are numbers."""
+        return self.origin.format == "parquet" and self.lines[:1] == [1]
+
     def place(self, row: int) -> str:
         return f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
 

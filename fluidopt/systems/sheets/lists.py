@@ -72,7 +72,7 @@ def _header_and_body(sheet: Sheet, noun: str) -> tuple[int | None, list[int]]:
         values_first = sheet.names_values(cells[0]) and any(above_number or names_axis(c, noun) for c in cells[1:])
         return (values_first or any(map(sheet.names_values, cells[1:]))) and not looks_numeric(cells[-1])
 
-    header, first = 0 if sheet.is_frame else next(filter(announces, searched), None), None
+    header, first = 0 if sheet.is_frame or grid.is_headed else next(filter(announces, searched), None), None
     if header is None:
         first = next(filter(holds_data, searched), None)
         if first is None:

@@ -136,6 +136,8 @@ def heading_row(grid: Grid, holds_number: Callable[[Any], bool] = is_number) -> 
         return not is_units(grid.rows[row]), len({label_text(grid.rows[row][c]) for c in grid.filled(row)}), row
 
     wide = [row for row, width in enumerate(widths) if width > 1]
+    if grid.is_headed:
+        return 0, 1 if len(grid.rows) > 1 else None
     first = next((row for row in wide if numeric(row) and not is_title(row)), None)
     above = [row for row in wide if first is not None and row < first and widths[row] >= usual / 2 and not numeric(row)]
     return max(above, key=variety, default=None), first
