@@ -15,8 +15,14 @@ from fluidopt.files.layouts import TableOptions
 from fluidopt.files.trajectories import read_trajectories
 
 WORKBOOK = 10_000, 100
-# The rows and columns of a table that is then made ten times as long, or as wide.
-GROWN = {"rows": ((5_000, 20), (50_000, 20)), "columns": ((20, 5_000), (20, 50_000))}
+# The rows and columns of a table that is then made ten times as long, or as wide. Rows of views are read so fast
+# that it takes more of them to measure.
+GROWN = {
+    ("a model's table", "rows"): (2_000, 30),
+    ("a model's table", "columns"): (30, 2_000),
+    ("views", "rows"): (20_000, 30),
+    ("views", "columns"): (30, 2_000),
+}
 
 
 def write_table(path: Path, shape: tuple[int, int]) -> float:
@@ -70,28 +76,30 @@ def workbook(folder: Path) -> None:
         row(title, f"{own:.2f} s against {peer:.2f} s", f"{peer / own:.1f}x faster")
 
 
-def growth(folder: Path, axis: str) -> None:
-    paths, warm_up = [folder / "small.csv", folder / "large.csv"], folder / "warm.csv"
-    totals = [write_table(path, shape) for path, shape in zip(paths, GROWN[axis], strict=True)]
-    write_table(warm_up, (1_000, 20))
-    for kind, read in READERS.items():
-        read(warm_up)
-        (short, first), (long, second) = in_turns(*(partial(read, path) for path in paths), repeats=3)
-        agree(first, totals[0])
-        agree(second, totals[1])
-        less, more = (in_new_process(memory, kind, warm_up, path) for path in paths)
-        row(
-            f"ten times the {axis} of {kind}",
-            f"{long:.2f} s against {short:.2f} s",
-            f"{long / short:.1f}x the time, {more / less:.1f}x the memory",
-        )
+def growth(folder: Path, kind: str, axis: str) -> None:
+    rows, columns = GROWN[kind, axis]
+    small, large, warm_up = folder / "small.csv", folder / "large.csv", folder / "warm.csv"
+    small_total = write_table(small, (rows, columns))
+    large_total = write_table(large, (10 * rows, columns) if axis == "rows" else (rows, 10 * columns))
+    write_table(warm_up, (500, 20))
+    read = READERS[kind]
+    read(warm_up)
+    (short, first), (long, second) = in_turns(partial(read, small), partial(read, large), repeats=3)
+    agree(first, small_total)
+    agree(second, large_total)
+    less, more = (in_new_process(memory, kind, warm_up, path) for path in (small, large))
+    row(
+        f"ten times the {axis} of {kind}, from {rows:,} x {columns:,}",
+        f"{long:.2f} s against {short:.2f} s",
+        f"{long / short:.1f}x the time, {more / less:.1f}x the memory",
+    )
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         workbook(Path(folder))
-        for axis in GROWN:
-            growth(Path(folder), axis)
+        for kind, axis in GROWN:
+            growth(Path(folder), kind, axis)
 
 
 if __name__ == "__main__":
