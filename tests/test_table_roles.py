@@ -47,6 +47,12 @@ def test_lists_with_more_than_their_data(load, text, note):
     assert rates(model) == {"2": 20, "1": 10} and note in " ".join(model.notes)
 
 
+def test_labels_beside_row_numbers(load):
+    assert rates(load("clients", '"","x"\n"a",1\n"b",2\n')) == {"a": 1, "b": 2}
+    assert rates(load("clients", ",region,rate\n0,5 North,1\n1,7 South,2\n")) == {"5 North": 1, "7 South": 2}
+    assert rates(load("clients", ",rate,cost\n0,5,3\n1,6,4\n")) == {"0": 5, "1": 6}
+
+
 def test_a_total_that_does_not_add_up_is_told_and_can_be_settled(load):
     text = "client,rate\na,1\nb,2\nTotal,4\n"
     kept = load("clients", text)
@@ -209,6 +215,15 @@ def test_periods_in_any_order(write, periods):
     for table in (mixed, write("w.csv", mixed.to_csv()), write("l.csv", long.to_csv())):
         assert views_of(table)[0] == VIEWS.tolist()
     assert "put in the order" in views_of(mixed)[1]
+
+
+def test_years_and_weeks_in_two_columns():
+    long = wide([51, 52, 1, 2, 3]).reset_index().melt("post", var_name="week", value_name="views")
+    assert views_of(long.assign(year=np.where(long["week"] > 50, 2023, 2024)))[0] == VIEWS.tolist()
+
+
+def test_months_of_another_language_stay_as_they_stand():
+    assert views_of(wide(["Sep", "Okt", "Nov", "Dez", "Jan"]))[0] == VIEWS.tolist()
 
 
 def test_headings_that_count_back_or_start_again():

@@ -189,7 +189,7 @@ def _views(found: Inspection, missing: str | None, options: TableOptions) -> Non
     roles = {column: "views" if is_long else f"period {age}" for age, column in enumerate(periods, 1)}
     roles |= dict.fromkeys(layout.totals, "skipped") | {
         column: role
-        for role in ("item", "period", "probability", "violating")
+        for role in ("item", "period", "year", "probability", "violating")
         if (column := getattr(layout, role)) is not None
     }
     views = np.delete(records.views, records.totals, axis=0)

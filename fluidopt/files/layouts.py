@@ -10,7 +10,7 @@ import numpy as np
 from fluidopt.errors import InputError
 from fluidopt.files.dates import readings
 from fluidopt.files.grids import Dialect
-from fluidopt.files.periods import may_be_period, period_columns
+from fluidopt.files.periods import WITHIN_YEARS, may_be_period, period_columns, resembles_month
 from fluidopt.labels import Labels
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric
@@ -48,9 +48,10 @@ class Layout:
     probability: int | None
     violating: int | None
     views: list[int]
-    # Columns of each row's sum, and of row numbers.
+    # Columns of each row's sum.
     totals: Sequence[int] = ()
-    indexes: Sequence[int] = ()
+    # The column of the year in which a long table's week or month lies.
+    year: int | None = None
 
     def title(self, column: int) -> str:
         named = column < len(self.headings) and self.headings[column]
@@ -71,6 +72,8 @@ def find_body(grid: Grid, marker: str | None, header: bool | None, note: Note) -
         if not (header or (header is None and _heads_periods(grid, first))):
             if first:
                 note(f"{grid.place(first)} was taken as the first item, and what is above it was skipped")
+            if header is None and _stands_apart(grid, first):
+                note(f"warning: {grid.place(first)} was taken as an item; if it holds headings, set the option header")
             return [], first
         if header is None:
             note(f"{grid.place(first)} names the periods, so it was taken as headings; if not, set the option header")
@@ -89,6 +92,16 @@ def find_body(grid: Grid, marker: str | None, header: bool | None, note: Note) -
     return [label_text(cell) for cell in grid.rows[top]], first
 
 
+def _stands_apart(grid: Grid, row: int) -> bool:
+    """Whether a row's numbers rise throughout, as headings would, and those of the next rows do not."""
+
+    def rises(cells: Sequence[Any]) -> bool:
+        numbers = whole_numbers(cells[1:]) or []
+        return len(numbers) > 2 and bool((np.diff(numbers) > 0).all())
+
+    return rises(grid.rows[row]) and not any(map(rises, grid.rows[row + 1 : row + 4]))
+
+
 def _is_second_heading(grid: Grid, top: int, row: int) -> bool:
     """pandas writes a pivot's periods below a row that repeats the name of its values."""
     above = [label_text(cell) for cell in grid.rows[top][1:]]
@@ -102,6 +115,8 @@ def _heads_periods(grid: Grid, row: int) -> bool:
     periods = whole_numbers(numbers)
     if len(set(numbers)) < max(len(numbers), 2):
         return False
+    if len(cells) > 2 and roles.counts_rows(cells) and cells[0] == "0":
+        return True  # As pandas heads the columns of an array.
     below = [label_text(other[0]) for other in grid.rows[row + 1 : row + roles.ROWS_SEARCHED]]
     corner_is_word = not re.search("[0-9]", cells[0])
     if corner_is_word and (
@@ -160,6 +175,16 @@ def layout_of(
     open_ = [k for k, role in enumerate(named) if role in (None, "views") and k not in unnamed and k not in indexes]
     numbered = [k for k in open_ if named[k] is None and may_be_period(headings[k])]
     sums = {k for k in open_ if roles.may_be_total(headings[k]) and not wordy[k] and options.totals is not False}
+    if len(numbered) > 1 and not any(re.search("[0-9]", headings[k]) for k in numbered):
+        # Some months of another language are spelled as in English, and the rest are periods too.
+        unknown = [k for k in open_ if k not in numbered and k not in sums and not wordy[k]]
+        if any(numbered[0] < k < numbered[-1] or resembles_month(headings[k]) for k in unknown):
+            note(f"warning: not all headings of {name} are English months; the periods were taken from left to right")
+            numbered = []
+    year = None
+    if period is not None and roles.words(headings[period]) in WITHIN_YEARS and len(numbered) < 2:
+        year = next((k for k in open_ if roles.words(headings[k]) in ("year", "iso year")), None)
+        open_ = [k for k in open_ if k != year]
     if len(numbered) > 1 and (period is None or "views" not in named):
         series = [k for k in numbered if k not in sums]
         views, period = (
@@ -169,7 +194,7 @@ def layout_of(
     else:
         free = [k for k in open_ if not wordy[k] and (period is not None or k not in sums)]
         views = [k for k in free if named[k] == "views"] or free
-    taken = {*views, period, probability, violating}
+    taken = {*views, period, year, probability, violating}
     totals = [] if period is not None else sorted(sums - taken)
     others = [k for k in range(width) if k not in taken and k not in totals]
 
@@ -195,7 +220,7 @@ def layout_of(
         note(f"{name}: skipped column {indexes[0] + 1}, which only numbers the rows")
     if skipped := [shown(headings[k]) for k in others if k != item and k not in indexes]:
         note(f"{name}: skipped the columns {listed(skipped)}, which hold no period's views")
-    return Layout(headings, item, period, probability, violating, views, totals, indexes)
+    return Layout(headings, item, period, probability, violating, views, totals, year)
 
 
 def _bare(name: str, columns: list[list[Any]], wordy: bool, ids: bool | None, note: Note) -> Layout:

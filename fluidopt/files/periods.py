@@ -1,5 +1,6 @@
 """The periods of a table of views: a wide table's headings, or a long table's column of numbers or dates."""
 
+import difflib
 import re
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,8 @@ from fluidopt.systems.sheets.roles import Note
 from fluidopt.wording import shown
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_MONTH_NAMES = "January February March April May June July August September October November December".split()  # noqa: SIM905
+WITHIN_YEARS = {"week": "{}-W{:02}", "month": "{}-{:02}-01", "quarter": "{}-Q{}"}
 _NAMED = (
     r"(?<![a-z])((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
     r"|(mon|tue|wed|thu|fri|sat|sun)(day|s|sday|nesday|rs|rsday|urday)?)(?![a-z])"
@@ -27,6 +30,23 @@ _BACKWARDS = re.compile(r"ago|before|lag|minus|prior")
 # The last hour of a day, day of a week or month, or month or week of a year.
 _ENDS_OF_CYCLES = {6, 7, 12, 23, 24, 28, 29, 30, 31, 52, 53, 59}
 _SAY_ORDER = 'whose day may come first or second; set the option dates to "day first" or "month first"'
+
+
+def resembles_month(heading: str) -> bool:
+    """As `Okt`, `März` and `Dezember` do."""
+    text = folded(heading).rstrip(".")
+    return len(text) <= 4 or bool(difflib.get_close_matches(text, [name.lower() for name in _MONTH_NAMES], 1))
+
+
+def with_years(periods: Any, years: Any, heading: str) -> Any:
+    """Weeks, months or quarters that start again each year, joined to the column of their years."""
+    form = WITHIN_YEARS[heading]
+    codes, pairs = pd.MultiIndex.from_arrays([periods, years]).factorize()
+    texts = [tuple(label_text(cell).removesuffix(".0") for cell in pair) for pair in pairs]
+    joined = [
+        form.format(year, int(part)) if re.fullmatch(r"\d\d? \d{4}", f"{part} {year}") else part for part, year in texts
+    ]
+    return np.array(joined, dtype=object)[codes]
 
 
 def may_be_period(heading: str) -> bool:

@@ -16,10 +16,10 @@ from fluidopt.files.blocks import Block, BlockReader, Wanted, cell_numbers
 from fluidopt.files.layouts import Layout, TableOptions, find_body, layout_of
 from fluidopt.files.margins import check_total_column, long_total_rows, total_rows
 from fluidopt.files.models import inspect_hint
-from fluidopt.files.periods import ages_of
+from fluidopt.files.periods import ages_of, with_years
 from fluidopt.files.text import path_text
 from fluidopt.systems.sheets.grid import Grid, label_text
-from fluidopt.systems.sheets.roles import Note, is_units, with_corner
+from fluidopt.systems.sheets.roles import Note, is_units, with_corner, words
 from fluidopt.systems.sheets.table import flat_headings, plain_cells
 from fluidopt.systems.trajectories import MOST_AGES, MOST_CELLS, Records, Trajectories, checked
 from fluidopt.wording import shown
@@ -107,7 +107,7 @@ def _blank(views: Floats, marker: str | None) -> None:
 
 
 def _wanted(layout: Layout, marker: str | None) -> Wanted:
-    texts = [k for k in (layout.item, layout.period) if k is not None]
+    texts = [k for k in (layout.item, layout.period, layout.year) if k is not None]
     extras = [k for k in (layout.probability, layout.violating, *layout.totals) if k is not None]
     width = len(layout.headings) or (None if layout.period is None else 3)
     truths = [] if layout.violating is None else [layout.violating]
@@ -159,8 +159,12 @@ class ViewsFile:
 def _from_frame(frame: pd.DataFrame, marker: str | None, options: TableOptions, note: Note) -> Records:
     """As `to_csv` would write it, but for an index that only numbers the rows."""
     flat = frame.set_axis(pd.Index(flat_headings(frame.columns), dtype=object), axis=1)
-    if any(frame.index.names) or (frame.index.nlevels == 1 and frame.index.dtype.kind not in "iuf"):
-        flat = flat.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    levels = [name or "" for name in frame.index.names]
+    if levels == ["", ""] and frame.shape[1] == 1:
+        note("table: the two levels of its index were taken as item and period")
+        levels = ["item", "period"]
+    if any(levels) or (len(levels) == 1 and frame.index.dtype.kind not in "iuf"):
+        flat = flat.reset_index(names=levels, allow_duplicates=True)
     rows = plain_cells(_sample(flat.iloc, flat.shape[1])).tolist()
     first = int(len(rows) > 1 and is_units(rows[0]))
     if first:
@@ -210,6 +214,8 @@ def _assembled(
     views = np.ascontiguousarray(block.numbers[:, extras + len(layout.totals) :])
     _blank(views, marker)
     if layout.period is not None:
+        if layout.year is not None:
+            block.texts[:, 1] = with_years(block.texts[:, 1], block.texts[:, 2], words(layout.headings[layout.period]))
         rows = Records(name, views, probability, violating, lambda row, _: place(row))
         return _from_long(rows, block.texts, options, note)
     totals, items = [], None if layout.item is None else block.texts[:, 0]

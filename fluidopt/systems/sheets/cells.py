@@ -1,5 +1,6 @@
 """The number in a cell, as spreadsheets and people write it."""
 
+import datetime
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -54,6 +55,17 @@ def meant_as_number(cell: Any, request: Request) -> bool:
     text = cell.strip()
     if text.lower() in _MISSING - {"x"} or re.match(r"[-+]?[0-9]|#[A-Z]|=", text):
         return True
+    return _is_formula(text, request)
+
+
+def is_word(cell: Any, request: Request) -> bool:
+    """Whether a cell can only be a label, as `5 North` and a date can."""
+    if not isinstance(cell, str):
+        return isinstance(cell, datetime.date)
+    return is_date(cell) or not (looks_numeric(cell) or _is_formula(cell.strip(), request))
+
+
+def _is_formula(text: str, request: Request) -> bool:
     try:
         return formulas.names(formulas.parse(text)) <= request.parameters.keys()
     except formulas.FormulaError:

@@ -73,7 +73,10 @@ def _under(sheet: Sheet, sides: list[list[str]], down: Labels, across: Labels, h
     shift = int(len(grid.rows[header + 1]) == len(headings) + 1 and bool(headings[0]))
     shift *= across.find(headings[0]) is not None or grid.delimiter == " "
     titles = [""] * shift + headings + [""] * len(sides)
-    shares = [coverage(down, names[header + 1 :]) for names in sides]
+    shares = [
+        coverage(down, names[header + 1 :]) if side == 0 or across.find(titles[side]) is None else 0.0
+        for side, names in enumerate(sides)
+    ]
 
     def layout(side: int) -> Matrix:
         own = shift * (side == 0)

@@ -34,6 +34,12 @@ def _names(heading: str, axis: Labels, end: str | None) -> bool:
     )
 
 
+def _fits(axis: Labels, sides: list[list[str]], named: list[bool]) -> list[float]:
+    """The share of the labels in each column. If one that is headed as theirs has any, the others do not count."""
+    fits = [coverage(axis, names) if is_named else 0.0 for names, is_named in zip(sides, named, strict=True)]
+    return fits if any(fits) else [coverage(axis, names) for names in sides]
+
+
 def find_list(sheet: Sheet, sides: list[list[str]], rows: Labels, columns: Labels) -> PairList:
     grid, ends = sheet.grid, ("from", "to") if rows is columns else (None, None)
     axes = list(zip((rows, columns), ends, strict=True))
@@ -54,9 +60,10 @@ def find_list(sheet: Sheet, sides: list[list[str]], rows: Labels, columns: Label
         return PairList(header, given[0], given[1], 2.0, is_headed=True)
     body = range(0 if header is None else header + 1, len(grid.rows))
     headings = [sheet.heading(header, column) for column in range(len(sides))]
-    distinct = [list(set(names[body.start :])) for names in sides]
-    fits = [[coverage(axis, names) for names in distinct] for axis, _ in axes]
     named = [[_names(heading, *axis) for heading in headings] for axis in axes]
+    fits = [
+        _fits(axis, [names[body.start :] for names in sides], own) for (axis, _), own in zip(axes, named, strict=True)
+    ]
     unlikely = [sheet.is_index(header, c, body) or sheet.names_values(text) for c, text in enumerate(headings)]
     last = max(map(len, grid.rows)) - 1
 
@@ -109,7 +116,8 @@ def _top(
     start = next(declared, 0)
     while start and first[start - 1] and second[start - 1] and any(map(looks_numeric, sheet.grid.rows[start - 1])):
         start -= 1
-    return start - 1 if start and first[start - 1] and second[start - 1] else None, start
+    above = start - 2 if start > 1 and roles.is_units(sheet.grid.rows[start - 1]) else start - 1
+    return above if start and first[above] and second[above] else None, start
 
 
 def read_list(sheet: Sheet, layout: PairList, sides: list[list[str]], rows: Labels, columns: Labels) -> Pairs:

@@ -25,13 +25,15 @@ ROWS_SEARCHED = 50
 _TOTAL_TOLERANCE = 1e-3
 
 # What pandas, R, Arrow and people write above row numbers.
-_INDEX = re.compile(r"(unnamed \d+|index( level \d+)?|level 0|rown?|row (names?|number|no|id)|rownames?|rowid|x|x 1)?")
+_INDEX = re.compile(r"(unnamed \d+|index( level \d+)?|level 0|rown?|row (names?|number|no|id)|rownames?|rowid|no|nr)?")
 _NAMING = re.compile(r"(.* )?(id|name|label|key|code|number|no|nr)|type")
 _REMARK = re.compile(r"(note|comment|remark|description)s?")
 _TOTAL = re.compile(
     r"((grand|sub|row|column) ?)?(totals?|sum)|summe|gesamt(summe|ergebnis)?|totaal|totale|total général"
 )
-_PERHAPS_TOTAL = re.compile(r"all|overall|(totals?|sum|all) .*|.* (totals?|sum)")
+_PERHAPS_TOTAL = re.compile(r"all|overall|average|mean|(totals?|sum|all) .*|.* (totals?|sum)")
+# Most labels are ruled out by this alone, which is quicker.
+_TRACE_OF_TOTAL = re.compile("(?i)tota|sum|all|gesamt|average|mean")
 _UNIT_TITLE = re.compile(r"(units?|einheit|unité|-|text|string|name|id)?")
 # Of these, only the first kind cannot as well be a label.
 _PLAIN_UNIT = re.compile(r"[(\[].*[)\]]|(.* )?per \D+|[%$€£¥]")
@@ -81,7 +83,7 @@ def counts_rows(cells: Sequence[Any]) -> bool:
 
 
 def heads_index(heading: object) -> bool:
-    return bool(_INDEX.fullmatch(words(heading))) or heading == "...1"
+    return bool(_INDEX.fullmatch(words(heading))) or heading in ("X", "X.1", "...1")
 
 
 def is_index(heading: object, cells: Sequence[Any]) -> bool:
@@ -161,9 +163,9 @@ def is_total(label: object) -> bool:
 
 def may_be_total(label: object) -> bool:
     """`All` and `Total Recall` may as well be names."""
-    text = str(label).casefold()
-    likely = "tota" in text or "sum" in text or "all" in text or "gesamt" in text
-    return likely and (is_total(label) or bool(_PERHAPS_TOTAL.fullmatch(words(label))))
+    if not _TRACE_OF_TOTAL.search(str(label)):
+        return False
+    return is_total(label) or bool(_PERHAPS_TOTAL.fullmatch(words(label)))
 
 
 def adds_up(given: Floats, parts: Floats, means: bool = False) -> bool:

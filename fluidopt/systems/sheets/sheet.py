@@ -11,7 +11,7 @@ from fluidopt.errors import InputError
 from fluidopt.labels import Label, Labels, folded
 from fluidopt.systems.data import as_cells
 from fluidopt.systems.sheets import roles
-from fluidopt.systems.sheets.cells import Numbers, is_blank, looks_numeric, meant_as_number
+from fluidopt.systems.sheets.cells import Numbers, is_blank, is_word, looks_numeric, meant_as_number
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
@@ -19,6 +19,8 @@ from fluidopt.wording import listed, shown
 
 # So many rows of a column show what kind of cells it holds.
 _ROWS_SAMPLED = 1000
+# Each saving may add a column of row numbers.
+_MOST_INDEXES = 5
 _QUANTITIES = {"rate", "demand", "capacity", "supply", "usage", "payoff", "reward", "cost", "probability", "share"}
 
 
@@ -85,13 +87,12 @@ class Sheet:
         heading = self.heading(header, column)
         if header is None or self.names_values(heading) or not roles.heads_index(heading):
             return False
-        leading = all(roles.heads_index(self.heading(header, before)) for before in range(column))
+        leading = column == 0 or (column < _MOST_INDEXES and self.is_index(header, column - 1, body))
         return leading and roles.is_index(heading, self.down(column, body[:_ROWS_SAMPLED]))
 
     def is_wordy(self, column: int, body: Sequence[int]) -> bool:
         cells = [cell for row in body[: roles.ROWS_SEARCHED] if not is_blank(cell := self.grid.cell(row, column))]
-        # A name may start with a digit or a sign, as a slip in a number does.
-        return 2 * sum(not meant_as_number(cell, self.request) for cell in cells) >= max(len(cells), 1)
+        return 2 * sum(is_word(cell, self.request) for cell in cells) >= max(len(cells), 1)
 
     def body(self, header: int | None, start: int = 0) -> list[int]:
         """The rows of data: without units, comment lines, and lone cells that an empty row parts from the end."""
@@ -171,7 +172,7 @@ class Sheet:
         """The one column that holds the numbers: by the user's choice, by its heading, or by elimination."""
         grid = self.grid
         if self.choices.column is None:
-            candidates = [column for column in candidates if not self.is_index(header, column, body)]
+            candidates = [column for column in candidates if not self.is_index(header, column, body)] or candidates
         headings = [self.heading(header, column) for column in candidates]
         if self.choices.column is not None:
             return candidates[Labels("column", headings).position(self.choices.column, grid.name)]
@@ -211,8 +212,8 @@ class Sheet:
             note(f"{grid.place(header)} was read as headings, and what is above it was skipped")
         indexes = [c for c in range(min(labels, default=1)) if c not in used and self.is_index(header, c, rows)]
         if indexes and not self.is_frame:
-            number = indexes[0] + 1
-            note(f"{grid.name}: skipped column {number}, which only numbers the rows; if not, add labels = {number}")
+            otherwise = f"; if not, add labels = {indexes[0] + 1}" * (len(labels) == 1)
+            note(f"{grid.name}: skipped column {indexes[0] + 1}, which only numbers the rows{otherwise}")
         skipped = [shown(text) for c, text in enumerate(texts) if text and c not in used and c not in indexes]
         if skipped and headings is None:
             note(f"{grid.name}: skipped the column {listed(skipped, 3)}")
