@@ -53,12 +53,31 @@ def test_labels_beside_row_numbers(load):
     assert rates(load("clients", ",rate,cost\n0,5,3\n1,6,4\n")) == {"0": 5, "1": 6}
 
 
+def test_row_numbers_are_no_rates(load):
+    with pytest.raises(fo.InputError, match="found no row with a client and a rate"):
+        load("clients", ",client\n0,a\n1,b\n")
+    with pytest.raises(fo.InputError, match="'new'"):
+        fo.StaticPlanning(clients=pd.DataFrame({"client": ["a", "b"], "remark": "new"}), servers={"x": 1}, payoff={})
+
+
 def test_a_total_that_does_not_add_up_is_told_and_can_be_settled(load):
     text = "client,rate\na,1\nb,2\nTotal,4\n"
     kept = load("clients", text)
     assert rates(kept) == {"a": 1, "b": 2, "Total": 4} and "totals = true" in kept.notes[0]
     assert rates(load("clients", text, totals=True)) == {"a": 1, "b": 2}
     assert not load("clients", text, totals=False).notes
+
+
+def test_a_name_that_adds_up_by_chance_is_not_lost(load, write):
+    write("p.csv", "client,x,y\na,1,1\nb,1,1\nAll,9,9\n")
+    text, model = "client,rate\na,1\nb,2\nAll,3\n", PLANNING | {"payoff": "p.csv"}
+    with pytest.raises(fo.InputError, match="totals = true or false"):
+        load("clients", text, model)
+    assert rates(load("clients", text, model, totals=False))["All"] == 3
+    clients = pd.Series({"a": 1, "b": 2, "All": 3})
+    for last, count in ((1, 3), (2, 2)):
+        payoff = pd.DataFrame({"x": [1, 1, last]}, clients.index)
+        assert len(fo.StaticPlanning(clients=clients, servers={"x": 1}, payoff=payoff).clients) == count
 
 
 def test_a_declared_label_is_no_total(load):
@@ -175,8 +194,9 @@ def test_a_frame_of_feedback():
 def test_scenarios_saved_with_their_index(write):
     model = fo.StaticPlanning(clients={"c": "a"}, servers={"x": 9}, payoff={"c": {"x": 2}}, parameters={"a": 1})
     named = pd.DataFrame({"a": [1, 3]}, index=["low", "high"])
-    for text in (named.to_csv(), named.reset_index(names="scenario").reset_index().to_csv()):
-        table = fo.sweep(model, scenarios=write("s.csv", text)).table.reset_index()
+    twice = named.reset_index(names="scenario").reset_index()
+    for given in (write("a.csv", named.to_csv()), write("b.csv", twice.to_csv()), twice, named.rename_axis("run")):
+        table = fo.sweep(model, scenarios=given).table.reset_index()
         assert dict(zip(table["scenario"], table["value"], strict=True)) == {"low": 2, "high": 6}
 
 

@@ -176,7 +176,10 @@ def _types(reader: Reader, success: Any, priors: Sequence[tuple[Any, str]]) -> L
 def _outcomes(
     reader: Reader, feedback: Any, experts: Labels, types: Labels, success: Pairs
 ) -> list[tuple[int, Label | None, dict[int, float]]]:
-    if is_table(feedback) or is_pandas(feedback, "Series"):
+    holds_dicts = is_pandas(feedback, "DataFrame") and any(
+        isinstance(cell, Mapping) for cell in feedback.to_numpy().flat
+    )
+    if (is_table(feedback) and not holds_dicts) or is_pandas(feedback, "Series"):
         feedback = reader.triples(feedback, PROBABILITY, (experts, types), "word", "feedback")
     names, tables = reader.records({} if feedback is None else feedback, "expert", "feedback")
     spoken = dict(zip(experts.positions(names, "feedback"), tables, strict=True))

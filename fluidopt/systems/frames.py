@@ -1,7 +1,7 @@
 """Tables of pairs given as numpy arrays, scipy sparse matrices or pandas objects."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -102,6 +102,15 @@ def array_pairs(value: Any, request: Request, rows: Labels, columns: Labels) -> 
 
 def _is_numeric(dtypes: Any) -> bool:
     return all(dtype.kind in "fiu" for dtype in set(dtypes))
+
+
+def false_totals(frame: Any) -> Iterator[object]:
+    """In a frame of numbers, the labels such as `All` whose row or column does not add up the rest."""
+    for table in (frame, frame.T) if _is_numeric(frame.dtypes) else ():
+        cells = table.to_numpy(np.float64, na_value=np.nan)
+        for k, name in enumerate(table.index):
+            if roles.may_be_total(name) and not roles.adds_up(cells[k], np.delete(cells, k, axis=0)):
+                yield name
 
 
 def plain_matrix(table: Any, request: Request, rows: Labels, columns: Labels) -> Pairs | None:

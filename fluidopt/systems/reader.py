@@ -10,8 +10,18 @@ import numpy as np
 from fluidopt.errors import InputError
 from fluidopt.labels import Labels, as_label, folded
 from fluidopt.systems.data import ANY_NUMBER, Pairs, Quantity, Vector, as_cells
-from fluidopt.systems.frames import array_pairs, as_array, as_floats, is_pandas, is_sparse, plain_columns, plain_matrix
+from fluidopt.systems.frames import (
+    array_pairs,
+    as_array,
+    as_floats,
+    false_totals,
+    is_pandas,
+    is_sparse,
+    plain_columns,
+    plain_matrix,
+)
 from fluidopt.systems.numbers import at, read_number, resolve
+from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.roles import may_be_total
 from fluidopt.systems.sheets.table import FrameTable
 from fluidopt.systems.tables import Columns, Request, Table
@@ -28,6 +38,7 @@ class Reader:
         self.parameters = resolve(parameters)
         self.notes: list[str] = []
         self._tables = tables
+        self._totals: set[str] = set()
 
     @cached_property
     def _mentioned(self) -> set[str]:
@@ -37,7 +48,7 @@ class Reader:
         def declares(name: str) -> bool:
             return any(axis.find(name) is not None for axis in axes) or folded(name) in self._mentioned
 
-        return Request(place, quantity, self.parameters, self._note, declares)
+        return Request(place, quantity, self.parameters, self._note, declares, self._totals)
 
     def _note(self, message: str) -> None:
         if message not in self.notes:
@@ -153,6 +164,8 @@ class Reader:
             return value.columns(request, text)
         if not is_pandas(value, "DataFrame") or not len(value):
             raise InputError(f"{place}: found {shown(value)}; expected a table file or a data frame, with rows")
+        if not any(folded(name) in text for name in value.index.names):
+            value = value.set_axis(value.index.to_flat_index().rename(None))  # It only names the rows.
         return plain_columns(value, request, text) or FrameTable(value).columns(request, text)
 
     def records(
@@ -180,14 +193,16 @@ def _as_table(value: Any) -> Table:
 
 
 def _needs_reading(series: Any) -> bool:
-    """Whether a series holds text, or ends in what may be a total."""
+    """Whether a series holds numbers as text, or ends in what may be a total."""
     if series.empty or series.index.nlevels > 1:
         return False
-    return isinstance(series.iloc[-1], str) or may_be_total(series.index[-1])
+    return (isinstance(series.iloc[-1], str) and looks_numeric(series.iloc[-1])) or may_be_total(series.index[-1])
 
 
 def _keys(table: object) -> Iterator[object]:
-    """The keys of nested tables, at any depth."""
+    """The keys of nested tables at any depth, and a frame's labels that only look like totals."""
+    if is_pandas(table, "DataFrame"):
+        yield from false_totals(table)
     for key, inner in table.items() if isinstance(table, Mapping) else ():
         yield from key if isinstance(key, tuple) else (key,)
         yield from _keys(inner)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Request:
     note: Callable[[str], None]
     # Whether the model names this label elsewhere, so that it cannot be a row of totals.
     declares: Callable[[str], bool] = lambda _: False
+    # The names that the model's tables so far have skipped as totals, only because they add up.
+    totals: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)

@@ -174,16 +174,16 @@ def _check_totals(
     sum_columns: dict[int, str],
 ) -> None:
     """The sums run over the whole table, with the labels that the model does not declare."""
-    grid, parts, note = sheet.grid, sheet.floats(rows, columns), sheet.request.note
+    grid, parts = sheet.grid, sheet.floats(rows, columns)
     start = 0
     for row, name in sum_rows.items():
         given, end = sheet.floats([row], columns)[0], int(np.searchsorted(rows, row))
-        agrees = roles.adds_up(given, parts[start:end]) or roles.adds_up(given, parts, means=True)
-        roles.skips_total(name, grid.place(row), agrees, True, None, "", note)
+        agrees = roles.adds_up(given, parts[start:end]) or roles.adds_up(given, parts, sheet.may_hold_means(name))
+        sheet.skip_total(name, grid.place(row), agrees)
         start = end
     for column, name in sum_columns.items():
-        agrees = roles.adds_up(sheet.floats(rows, [column])[:, 0], parts.T, means=True)
-        roles.skips_total(name, f"{grid.place(layout.header)}, column {column + 1}", agrees, True, None, "", note)
+        agrees = roles.adds_up(sheet.floats(rows, [column])[:, 0], parts.T, sheet.may_hold_means(name))
+        sheet.skip_total(name, f"{grid.place(layout.header)}, column {column + 1}", agrees)
 
 
 def _pairs(

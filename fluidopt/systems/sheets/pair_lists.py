@@ -13,6 +13,7 @@ from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import collect_pairs, coverage, kept_pairs
+from fluidopt.wording import listed
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,10 @@ def _settle_order(sheet: Sheet, layout: PairList, header: int | None, rows: Labe
     if by_position and (rows is columns or sheet.is_frame or not swapped):
         sheet.request.note(f"{grid.name}: columns {own[0] + 1} and {own[1] + 1} were read as {first} and {second}")
         return
+    if sheet.is_frame and swapped and len(grid.rows[0]) == 4 and own == (1, 2):
+        # In Python, three columns have the order of the tuples that they were made from.
+        sheet.request.note(f"warning: {grid.name}: {listed(headings)} were read as {first} and {second}, by position")
+        return
     cause = f"{rows.noun}s and {columns.noun}s have the same labels" if swapped else "several columns hold the labels"
     cause = "the headings do not say which way the pairs go" if swapped and rows is columns else cause
     example = [heading or column + 1 for heading, column in zip(headings, own, strict=True)]
@@ -169,8 +174,9 @@ def _check_totals(
 
     def agrees(row: int) -> bool:
         group = groups.get((0, sides[0][row])) or groups.get((1, sides[1][row]))
-        return roles.adds_up(sheet.floats([row], [value])[0], parts if group is None else parts[np.array(group)], True)
+        own = parts if group is None else parts[np.array(group)]
+        return roles.adds_up(sheet.floats([row], [value])[0], own, sheet.may_hold_means(totals[row]))
 
     faulty = next((row for row in totals if not agrees(row)), None)
     row = next(iter(totals)) if faulty is None else faulty
-    roles.skips_total(totals[row], sheet.grid.place(row), faulty is None, True, None, "", sheet.request.note)
+    sheet.skip_total(totals[row], sheet.grid.place(row), faulty is None)

@@ -94,7 +94,11 @@ def read_row_labels(sheet: Sheet, noun: str, columns: Labels) -> Labels:
     kept = [name for name in dict.fromkeys(names) if name != ""]
     if sheet.choices.totals is not False:
         # Reading the pairs then checks these against the sums.
-        kept = [name for name in kept if not (roles.is_total(name) or (name == kept[-1] and name == "All"))]
+        totals = [name for name in kept if roles.is_total(name) or name == kept[-1] == "All"]
+        kept = [name for name in kept if name not in totals]
+        if totals:
+            otherwise = f"list the {noun}s" if sheet.is_frame else "add totals = false"
+            sheet.request.note(f"{grid.name}: {listed(totals)} was not taken as a {noun}; if it is one, {otherwise}")
     return Labels(noun, _first_spellings(kept))
 
 

@@ -26,7 +26,7 @@ _TOTAL_TOLERANCE = 1e-3
 
 # What pandas, R, Arrow and people write above row numbers.
 _INDEX = re.compile(r"(unnamed \d+|index( level \d+)?|level 0|rown?|row (names?|number|no|id)|rownames?|rowid|no|nr)?")
-_NAMING = re.compile(r"(.* )?(id|name|label|key|code|number|no|nr)|type")
+_NAMING = re.compile(r"(.* )?(id|name|label|key|code|number)|.* (no|nr)|type")
 _REMARK = re.compile(r"(note|comment|remark|description)s?")
 _TOTAL = re.compile(
     r"((grand|sub|row|column) ?)?(totals?|sum)|summe|gesamt(summe|ergebnis)?|totaal|totale|total général"

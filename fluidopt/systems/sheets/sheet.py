@@ -172,7 +172,7 @@ class Sheet:
         """The one column that holds the numbers: by the user's choice, by its heading, or by elimination."""
         grid = self.grid
         if self.choices.column is None:
-            candidates = [column for column in candidates if not self.is_index(header, column, body)] or candidates
+            candidates = [column for column in candidates if not self.is_index(header, column, body)]
         headings = [self.heading(header, column) for column in candidates]
         if self.choices.column is not None:
             return candidates[Labels("column", headings).position(self.choices.column, grid.name)]
@@ -225,6 +225,19 @@ class Sheet:
             table[i] = [self.numbers.any_number(self.grid.cell(row, column)) for column in columns]
         return table
 
+    def may_hold_means(self, name: str) -> bool:
+        """A pivot table's margin may, unless a list of the model has it as a sum."""
+        return folded(name) not in self.request.totals
+
+    def skip_total(self, name: str, place: str, agrees: bool) -> None:
+        """In a table of pairs, a total that the model does not declare as a label."""
+        if not agrees and folded(name) in self.request.totals:
+            raise InputError(
+                f"{place}: {shown(name)} does not add up here, but does in the list of labels, where it was skipped. "
+                "Say whether it holds totals with totals = true or false on that list, or in Python pass a dict"
+            )
+        roles.skips_total(name, place, agrees, True, None, "", self.request.note)
+
     def without_totals(self, label: int, rows: Sequence[int], columns: Sequence[int]) -> list[int]:
         """The rows of a table that declares its own labels, less those that add up the others."""
         names = self.down(label, rows)
@@ -244,6 +257,8 @@ class Sheet:
             place, start = self.grid.place(rows[k]), k + 1
             if roles.skips_total(names[k], place, agrees, False, self.choices.totals, hint, self.request.note):
                 skipped.add(k)
+                if self.choices.totals is None:
+                    self.request.totals.add(folded(names[k]))
         self.reading.rows = [row for k, row in enumerate(rows) if k not in skipped]
         return list(self.reading.rows)
 
