@@ -38,6 +38,7 @@ def rates(model):
         ("Unnamed: 0,rate,zone id\n7,20,2\n3,10,1\n", "only numbers the rows"),
         ("client,rate\n,jobs/hour\n2,20\n1,10\n", "row of units"),
         ("client,rate\n2,20\n1,10\nGrand Total,30\n", "totals that agree"),
+        ("client,rate\n2,20\n1,10\nAll,15\n", "totals that agree"),
         ("client,rate\nTotal,30\n2,20\n1,10\n", "totals that agree"),
         ("client,rate,cost\n2,20,3\n1,10,4\n", "skipped the column 'cost'"),
     ],
@@ -120,10 +121,59 @@ def test_two_readings_are_refused_and_the_key_settles_them(load):
         load("clients", text, column="q2")
     assert rates(load("clients", text, column="q2", labels=1)) == {"1": 6, "2": 7}
     assert rates(load("clients", text, column="q2", labels="q1")) == {"4": 6, "5": 7}
-    text = "left,right,p\naged,young,0.5\n"
-    with pytest.raises(fo.InputError, match=r'labels = \["left", "right"\]'):
-        load("transitions", text, HOLDING)
-    assert load("transitions", text, HOLDING, labels=["right", "left"]).transitions.to_dense()[0, 1] == 0.5
+    for to, start in (("j", "i"), ("state2", "state1"), ("current", "previous")):
+        text = f"{to},{start},p\naged,young,0.5\n"
+        with pytest.raises(fo.InputError, match=rf'labels = \["{to}", "{start}"\]'):
+            load("transitions", text, HOLDING)
+        assert load("transitions", text, HOLDING, labels=[start, to]).transitions.to_dense()[0, 1] == 0.5
+
+
+@pytest.mark.parametrize("headings", ["a,b", "j,k", "state,becomes", "row,col", "previous,current"])
+def test_moves_under_silent_headings_go_from_left_to_right(load, headings):
+    model = load("transitions", f"{headings},p\n1,2,1\n", HOLDING | {"arrivals": {"1": 1}, "cost": {"1": 1, "2": 9}})
+    assert model.transitions.to_dense().tolist() == [[0, 1], [0, 0]]
+    assert model.notes[0].startswith("warning") and "labels = [" in model.notes[0]
+
+
+def test_a_corner_that_leads_into_the_headings(load):
+    model = load("transitions", "moves to,young,aged\nyoung,,0.5\naged,,\n", HOLDING)
+    assert model.transitions.to_dense()[0, 1] == 0.5 and 'rows = "to"' in model.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "No.,priority,rate\n1,4,5\n2,3,6\n",
+        "#,region,rate\n1,north,5\n2,south,6\n",
+        ",weight,rate\n1,7,5\n2,9,6\n",
+        ",rate,priority\n1,5,7\n2,6,9\n",
+        ",rate,tier\n1,5,gold\n2,6,gold\n",
+    ],
+)
+def test_labels_that_count_the_rows(load, text):
+    assert rates(load("clients", text)) == {"1": 5, "2": 6}
+
+
+def test_the_names_in_use_choose_the_column_of_labels(load):
+    for name, text in (("1", ",zone,rate\n1,4,5\n2,3,6\n"), ("4", "No.,zone,rate\n1,4,5\n2,3,6\n")):
+        assert rates(load("clients", text, PLANNING | {"payoff": {name: {"x": 1}}}))[name] == 5
+    with pytest.raises(fo.InputError, match="labels = "):
+        load("payoff", ",rank,x,y\n1,2,5,6\n2,1,7,8\n")
+    text = ",zone,rate,region\n1,7,5,north\n2,9,6,south\n"
+    assert rates(load("clients", text, PLANNING | {"payoff": {"7": {"x": 1}}})) == {"7": 5, "9": 6}
+    assert load("payoff", "id,group,x,y\n1,2,5,6\n2,1,7,8\n").payoff.to_dense().tolist() == PAYOFFS
+    for key, text in (("clients", "No.,zone,rate\n1,2,5\n2,1,6\n"), ("payoff", "No.,zone,x,y\n1,2,5,6\n2,1,7,8\n")):
+        with pytest.raises(fo.InputError, match="labels = "):
+            load(key, text)
+
+
+def test_names_that_resemble_row_numbers_or_totals(load, write):
+    assert rates(load("clients", "X,Y,Z\n1,2,3\n")) == {"X": 1, "Y": 2, "Z": 3}
+    assert rates(load("clients", "index,search\n3,4\n")) == {"index": 3, "search": 4}
+    assert rates(load("clients", "kind,1\nmean,1\n")) == {"kind": 1, "mean": 1}
+    model = fo.StaticPlanning(clients={"c": "a"}, servers={"x": 9}, payoff={"c": {"x": 2}}, parameters={"a": 1})
+    scenarios = write("s.csv", "scenario,a\nfew,1\nmost,2\nall,3\n")
+    assert fo.sweep(model, scenarios=scenarios).table["value"].tolist() == [2, 4, 6]
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,10 @@ def _upright(sheet: Sheet, noun: str) -> Sheet:
         return sheet
     if any(names_axis(label, noun) and roles.words(label).rstrip("s") == noun for label in labels[1:]):
         return sheet
-    titled = not numeric[0] or sheet.is_index(wide[0], filled[0], wide[1:])
+    # One row does not show that a column counts, and `X` or `index` may be a label.
+    corner = sheet.heading(wide[0], filled[0])
+    numbered = corner in ("", "Unnamed: 0", "...1") or (corner, sheet.heading(wide[1], filled[0])) == ("index", "0")
+    titled = not numeric[0] or (numbered and sheet.is_index(wide[0], filled[0], wide[1:]))
     columns = [c for c in range(max(len(labels), len(values))) if not titled or c != filled[0]]
     turned = [[grid.cell(wide[0], c), grid.cell(wide[1], c)] for c in columns]
     turned = [row for row in turned if not all(map(is_blank, row))]
@@ -142,7 +145,8 @@ def read_columns(sheet: Sheet, text_fields: Sequence[str]) -> Columns:
         texts = {0: text_fields[0], **texts}
     numbers = [column for column in fields if column not in texts]
     sheet.assign(header, body, texts, numbers)
-    if texts:
+    # A scenario may be called `all` or `average`, and its numbers may add up by chance.
+    if texts and any(roles.is_total(name) or name == "All" for name in sheet.down(min(texts), body)):
         body = sheet.without_totals(min(texts), body, numbers)
     found = Columns({field: sheet.labels(c, body) for c, field in texts.items()}, {}, lambda k: grid.place(body[k]))
 

@@ -13,7 +13,7 @@ from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import coverage, locate
-from fluidopt.wording import counted, unknown
+from fluidopt.wording import counted, shown, unknown
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,13 @@ def _under(sheet: Sheet, sides: list[list[str]], down: Labels, across: Labels, h
     if best.side < after_index and after_index in free and titles[after_index]:
         beside = layout(after_index)
         names = sides[beside.side][header + 1 :]
-        if len(set(names)) == len(names):
+        is_doubtful = roles.is_typed_index(titles[best.side]) or roles.names_measure(titles[after_index])
+        if len(set(names)) == len(names) and not is_doubtful:
             return beside if beside.fit == best.fit else replace(best, rival=beside.side)
     # Labels stand before the numbers or after them, and so a column among the numbers is no rival.
     beside_it = [side for side in free if abs(side - best.side) == 1 and shares[side] == shares[best.side] == 1]
+    if roles.names_labels(titles[best.side]):
+        beside_it = [side for side in beside_it if side < best.side or roles.names_labels(titles[side])]
     differing = (s for s in beside_it if any(down.find(sides[s][r]) != down.find(sides[best.side][r]) for r in below))
     return replace(best, rival=next(differing, None))
 
@@ -144,7 +147,7 @@ def _read(sheet: Sheet, layout: Matrix, rows: Labels) -> Pairs:
     turned = layout.down is not rows
     if layout.down is layout.across:
         stated = _is_turned(sheet, rows, rows)
-        turned = roles.direction(titles[side]) == "to" if stated is None else stated
+        turned = _corner_turns(sheet, titles[side]) if stated is None else stated
     noun = ("to" if turned else "from") if layout.down is layout.across else layout.down.noun
     sheet.assign(header, sorted(down), {side: noun}, sorted(across), titles)
     for row in below:
@@ -159,6 +162,21 @@ def _read(sheet: Sheet, layout: Matrix, rows: Labels) -> Pairs:
         parts = [row for row, name in zip(below, names, strict=True) if name], [c for c, h in enumerate(headings) if h]
         _check_totals(sheet, layout, *parts, {below[k]: n for k, n in sum_rows.items()}, sum_columns)
     return pairs
+
+
+def _corner_turns(sheet: Sheet, corner: str) -> bool:
+    """`next state` heads the rows below it, but `moves to` leads into the headings on its right."""
+    if roles.direction(corner) != "to":
+        return False
+    first, *_, last = 2 * roles.words(corner).split()
+    turned = first == last or last not in ("to", "into")
+    read, other = ("to", "from") if turned else ("from", "to")
+    otherwise = f'name its index "{other}"' if sheet.is_frame else f'add rows = "{other}"'
+    sheet.request.note(
+        f"warning: {sheet.grid.name}: under {shown(corner)}, the rows were read as where a move goes {read}; "
+        f"if not, {otherwise}"
+    )
+    return turned
 
 
 def _totals(declared: Labels, names: Sequence[str]) -> dict[int, str]:

@@ -13,7 +13,6 @@ from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import collect_pairs, coverage, kept_pairs
-from fluidopt.wording import listed
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,10 @@ def find_list(sheet: Sheet, sides: list[list[str]], rows: Labels, columns: Label
     fits = [
         _fits(axis, [names[body.start :] for names in sides], own) for (axis, _), own in zip(axes, named, strict=True)
     ]
-    unlikely = [sheet.is_index(header, c, body) or sheet.names_values(text) for c, text in enumerate(headings)]
+    # Three columns leave no room for row numbers.
+    has_room = len(sides) > 3 + (sheet.is_frame and not headings[0])
+    indexes = [(has_room or not text) and sheet.is_index(header, c, body) for c, text in enumerate(headings)]
+    unlikely = [is_index or sheet.names_values(text) for is_index, text in zip(indexes, headings, strict=True)]
     last = max(map(len, grid.rows)) - 1
 
     def merit(choice: tuple[int, int]) -> tuple[int, float, int, bool]:
@@ -87,26 +89,30 @@ def find_list(sheet: Sheet, sides: list[list[str]], rows: Labels, columns: Label
 
 
 def _settle_order(sheet: Sheet, layout: PairList, header: int | None, rows: Labels, columns: Labels) -> None:
-    """Without headings, or under `V1` and `V2`, position decides. Other headings may mean either order."""
+    """Where the headings do not say which column is which, position does, unless they hint at the other order."""
     if layout.rival is None:
         return
     grid, own = sheet.grid, (layout.first, layout.second)
     headings = [sheet.heading(header, column) for column in own]
-    by_position = len({re.sub(r"[^a-z]", "", folded(heading)) for heading in headings}) == 1
+    are_numbered = len({re.sub(r"[^a-z]", "", folded(heading)) for heading in headings}) == 1
     swapped = layout.rival == own[::-1]
     first, second = ("from", "to") if rows is columns else (rows.noun, columns.noun)
-    if by_position and (rows is columns or sheet.is_frame or not swapped):
-        sheet.request.note(f"{grid.name}: columns {own[0] + 1} and {own[1] + 1} were read as {first} and {second}")
-        return
-    if sheet.is_frame and swapped and len(grid.rows[0]) == 4 and own == (1, 2):
-        # In Python, three columns have the order of the tuples that they were made from.
-        sheet.request.note(f"warning: {grid.name}: {listed(headings)} were read as {first} and {second}, by position")
-        return
-    cause = f"{rows.noun}s and {columns.noun}s have the same labels" if swapped else "several columns hold the labels"
-    cause = "the headings do not say which way the pairs go" if swapped and rows is columns else cause
     example = [heading or column + 1 for heading, column in zip(headings, own, strict=True)]
     key = f", or add labels = {example}".replace("'", '"') * (not sheet.is_frame)
-    raise InputError(f'{grid.place(header or 0)}: {cause}; head their columns "{first}" and "{second}"{key}')
+    advice = f'head their columns "{first}" and "{second}"{key}'
+    reading = f"{grid.name}: columns {own[0] + 1} and {own[1] + 1} were read as {first} and {second}"
+    # In Python, three columns have the order of the tuples that they were made from.
+    is_ordered = rows is columns or (sheet.is_frame and (are_numbered or (len(grid.rows[0]), own) == (4, (1, 2))))
+    if not roles.run_backwards(*headings):
+        if are_numbered and (is_ordered or not swapped):
+            sheet.request.note(reading)
+            return
+        if is_ordered and swapped:
+            sheet.request.note(f"warning: {reading}, by position; to settle it, {advice}")
+            return
+    cause = f"{rows.noun}s and {columns.noun}s have the same labels" if swapped else "several columns hold the labels"
+    cause = "the headings do not say which way the pairs go" if swapped and rows is columns else cause
+    raise InputError(f"{grid.place(header or 0)}: {cause}; {advice}")
 
 
 def _top(

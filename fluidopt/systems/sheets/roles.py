@@ -27,6 +27,7 @@ _TOTAL_TOLERANCE = 1e-3
 # What pandas, R, Arrow and people write above row numbers.
 _INDEX = re.compile(r"(unnamed \d+|index( level \d+)?|level 0|rown?|row (names?|number|no|id)|rownames?|rowid|no|nr)?")
 _NAMING = re.compile(r"(.* )?(id|name|label|key|code|number)|.* (no|nr)|type")
+_MEASURE = re.compile(r"(.* )?(weight|priority|rank|count|size|price|amount|score|time|year|limit|min|max|n)( .*)?")
 _REMARK = re.compile(r"(note|comment|remark|description)s?")
 _TOTAL = re.compile(
     r"((grand|sub|row|column) ?)?(totals?|sum)|summe|gesamt(summe|ergebnis)?|totaal|totale|total général"
@@ -41,10 +42,15 @@ _UNIT = re.compile(
     rf"{_PLAIN_UNIT.pattern}|(?!n/a$)[^\d/]*1?/ ?[^\d/]+|in \D+|#|usd|eur|gbp|chf|[hsk]|min"
     r"|(hour|minute|second|day|job|unit|view|count|item|dollar|euro)s?"
 )
-_DIRECTIONS = {
-    **dict.fromkeys("from source src origin current start before parent old previous prev i von".split(), "from"),  # noqa: SIM905
-    **dict.fromkeys("to target destination dest dst next end after child new successor j nach".split(), "to"),  # noqa: SIM905
-}
+_FROM = (
+    "from source src origin current start initial before earlier parent old previous prev prior predecessor upstream "
+    "sender von quelle depuis origine desde origen van"
+)
+_TO = (
+    "to into target destination dest dst sink next end final after later child new successor downstream receiver "
+    "nach ziel vers hacia destino naar"
+)
+_DIRECTIONS = dict.fromkeys(_FROM.split(), "from") | dict.fromkeys(_TO.split(), "to")
 
 
 def words(heading: object) -> str:
@@ -64,6 +70,11 @@ def names_labels(heading: object) -> bool:
     return bool(_NAMING.fullmatch(words(heading)))
 
 
+def names_measure(heading: object) -> bool:
+    """Whether a heading such as `weight` or `staff count` announces amounts, which are seldom labels."""
+    return bool(_MEASURE.fullmatch(words(heading)))
+
+
 def names_remarks(heading: object) -> bool:
     return bool(_REMARK.fullmatch(words(heading)))
 
@@ -71,6 +82,17 @@ def names_remarks(heading: object) -> bool:
 def direction(heading: object) -> str | None:
     """Which end of a move a heading such as `next state` names: "from", "to" or neither."""
     return next((_DIRECTIONS[word] for word in words(heading).split() if word in _DIRECTIONS), None)
+
+
+def run_backwards(first: str, second: str) -> bool:
+    """Whether two headings stand against their usual order, as `j, i` and `state 2, state 1` do."""
+    first, second = words(first), words(second)
+    if len(first) == len(second) == 1:
+        return ord(first) == ord(second) + 1
+    if direction(first) and direction(first) == direction(second):
+        return "current" not in second
+    same_stem = re.sub(r"[\d ]", "", first) == re.sub(r"[\d ]", "", second)
+    return (same_stem and (len(first), first) > (len(second), second)) or (first[:3], second) == ("col", "row")
 
 
 def whole_numbers(cells: Sequence[Any]) -> list[int] | None:
@@ -84,6 +106,11 @@ def counts_rows(cells: Sequence[Any]) -> bool:
 
 def heads_index(heading: object) -> bool:
     return bool(_INDEX.fullmatch(words(heading))) or heading in ("X", "X.1", "...1")
+
+
+def is_typed_index(heading: object) -> bool:
+    """People write `No.` or `#` above numbers that may well be their labels. Programs do not."""
+    return heading == "#" or words(heading) in ("no", "nr")
 
 
 def is_index(heading: object, cells: Sequence[Any]) -> bool:

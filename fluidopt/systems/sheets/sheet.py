@@ -152,21 +152,59 @@ class Sheet:
         return others[0] if numbered and named and len(candidates) > 2 else first
 
     def _beside_index(self, header: int, index: int, others: list[int], body: Sequence[int], noun: str) -> int:
-        """Row numbers are the labels only if no other column can be."""
+        """Whether the labels are the row numbers or another column. The names that the model uses may tell."""
         headings, last = self.texts(header), self.grid.filled(header)[-1]
         others = [c for c in others if c <= last and headings[c] and not roles.names_remarks(headings[c])]
-        for column in others:
-            if self.is_wordy(column, body) or roles.names_labels(headings[column]):
-                return column
-        numbered = [c for c in others if roles.whole_numbers(self.down(c, body[:-1] or body)) is not None]
-        if not numbered or len(self.grid.filled(header)) - bool(headings[index]) < 2:
+        rivals = self._may_be_labels(header, others, body)
+        if not rivals or (len(self.grid.filled(header)) - bool(headings[index]) < 2 and not self.is_wordy(last, body)):
             return index
-        if numbered == others == [last - 1] and self.choices.column is None and self.names_values(headings[last]):
-            return numbered[0]
+        values = next((c for c, heading in enumerate(headings) if self.names_values(heading)), last)
+        texts = {c: [text.removesuffix(".0") for text in self.down(c, body)] for c in (index, *rivals)}
+
+        def merit(column: int) -> tuple[bool, ...]:
+            is_used = any(map(self.request.declares, texts[column]))
+            is_measure = roles.names_measure(headings[column])
+            return roles.names_labels(headings[column]), not is_measure, is_used, column < values
+
+        rival = max(rivals, key=merit)
+        numbers, names = texts[index], texts[rival]
+        if numbers == names:
+            return index
+        uses_numbers = any(map(self.request.declares, set(numbers) - set(names)))
+        uses_names = any(map(self.request.declares, set(names) - set(numbers)))
+        is_named, is_wordy = roles.names_labels(headings[rival]), self.is_wordy(rival, body)
+        is_measure = roles.names_measure(headings[rival]) and not is_wordy
+        favours_numbers = roles.is_typed_index(headings[index]) or is_measure
+        if uses_names and not uses_numbers:
+            return rival
+        if not uses_numbers and (is_named or (is_wordy and not favours_numbers)):
+            return rival
+        key = self.hint(f'labels = "{headings[rival]}"')
+        if uses_numbers != uses_names or (favours_numbers and set(numbers) != set(names)):
+            self.request.note(
+                f"warning: {self.grid.place(header)}: the {noun}s were read from column {index + 1}, "
+                f"but may be the column {shown(headings[rival])}. {key}"
+            )
+            return index
+        is_plain = others == [last - 1] and self.choices.column is None and self.names_values(headings[last])
+        if is_plain and not favours_numbers:
+            return rival
         raise InputError(
             f"{self.grid.place(header)}: the {noun}s may be the row numbers, or the column "
-            f"{shown(headings[numbered[0]])}. " + self.hint(f'labels = "{headings[numbered[0]]}"')
+            f"{shown(headings[rival])}. {key}"
         )
+
+    def _may_be_labels(self, header: int, columns: list[int], body: Sequence[int]) -> list[int]:
+        """The columns of words, and then those of whole numbers. One that repeats itself needs a heading to count."""
+        worded, numbered = [], []
+        for column in columns:
+            names = self.down(column, body[:-1] if len(body) > 2 else body)
+            differ = 2 * len(set(names)) > len(names)
+            if roles.names_labels(self.heading(header, column)) or (differ and self.is_wordy(column, body)):
+                worded.append(column)
+            elif differ and roles.whole_numbers(names[: max(len(body) - 1, 1)]) is not None:
+                numbered.append(column)
+        return worded + numbered
 
     def value_column(self, header: int | None, candidates: Sequence[int], body: Sequence[int]) -> int:
         """The one column that holds the numbers: by the user's choice, by its heading, or by elimination."""
@@ -244,6 +282,7 @@ class Sheet:
         suspects = {k for k, name in enumerate(names) if roles.may_be_total(name) and not self.request.declares(name)}
         # `All` in the midst of a table is a name.
         suspects = {k for k in suspects if k == len(rows) - 1 or roles.is_total(names[k]) or names[k][-5:] == "Total"}
+        suspects = {k for k in suspects if folded(names[k]) not in ("mean", "average") or len(rows) > 2}
         if not suspects or len(suspects) == len(rows):
             return list(rows)
         table = self.floats(rows, columns)
@@ -254,10 +293,15 @@ class Sheet:
         start, skipped = 0, set()
         for k in sorted(suspects):
             agrees = roles.adds_up(table[k], table[start:k]) or roles.adds_up(table[k], others)
+            # The margin of a pivot table holds means, unless it was asked for sums.
+            is_margin = names[k] == "All" and len(np.unique(others, axis=0)) > 1
+            is_mean = not agrees and is_margin and roles.adds_up(table[k], others, means=True)
             place, start = self.grid.place(rows[k]), k + 1
-            if roles.skips_total(names[k], place, agrees, False, self.choices.totals, hint, self.request.note):
+            if roles.skips_total(
+                names[k], place, agrees or is_mean, False, self.choices.totals, hint, self.request.note
+            ):
                 skipped.add(k)
-                if self.choices.totals is None:
+                if self.choices.totals is None and not is_mean:
                     self.request.totals.add(folded(names[k]))
         self.reading.rows = [row for k, row in enumerate(rows) if k not in skipped]
         return list(self.reading.rows)
