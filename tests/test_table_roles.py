@@ -302,6 +302,17 @@ def test_headings_that_count_back_or_start_again():
     assert found == VIEWS.tolist() and "warning" in notes
 
 
+def test_quarters_that_start_again():
+    assert views_of(wide(["Q4", "Q1", "Q2", "Q3", "rest"]).iloc[:, :3])[0] == VIEWS[:, :3].tolist()
+
+
+def test_a_first_item_named_like_a_heading(write):
+    path = write("v.csv", "".join(f"{name},90,40,7\n" for name in ["video", *"abcdefghijk"]))
+    with pytest.raises(fo.InputError, match="option header"):
+        views_of(path)
+    assert views_of(path, header=False)[0] == [[90, 40, 7]] * 12
+
+
 def test_the_order_of_day_and_month_can_be_stated():
     table = wide(["01/02/2024", "02/02/2024", "01/03/2024", "02/03/2024", "03/03/2024"])
     with pytest.raises(fo.InputError, match="option dates"):

@@ -18,6 +18,8 @@ from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.roles import Note, whole_numbers
 from fluidopt.wording import listed, shown
 
+# A year and a month, written as one number.
+_LEAST_DATE = 190_000
 _ROLES = {
     "item": r"id.*|.*\bid|(item|content|post|video|name|key|url|job|ticket)(id)?",
     "period": r"period|age|t|time|timestamp|date|day|hour|week|month|minute|slice|step"
@@ -108,6 +110,12 @@ def _is_second_heading(grid: Grid, top: int, row: int) -> bool:
     return len(above) > 1 and len(set(above)) == 1 and (_role(label_text(grid.rows[row][0])) is not None)
 
 
+def _fades(numbers: list[int]) -> bool:
+    """Whether numbers fall by uneven steps, as views do, and are too small for dates."""
+    steps = np.diff(numbers)
+    return len(set(steps)) > 1 and bool((steps < 0).all()) and numbers[0] < _LEAST_DATE
+
+
 def _heads_periods(grid: Grid, row: int) -> bool:
     """Whether a first row with numbers holds headings. Its words decide, and then the pattern of its numbers."""
     cells = [label_text(cell) for cell in grid.rows[row]]
@@ -119,6 +127,9 @@ def _heads_periods(grid: Grid, row: int) -> bool:
         return True  # As pandas heads the columns of an array.
     below = [label_text(other[0]) for other in grid.rows[row + 1 : row + roles.ROWS_SEARCHED]]
     corner_is_word = not re.search("[0-9]", cells[0])
+    doubt = f"{grid.place(row)} may hold an item, or the headings; set the option header to true or false"
+    if _role(cells[0]) and _fades(periods or []) and not all(re.search("[0-9]", name) for name in below):
+        raise InputError(doubt)  # An item may be called `video`.
     if corner_is_word and (
         any(_role(cell) for cell in cells if not re.search("[0-9]", cell)) or (not cells[0] and all(below))
     ):
@@ -128,7 +139,9 @@ def _heads_periods(grid: Grid, row: int) -> bool:
     steps = np.diff(sorted(periods))
     is_even = bool((steps == steps[0]).all())
     counts = is_even and steps[0] == 1 and min(periods) <= 2
-    dated = min(periods) > 190_000 and any(np.ptp(np.diff(np.sort(times))) == 0 for times in readings(numbers, None))
+    dated = min(periods) > _LEAST_DATE and any(
+        np.ptp(np.diff(np.sort(times))) == 0 for times in readings(numbers, None)
+    )
     # Names such as v1, v2 have digits, and the heading above them has none.
     stands_out = corner_is_word and all(re.search("[0-9]", name) for name in below if not roles.may_be_total(name))
     years = is_even and steps[0] == 1 and 1900 < min(periods) < 2100
@@ -137,7 +150,7 @@ def _heads_periods(grid: Grid, row: int) -> bool:
     if stands_out and is_even:
         return True
     if stands_out or (corner_is_word and is_even and (counts or len(periods) > 3)):
-        raise InputError(f"{grid.place(row)} may hold an item, or the headings; set the option header to true or false")
+        raise InputError(doubt)
     return False
 
 

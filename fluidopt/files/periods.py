@@ -113,7 +113,8 @@ def _counted(texts: list[str]) -> list[Any] | None:
         return None  # In `t-3` the dash may be a minus.
     steps = np.diff([own[0] for own in numbers])
     restarts = (steps < 0).sum() == 1 and (steps[steps > 0] == 1).all() and numbers[0] > numbers[-1]
-    return None if restarts and min(numbers)[0] <= 1 and max(numbers)[0] in _ENDS_OF_CYCLES else numbers
+    ends = {4} if re.search(r"\b(q|qtr|quarter) ?[0-9]", texts[0]) else _ENDS_OF_CYCLES
+    return None if restarts and min(numbers)[0] <= 1 and max(numbers)[0] in ends else numbers
 
 
 def _ticks(texts: list[str], order: str | None, found_at: Callable[[int], str]) -> Floats:
