@@ -136,8 +136,14 @@ def test_pairs(clients, servers, style, form):
             rows = [[*row, sum(row[1:])] for row in [*rows, [total, *cells.sum(axis=0)]]]
     keys = {"kind": "planning", "clients": dict.fromkeys(clients, 1), "servers": dict.fromkeys(servers, 1)}
     if model := model_with("payoff", headings, rows, style, style["headed"], **keys):
+        warnings = [note for note in model.notes if note.startswith("warning")]
+        if warnings:
+            # Only position tells the columns of such a frame apart, as in the tuples that it was made from.
+            assert style["frame"] and form == "long" and not style["headed"] and set(clients) == set(servers)
+            assert len(warnings) == 1 and "by position" in warnings[0]
+            if headings.index("site") < headings.index("zone"):
+                payoff = pd.DataFrame(payoff, clients, servers).T.loc[clients, servers].to_numpy()
         assert model.payoff.to_dense().tolist() == payoff.tolist()
-        assert not [note for note in model.notes if note.startswith("warning")]
 
 
 @given(names(2), STYLES, st.sampled_from([("from", "to"), ("Source", "Target"), ("state", "next_state"), ("a", "b")]))
