@@ -1,32 +1,19 @@
-"""From a program to a certified verdict: optimal, infeasible or unbounded.
-
-HiGHS only proposes a basis. It is then judged in doubled precision and corrected until it is optimal there, and
-in fractions if that still leaves its value or a tie in doubt.
-"""
+"""From a program to a certified verdict: optimal, infeasible or unbounded."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
+from fluidopt.lp.attempt import Attempt, expected, in_fractions
 from fluidopt.lp.certificate import (
     ROUNDING,
-    TOLERANCE,
-    TURNS_ON_ROUNDING,
-    is_accurate,
-    plain_conflict,
-    polish,
     roundings,
 )
-from fluidopt.lp.highs import Highs, Vertex
-from fluidopt.lp.precise import Precise
 from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
-from fluidopt.lp.refinement import refined
-from fluidopt.lp.scaling import Scaling
 
 _FIRST: Mapping[str, object] = {"presolve": "off"}
 # Tried in turn when the first way certifies nothing: whether to scale, and options for HiGHS.
@@ -38,113 +25,6 @@ _FALLBACKS: tuple[tuple[bool, Mapping[str, object]], ...] = (
 )
 # Bounds this many times larger than all the others are first left out.
 _FAR = 1e7
-# Up to this many matrix entries fractions are cheap, and decide whatever the haze could matter to.
-_SMALL = 2_000
-_MOST_HAZE_IF_SMALL, _MOST_HAZE = 1e-22, 1e-12
-
-
-class _Attempt:
-    """One scaling of a matrix, loaded in HiGHS."""
-
-    def __init__(self, matrix: Matrix, balance: bool, options: Mapping[str, object]) -> None:
-        self.scaling = Scaling(matrix, balance)
-        self.options = options
-        self.highs = Highs(self.scaling.entries, options)
-        # The last basis that it reached, optimal or not.
-        self.basis: Basis | None = None
-
-    @cached_property
-    def matrix(self) -> Matrix:
-        return Matrix(self.scaling.entries)
-
-    def units(self, program: Program) -> Floats:
-        """A typical level for each entry."""
-        unit = self.scaling.unit
-        return unit * self.scaling.typical(program.lower / unit, program.upper / unit)
-
-    def _propose(self, program: Program) -> tuple[Vertex | None, Floats, Floats]:
-        """What HiGHS finds, and by entry the units of levels and of duals in which it worked."""
-        n, unit = program.columns, self.units(program)
-        dual_unit = self.scaling.typical(program.cost * unit[:n]) / unit
-        if not 0 < dual_unit.min() <= dual_unit.max() < np.inf:
-            return None, unit, dual_unit
-        vertex = self.highs.solve(program.cost / dual_unit[:n], program.lower / unit, program.upper / unit)
-        return vertex and Vertex(vertex.x * unit[:n], vertex.y * dual_unit[n:], vertex.basis), unit, dual_unit
-
-    @np.errstate(all="ignore")
-    def roughly(self, program: Program) -> Solution | None:
-        n, (vertex, unit, dual_unit) = program.columns, self._propose(program)
-        if vertex is None:
-            return None
-        return polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, plain=False)
-
-    @np.errstate(all="ignore")
-    def solve(self, program: Program, quick: bool) -> Outcome | None:
-        n, self.basis = program.columns, None
-        vertex, unit, dual_unit = self._propose(program)
-        if vertex is None:
-            weights = self.highs.conflict() if quick else None
-            return None if weights is None else plain_conflict(program, weights / unit[n:])
-        if quick and (plain := polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, True)):
-            return plain
-        return self._refine(program, _basis_of(program, vertex), unit, dual_unit, quick)
-
-    @np.errstate(all="ignore")
-    def insist(self, program: Program, quick: bool) -> Outcome | None:
-        """For a program that has an optimum: go on from where HiGHS stops, even if it finds none."""
-        vertex, unit, dual_unit = self._propose(program)
-        start = None if vertex else self.highs.last_basis()
-        return None if start is None else self._refine(program, start, unit, dual_unit, quick)
-
-    def _refine(self, program: Program, start: Basis, unit: Floats, dual_unit: Floats, quick: bool) -> Outcome | None:
-        self.basis, floors = start, list[Precise]()
-        for precise in refined(program, start, unit, dual_unit, self.matrix, self.options):
-            self.basis = precise.basis
-            if precise.is_optimal:
-                return _settled(precise, unit, quick, floors)
-            if not precise.gains.any():
-                floors.append(precise)
-        return None
-
-
-def _basis_of(program: Program, vertex: Vertex) -> Basis:
-    levels = np.concatenate([vertex.x, program.matrix.entries @ vertex.x])
-    at_upper = program.upper - levels < levels - program.lower
-    # A row's dual shows its side even where its terms are too large for its level to.
-    at_upper[program.columns :] = np.where(vertex.y == 0, at_upper[program.columns :], vertex.y < 0)
-    return Basis(vertex.basis, at_upper)
-
-
-def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) -> Outcome | None:
-    """The solution at a vertex that is optimal in doubled precision, or what fractions make of it.
-
-    `floors` are earlier vertices whose duals were feasible, and so bound the minimum too.
-    """
-    program = vertex.program
-    minimum, error = vertex.value()
-    if error > TOLERANCE / 2 * abs(minimum) and vertex.level_play.any():
-        # The duals of flows far below the rounding of the others can be vast, and overstate what that rounding does.
-        error = min([error, *(abs(minimum - floor) + doubt for floor, doubt in map(Precise.value, floors))])
-    value = program.sign * minimum + 0.0
-    check = replace(vertex.check, primal_value=value, dual_value=value, error=error)
-    solution = Solution(vertex.levels, vertex.duals, vertex.above == 0, vertex.below == 0, check, vertex.basis.basic)
-    most_haze = _MOST_HAZE_IF_SMALL if program.matrix.entries.nnz <= _SMALL else _MOST_HAZE
-    is_clear = check.worst <= TOLERANCE and vertex.haze() <= most_haze
-    if is_clear and (quick or is_accurate(check)):
-        return solution
-    try:
-        outcome = _in_fractions(program, unit, vertex.basis, quick)
-        return _expected(outcome) if vertex.has_ties else outcome
-    except UndecidedError:
-        if is_clear:
-            return solution  # with honest bounds, which are too far apart for the status "optimal"
-        raise
-
-
-def _in_fractions(program: Program, unit: Floats, start: Basis | None, quick: bool = False) -> Outcome:
-    from fluidopt.lp.fractions import InFractions
-
-    return InFractions(program, unit, quick).solve(start)
 
 
 class Solver:
@@ -157,7 +37,7 @@ class Solver:
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
         with np.errstate(all="ignore"):
-            self._first = _Attempt(matrix, True, _FIRST)
+            self._first = Attempt(matrix, True, _FIRST)
 
     @np.errstate(all="ignore")
     def units(self, program: Program) -> Floats:
@@ -165,18 +45,18 @@ class Solver:
 
     def solve(self, program: Program, quick: bool = False) -> Outcome:
         if (program.lower > program.upper).any() or self._matrix.meanings.hides_crossing(program.lower, program.upper):
-            return _in_fractions(program, self.units(program), None)
+            return in_fractions(program, self.units(program), None)
         if outcome := self._at_once(program, quick):
             return outcome
         try:
             outcome = _no_optimum(program, self.units(program), quick)
         except UndecidedError:
             return self._patiently(program, quick)
-        return outcome or _expected(self._patiently(program, quick))
+        return outcome or expected(self._patiently(program, quick))
 
     def optimum(self, program: Program, quick: bool = False) -> Solution:
         """For a program that is known to have an optimum."""
-        return _expected(self._at_once(program, quick) or self._patiently(program, quick))
+        return expected(self._at_once(program, quick) or self._patiently(program, quick))
 
     def within(self, program: Program, error: float) -> Solution:
         """An optimum whose value need only be right to this absolute error, for a program that has no wide bounds."""
@@ -193,7 +73,7 @@ class Solver:
             # HiGHS calls a model without columns "empty", even when one of its rows is infeasible.
             n, m = program.columns, self._matrix.rows
             start = Basis(np.arange(n, n + m), np.append(program.cost < 0, np.zeros(m, dtype=bool)))
-            return _in_fractions(program, self.units(program), start)
+            return in_fractions(program, self.units(program), start)
         return (None if quick else self._without_far_bounds(program)) or self._first.solve(program, quick)
 
     def _without_far_bounds(self, program: Program) -> Solution | None:
@@ -217,7 +97,7 @@ class Solver:
         outcome = self._at_once(program, quick) or self._in_other_ways(program, quick)[0]
         if outcome is None:
             raise UndecidedError("HiGHS found no basis")
-        return _expected(outcome)
+        return expected(outcome)
 
     def _in_other_ways(self, program: Program, quick: bool) -> tuple[Outcome | None, Basis | None]:
         """Also gives the first basis that any way reached."""
@@ -226,7 +106,7 @@ class Solver:
         start = self._first.basis
         for way in _FALLBACKS:
             with np.errstate(all="ignore"):
-                attempt = _Attempt(self._matrix, *way)
+                attempt = Attempt(self._matrix, *way)
             if outcome := attempt.solve(program, quick):
                 return outcome, None
             start = start or attempt.basis
@@ -234,14 +114,7 @@ class Solver:
 
     def _patiently(self, program: Program, quick: bool) -> Outcome:
         outcome, start = self._in_other_ways(program, quick)
-        return outcome or _in_fractions(program, self.units(program), start, quick)
-
-
-def _expected(outcome: Outcome) -> Solution:
-    """Where an optimum is known to exist, only a tie that was taken literally can give another outcome."""
-    if not isinstance(outcome, Solution):
-        raise UndecidedError(TURNS_ON_ROUNDING)
-    return outcome
+        return outcome or in_fractions(program, self.units(program), start, quick)
 
 
 def solve(program: Program) -> Outcome:
