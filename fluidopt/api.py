@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from fluidopt import kinds
 from fluidopt.errors import InputError
-from fluidopt.progress import report
 from fluidopt.systems.base import System
 from fluidopt.systems.frames import is_graph
-from fluidopt.wording import shown, unknown
+from fluidopt.text.progress import report
+from fluidopt.text.wording import shown, unknown
 
 if TYPE_CHECKING:
     from fluidopt.analyses.base import Analysis, Settings

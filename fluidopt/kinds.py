@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from fluidopt.errors import InputError
-from fluidopt.wording import unknown
+from fluidopt.text.wording import unknown
 
 # A kind's system, analysis and starter carry its name: systems/NAME.py, analyses/NAME, starters/NAME.toml.
 KINDS = {

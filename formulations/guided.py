@@ -9,8 +9,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from fluidopt.arrays import Floats
 from fluidopt.formulations.terms import total, weighted
+from fluidopt.numerics.arrays import Floats
 
 
 def formulate(estimates: Floats, capacity: Floats, V: float, gamma: float) -> Any:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.arrays import Sparse
 from fluidopt.formulations.terms import numbers, sums, total, weighted
+from fluidopt.numerics.arrays import Sparse
 from fluidopt.systems.holding import HoldingQueue
 
 

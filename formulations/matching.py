@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.formulas import Call
+from fluidopt.formulas.grammar import Call
 from fluidopt.formulations.terms import sums, weighted
 from fluidopt.systems.data import Pairs
 from fluidopt.systems.matching import MatchingQueues
-from fluidopt.utilities.utility import VARIABLE
+from fluidopt.utility_functions.utility import VARIABLE
 
 
 def linear_part(system: MatchingQueues) -> Any:

@@ -19,8 +19,8 @@ from support import EXAMPLES, example
 import fluidopt as fo
 from fluidopt import api
 from fluidopt.cli.app import main
-from fluidopt.progress import listening
 from fluidopt.sweeps import journal
+from fluidopt.text.progress import listening
 
 ASYMMETRIC = EXAMPLES / "asymmetric.toml"
 REFUTED = ["verify", ASYMMETRIC, "--over", "a=0:1", "--claim", "2*a"]

@@ -7,7 +7,7 @@ import shutil
 import pytest
 from numba.core import caching, config
 
-from fluidopt.jit import compiled
+from fluidopt.numerics.jit import compiled
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mat
 from support import in_pyomo
 
 import fluidopt as fo
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
 from fluidopt.lp.doubled import Terms
 from fluidopt.lp.lifting import lift
 from fluidopt.lp.meanings import Meanings

@@ -11,7 +11,7 @@ import pytest
 from support import example
 
 import fluidopt as fo
-from fluidopt import jit
+from fluidopt.numerics import jit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -3,8 +3,8 @@ from fractions import Fraction
 import pytest
 
 import fluidopt as fo
-from fluidopt import formulas
 from fluidopt.files import text
+from fluidopt.formulas import grammar
 
 MODEL = """kind = "planning"
 [parameters]
@@ -31,7 +31,7 @@ def test_encodings_and_overrides(write, encoding):
     [("0.1 + 0.2", Fraction(3, 10)), ("-2^2", -4), ("2**-1", 0.5), ("1/2/4", 0.125), ("min(3, 5%)", Fraction(1, 20))],
 )
 def test_formulas_are_exact(source, value):
-    assert formulas.evaluate(formulas.parse(source), {}) == value
+    assert grammar.evaluate(grammar.parse(source), {}) == value
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 from support import in_pyomo
 
 import fluidopt as fo
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
 from fluidopt.lp import fractions
 
 INF = math.inf

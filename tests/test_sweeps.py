@@ -13,8 +13,8 @@ import pytest
 from support import EXAMPLES, example, running
 
 import fluidopt as fo
-from fluidopt.progress import listening
 from fluidopt.sweeps import work
+from fluidopt.text.progress import listening
 
 ASYMMETRIC = EXAMPLES / "asymmetric.toml"
 SLOW = {"over": {"rate": "0.5:1:24"}, "simulate": True, "policy": "random", "horizon": 1e6}

@@ -29,7 +29,7 @@ def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, *
     from fluidopt import api
     from fluidopt.analyses.exact.cover import Clock
     from fluidopt.analyses.exact.models import ExactOptions, ranges_of
-    from fluidopt.records import read_options
+    from fluidopt.text.records import read_options
     from fluidopt.verify.claims import Claim, Prover
     from fluidopt.verify.search import search
 

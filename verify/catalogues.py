@@ -9,18 +9,19 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from fluidopt import api, formulas, verify
+from fluidopt import api, verify
 from fluidopt.analyses.exact.models import ExactOptions, parameters_of, ranges_of
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files import models
-from fluidopt.progress import listening, report
-from fluidopt.records import Record, read_options, read_record
+from fluidopt.formulas import grammar
 from fluidopt.results.catalogue import Finding, Findings
 from fluidopt.systems.numbers import evaluate, formula_of, resolve
+from fluidopt.text.progress import listening, report
+from fluidopt.text.records import Record, read_options, read_record
+from fluidopt.text.wording import figure, listed, shown, unknown
 from fluidopt.verify.experiments import EXPERIMENTS
 from fluidopt.verify.keys import Proven, at_key, proven_at
 from fluidopt.verify.routines import IDENTITIES, OVER_CAPACITIES, ROUTINES, free_parameters
-from fluidopt.wording import figure, listed, shown, unknown
 
 FORMAT = 1
 # What a solve is certified to, relatively. A smaller miss refutes nothing.
@@ -154,7 +155,7 @@ def _compared(found: Any, entry: _Entry, parameters: Any, proven: Proven | None 
     text = figure(found) if entry.equals is None else str(found)
     ends, is_cut_short = proven or Proven()
     least, most = min([found, *ends]), max([found, *ends])
-    if low <= formulas.meant(found) <= high and (not is_cut_short or low <= least <= most <= high):
+    if low <= grammar.meant(found) <= high and (not is_cut_short or low <= least <= most <= high):
         return "agrees", text
     if is_cut_short and ends:
         text = f"{figure(least)} to {figure(most)}"
@@ -170,11 +171,11 @@ def _identity(found: Any, entry: _Entry, model: Any) -> tuple[str, str]:
     own = sorted({*map(str, found.free_symbols)} - model.parameters.keys())
     parameters = resolve(model.parameters.definitions | dict.fromkeys(own, 1))
     formula = formula_of(entry.claim, "claim")
-    for name in sorted(formulas.names(formula) - parameters.keys()):
+    for name in sorted(grammar.names(formula) - parameters.keys()):
         raise InputError(f"claim: {unknown('parameter', name, list(parameters))}")
     try:
         claimed = Symbols(parameters, [*free_parameters(model), *own], "claim").convert(formula)
-    except (ZeroDivisionError, formulas.FormulaError):
+    except (ZeroDivisionError, grammar.FormulaError):
         claimed = math.nan
     if isinstance(claimed, float):
         raise InputError(f"claim: {shown(entry.claim)} has no finite value")

@@ -11,12 +11,12 @@ from typing import Any
 
 from flint import fmpq, fmpq_poly
 
-from fluidopt import formulas
-from fluidopt.algebra import PARAMETER, ZERO, Converter, Exact, Ratio, ratio, reciprocals
 from fluidopt.errors import UndecidedError
+from fluidopt.formulas import grammar
+from fluidopt.formulas.rational_functions import PARAMETER, ZERO, Converter, Exact, Ratio, ratio, reciprocals
+from fluidopt.text.wording import shown
 from fluidopt.verify import schema
 from fluidopt.verify.schema import Case, Proof, RejectedError
-from fluidopt.wording import shown
 
 # The rows that each status rests on. The others must be empty.
 _EVIDENCE = {"optimal": ("x", "y"), "infeasible": ("y",), "unbounded": ("x", "ray"), "pole": ()}
@@ -221,12 +221,12 @@ class _Claim:
     def __init__(self, stated: schema.Stated, over: schema.Over | None, program: _Program) -> None:
         self.price, self.program = stated.price, program
         try:
-            self.formula = formulas.parse(stated.formula)
-        except formulas.FormulaError as error:
+            self.formula = grammar.parse(stated.formula)
+        except grammar.FormulaError as error:
             raise RejectedError(f"the claim is not a formula: {error}") from None
         free = {over.parameter: PARAMETER} if over else {}
         fixed = {name: function_of(value) for name, value in stated.parameters.items()}
-        names = formulas.names(self.formula) - free.keys()
+        names = grammar.names(self.formula) - free.keys()
         _require(names == fixed.keys(), "the claim's parameters are not those that its formula names")
         varies = any(isinstance(value, Ratio) for value in fixed.values())
         _require(over or not varies, "a parameter of the claim varies, and the proof has no range")

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt import formulas
-from fluidopt.algebra import ONE, PARAMETER, ZERO, Converter, Exact, reciprocals
 from fluidopt.analyses.exact.cover import Cell, Clock, Local, cover, in_order
 from fluidopt.analyses.exact.models import exact_model, parameters_of
 from fluidopt.analyses.exact.points import Point, Range
@@ -17,13 +15,15 @@ from fluidopt.analyses.exact.proofs import proof_document, written, written_row
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.analyses.exact.uniqueness import not_unique
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.formulas import Formula
-from fluidopt.labels import Labels
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Formula
+from fluidopt.formulas.rational_functions import ONE, PARAMETER, ZERO, Converter, Exact, reciprocals
 from fluidopt.lp.rational import Row, Verdict
 from fluidopt.results.derivation import Counterexample, Verification
 from fluidopt.systems.base import System
 from fluidopt.systems.numbers import formula_of, is_sympy, sympy_text, with_plain_names
-from fluidopt.wording import listed, unknown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import listed, unknown
 
 # Python refuses to print a whole number of much more than this.
 _MOST_SHOWN_BITS = 10_000
@@ -42,7 +42,7 @@ def _text_of(claim: Any) -> str:
     if not isinstance(number, Fraction):
         return str(float(claim))
     if max(abs(number.numerator), number.denominator).bit_length() > _MOST_SHOWN_BITS:
-        raise InputError(f"claim: the number is longer than the limit of {formulas.MAX_LENGTH:,} characters")
+        raise InputError(f"claim: the number is longer than the limit of {grammar.MAX_LENGTH:,} characters")
     return str(claim) if Fraction(str(claim)) == number else str(number)
 
 
@@ -64,11 +64,11 @@ class Claim:
     def of(model: Any, claim: Any, price: Any) -> "Claim":
         text, known = _text_of(claim), parameters_of(model)
         formula = formula_of(text, "claim")
-        for name in sorted(formulas.names(formula) - known.keys()):
+        for name in sorted(grammar.names(formula) - known.keys()):
             raise InputError(f"claim: {unknown('parameter', name, list(known))}")
         if isinstance(model, System):
             return Claim(text, formula, price, model.parameters.definitions)
-        named = formulas.names(formula) | ({"inf"} & known.keys())
+        named = grammar.names(formula) | ({"inf"} & known.keys())
         return Claim(text, formula, price, {n: formula_of(known[n](exception=False), n) for n in named})
 
     def limit(self, limits: Mapping[Any, int]) -> Any:
@@ -80,7 +80,7 @@ class Claim:
         """Those that the claim names and does not vary, as a proof holds them."""
         free = {span.name: PARAMETER} if span else {}
         convert = Converter(free, self.definitions)
-        return {name: written(convert(name)) for name in sorted(formulas.names(self.formula) - free.keys())}
+        return {name: written(convert(name)) for name in sorted(grammar.names(self.formula) - free.keys())}
 
     def refuted(self, at: Mapping[str, Any], claimed: Any, actual: Any) -> Verification:
         """`actual` is a number, a status, or the two ends of a range of prices."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fluidopt.errors import InputError
-from fluidopt.wording import unknown
+from fluidopt.text.wording import unknown
 
 _ABSENT = object()
 

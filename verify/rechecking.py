@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from fluidopt.algebra import Exact, NotRationalError, Ratio, as_sympy, fraction
 from fluidopt.errors import InputError
+from fluidopt.formulas.rational_functions import Exact, NotRationalError, Ratio, as_sympy, fraction
 from fluidopt.results.derivation import Verification
+from fluidopt.text.wording import listed, printable, shown
 from fluidopt.verify import schema
 from fluidopt.verify.checker import check, function_of, number_of
 from fluidopt.verify.schema import FORMAT, Proof, RejectedError
-from fluidopt.wording import listed, printable, shown
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

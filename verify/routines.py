@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from fluidopt import api, formulas
+from fluidopt import api
 from fluidopt.errors import InputError
+from fluidopt.formulas import grammar
 from fluidopt.systems.beliefs import Updates
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.matching import MatchingQueues
@@ -19,7 +20,7 @@ RATE = sympy.Symbol("rate")
 
 def free_parameters(system: Any) -> list[str]:
     """Those that are not defined by others."""
-    return [name for name, formula in system.parameters.definitions.items() if not formulas.names(formula)]
+    return [name for name, formula in system.parameters.definitions.items() if not grammar.names(formula)]
 
 
 def _require(condition: object, expected: str) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fluidopt.algebra import MAX_DEGREE
-from fluidopt.wording import printable, shown
+from fluidopt.formulas.rational_functions import MAX_DEGREE
+from fluidopt.text.wording import printable, shown
 
 FORMAT = 1
 

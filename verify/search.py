@@ -11,7 +11,6 @@ from fractions import Fraction
 from typing import Any
 
 from fluidopt import api
-from fluidopt.algebra import ZERO, Converter, Exact, NotRationalError, Ratio, rational, reciprocals
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.domains import require_taken, trying
 from fluidopt.analyses.exact.irrationals import Irrationals, UnsureError
@@ -19,15 +18,16 @@ from fluidopt.analyses.exact.models import NoValueError, exact_model, parameters
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
-from fluidopt.formulas import FormulaError, meant
-from fluidopt.intervals import NotRealError
+from fluidopt.formulas.grammar import FormulaError, meant
+from fluidopt.formulas.intervals import NotRealError
+from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, NotRationalError, Ratio, rational, reciprocals
 from fluidopt.lp.symbolic import compile_exactly
-from fluidopt.progress import report
 from fluidopt.results.derivation import Verification
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
+from fluidopt.text.progress import report
+from fluidopt.text.wording import apart, counted
 from fluidopt.verify.claims import Claim, is_telling
-from fluidopt.wording import apart, counted
 
 MOST_POINTS = 200
 # Bounds in floating point are widened by this much, relatively: a hundred times what they are certified to.

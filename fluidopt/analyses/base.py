@@ -8,14 +8,14 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.labels import Labels
 from fluidopt.lp.certificate import TOLERANCE, is_accurate
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.results.lazy import Lazy, left_out
 from fluidopt.results.region import Region
 from fluidopt.results.result import Certificate, PriceSheet, Result
-from fluidopt.wording import shown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import shown
 
 Model = TypeVar("Model")
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
 
 _TIE = 1e-13
 

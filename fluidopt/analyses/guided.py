@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError, UndecidedError
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.learning import Guarantees
 from fluidopt.systems.data import LARGEST, RATE, Quantity
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.reader import Reader
-from fluidopt.wording import figure, shown
+from fluidopt.text.wording import figure, shown
 
 _TOLERANCE = 1e-9
 

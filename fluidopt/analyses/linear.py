@@ -8,7 +8,6 @@ import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, certified, price_sheet, refuse_fast, refuse_options
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError
-from fluidopt.labels import Label, Labels
 from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Infeasible, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
@@ -16,7 +15,8 @@ from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.linear import LinearResult
 from fluidopt.results.result import PriceSheet
-from fluidopt.wording import listed, shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import listed, shown
 
 
 def linear_program(model: Any, name_of: Callable[[Any], str] = attrgetter("name")) -> LinearProgram:

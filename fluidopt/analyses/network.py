@@ -12,9 +12,8 @@ from fluidopt.analyses.base import Analysis, Settings, Warm, certified, price_sh
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.analyses.shortage import shortage
 from fluidopt.analyses.standing import Standing
-from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import InfeasibleError, UnboundedError
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
 from fluidopt.formulations.network import formulate
 from fluidopt.lp.certificate import CLEAN, ROUNDING, roundings
 from fluidopt.lp.compiler import compile_model
@@ -22,13 +21,14 @@ from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.program import Check, Infeasible, Matrix, Program, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import by_label
 from fluidopt.results.network import NetworkResult
 from fluidopt.results.region import Region
 from fluidopt.results.result import PriceSheet
 from fluidopt.systems.network import Network
-from fluidopt.wording import listed
+from fluidopt.text.wording import listed
 
 
 class NetworkAnalysis(Analysis[Network]):

@@ -12,19 +12,19 @@ from threading import Lock
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Floats, Ints, Sparse
 from fluidopt.errors import FluidoptError, InputError, UndecidedError
-from fluidopt.labels import Labels
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.polytope import ON_PLANE, Polytope
 from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.solver import Solver, solve
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints, Sparse
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Facet, Queries, Region, Shape
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Vector
-from fluidopt.wording import listed
+from fluidopt.text.labels import Labels
+from fluidopt.text.progress import report
+from fluidopt.text.wording import listed
 
 MAX_AXES = 6
 MAX_VERTICES = 10_000

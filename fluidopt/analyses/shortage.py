@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InfeasibleError
-from fluidopt.labels import Labels
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.data import Vector
-from fluidopt.wording import apart, figure, listed
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import apart, figure, listed
 
 
 def shortage(streams: Labels, needs: Floats, resources: Vector, weights: Floats) -> InfeasibleError:

@@ -10,15 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.analyses.base import Model, Settings, price_sheet
-from fluidopt.arrays import Floats, Ints
-from fluidopt.labels import Labels
 from fluidopt.lp import dense
 from fluidopt.lp.certificate import CLEAN, is_accurate
 from fluidopt.lp.program import Check, Program
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.result import PriceSheet, Result
+from fluidopt.text.labels import Labels
 
 
 class Standing(ABC, Generic[Model]):

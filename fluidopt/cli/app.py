@@ -12,7 +12,7 @@ import typer
 
 from fluidopt.cli import files, graph, inspect, proofs, region, simulate, solve, streams, sweep, trajectories
 from fluidopt.errors import FluidoptError, InputError, UndecidedError
-from fluidopt.wording import printable
+from fluidopt.text.wording import printable
 
 _REFUTED = 1
 _INTERNAL_ERROR = 70

@@ -9,7 +9,7 @@ import typer
 
 from fluidopt.cli import shared
 from fluidopt.cli.trajectories import Missing
-from fluidopt.wording import counted, figure, printable
+from fluidopt.text.wording import counted, figure, printable
 
 if TYPE_CHECKING:
     from fluidopt.files.inspection import Inspected

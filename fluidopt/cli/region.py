@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fluidopt.cli import shared
-from fluidopt.wording import figure, printable
+from fluidopt.text.wording import figure, printable
 
 if TYPE_CHECKING:
     from fluidopt.systems.base import System

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fluidopt import progress
 from fluidopt.errors import InputError
-from fluidopt.wording import printable, shown
+from fluidopt.text import progress
+from fluidopt.text.wording import printable, shown
 
 if TYPE_CHECKING:
     from fluidopt.results.display import Report

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
 from fluidopt.files.grids import Dialect, contents, text_grid
 from fluidopt.files.scanner import scan
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.data import LARGEST, Quantity
 from fluidopt.systems.sheets.cells import Numbers, is_blank
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
-from fluidopt.wording import listed
+from fluidopt.text.progress import report
+from fluidopt.text.wording import listed
 
 _FIRST_BLOCK, _BLOCK = 1 << 15, 1 << 23
 _NUMBER = Quantity("a number", (), least=-LARGEST)

@@ -10,7 +10,7 @@ import networkx as nx
 from fluidopt.files.output import target, write_bytes, write_text
 from fluidopt.files.reports import as_json
 from fluidopt.results.listing import FORMAT, plain
-from fluidopt.wording import printable
+from fluidopt.text.wording import printable
 
 SUFFIXES = (".graphml", ".json")
 

@@ -11,9 +11,9 @@ from pydantic import Field
 from fluidopt.errors import InputError
 from fluidopt.files.delimited import sniff, split
 from fluidopt.files.text import GZIP, MAX_FILE_BYTES, decoded, read_bytes, unzipped
-from fluidopt.records import Record
 from fluidopt.systems.sheets.cells import is_blank
 from fluidopt.systems.sheets.grid import Grid, Origin
+from fluidopt.text.records import Record
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # A control character follows the mark, as it does not in a heading such as PAR1.

@@ -16,10 +16,10 @@ from fluidopt.files.programs.reading import read_program
 from fluidopt.files.tables import TableFile
 from fluidopt.files.text import read_bytes
 from fluidopt.files.trajectories import ViewsFile
-from fluidopt.records import read_options
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.trajectories import Records
+from fluidopt.text.records import read_options
 
 _FIRST_ROWS = 5
 

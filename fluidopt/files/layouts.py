@@ -11,12 +11,12 @@ from fluidopt.errors import InputError
 from fluidopt.files.dates import readings
 from fluidopt.files.grids import Dialect
 from fluidopt.files.periods import WITHIN_YEARS, may_be_period, period_columns, resembles_month
-from fluidopt.labels import Labels
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.roles import Note, whole_numbers
-from fluidopt.wording import listed, shown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import listed, shown
 
 # A year and a month, written as one number.
 _LEAST_DATE = 190_000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.sheets.roles import Note, adds_up, is_total, may_be_total, skips_total
 
 # Totals stand among so many rows at the top or the bottom of a wide table.

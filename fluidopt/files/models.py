@@ -14,7 +14,7 @@ from fluidopt.errors import InputError, TableError
 from fluidopt.files.text import decode, path_text, read_bytes
 from fluidopt.systems.base import System
 from fluidopt.systems.tables import Table
-from fluidopt.wording import listed, shown, unknown
+from fluidopt.text.wording import listed, shown, unknown
 
 if TYPE_CHECKING:
     from fluidopt.files.tables import TableFile

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from fluidopt.errors import InputError
-from fluidopt.wording import listed
+from fluidopt.text.wording import listed
 
 # The files that the running command will write, and so must not read.
 OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
 from fluidopt.files.dates import around, readings
-from fluidopt.labels import folded
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.sheets.grid import label_text
 from fluidopt.systems.sheets.roles import Note
-from fluidopt.wording import shown
+from fluidopt.text.labels import folded
+from fluidopt.text.wording import shown
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MONTH_NAMES = "January February March April May June July August September October November December".split()  # noqa: SIM905

@@ -12,7 +12,7 @@ from fluidopt.errors import InputError
 from fluidopt.files.output import target, write_bytes, write_text
 from fluidopt.results.display import Report
 from fluidopt.results.listing import plain
-from fluidopt.wording import printable
+from fluidopt.text.wording import printable
 
 SUFFIXES = (".json", ".csv", ".xlsx")
 _SHEET_ROWS = 1_048_576

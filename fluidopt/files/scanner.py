@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
 
 _SKIP, _TEXT = -1, -2
 _LINE, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _E = b'\n "+-0e'

@@ -10,8 +10,6 @@ from pydantic import StrictBool, StrictInt
 from fluidopt.errors import InputError, TableError
 from fluidopt.files.grids import Dialect, contents, text_grid
 from fluidopt.files.text import read_bytes
-from fluidopt.labels import Labels
-from fluidopt.records import read_record
 from fluidopt.systems.data import PAYOFF, exactly
 from fluidopt.systems.numbers import read_number
 from fluidopt.systems.sheets.cells import Numbers
@@ -20,7 +18,9 @@ from fluidopt.systems.sheets.roles import with_corner
 from fluidopt.systems.sheets.sheet import Choices, Sheet
 from fluidopt.systems.sheets.table import Content, GridTable
 from fluidopt.systems.tables import Request
-from fluidopt.wording import listed
+from fluidopt.text.labels import Labels
+from fluidopt.text.records import read_record
+from fluidopt.text.wording import listed
 
 
 class _Reference(Dialect):

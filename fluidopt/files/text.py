@@ -11,8 +11,8 @@ from pathlib import Path
 
 from fluidopt.errors import InputError
 from fluidopt.files.output import OUTPUTS
-from fluidopt.labels import folded
-from fluidopt.wording import shown, suggestion
+from fluidopt.text.labels import folded
+from fluidopt.text.wording import shown, suggestion
 
 MAX_FILE_BYTES = 512 * 2**20
 GZIP = b"\x1f\x8b"

@@ -10,7 +10,6 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.blocks import Block, BlockReader, Wanted, cell_numbers
 from fluidopt.files.layouts import Layout, TableOptions, find_body, layout_of
@@ -18,11 +17,12 @@ from fluidopt.files.margins import check_total_column, long_total_rows, total_ro
 from fluidopt.files.models import inspect_hint
 from fluidopt.files.periods import ages_of, with_years
 from fluidopt.files.text import path_text
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.roles import Note, is_units, with_corner, words
 from fluidopt.systems.sheets.table import flat_headings, plain_cells
 from fluidopt.systems.trajectories import MOST_AGES, MOST_CELLS, Records, Trajectories, checked
-from fluidopt.wording import shown
+from fluidopt.text.wording import shown
 
 # The first rows tell the layout, or fewer where they hold this many cells.
 _ROWS_SAMPLED, _CELLS_SAMPLED = 300, 300_000

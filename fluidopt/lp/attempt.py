@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import (
     TOLERANCE,
@@ -24,6 +23,7 @@ from fluidopt.lp.precise import Precise
 from fluidopt.lp.program import Basis, Matrix, Outcome, Program, Solution
 from fluidopt.lp.refinement import refined
 from fluidopt.lp.scaling import Scaling
+from fluidopt.numerics.arrays import Floats
 
 # Up to this many matrix entries fractions are cheap, and decide whatever the haze could matter to.
 _SMALL = 2_000

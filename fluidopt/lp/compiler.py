@@ -18,14 +18,14 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
-from fluidopt.algebra import fraction
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
+from fluidopt.formulas.rational_functions import fraction
 from fluidopt.lp.arithmetic import Number, Pending, exact, inexact_share, is_finite
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.parts import Parts, parts_of, require_continuous
 from fluidopt.lp.program import Matrix, Program
 from fluidopt.lp.walker import CONSTANT, NotLinearError, Walker
+from fluidopt.numerics.arrays import Floats, Ints
 
 _NO_VALUE = (ArithmeticError, TypeError, ValueError)
 # Up to here, every whole number is a float that means it.

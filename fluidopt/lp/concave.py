@@ -15,12 +15,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TIE, TOLERANCE, certify
 from fluidopt.lp.program import Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
-from fluidopt.utilities.curve import AT_KINK, Concave
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.utility_functions.curve import AT_KINK, Concave
 
 # Stands for an infinite slope.
 STEEPEST = 1e250

@@ -8,9 +8,9 @@ pins the value and the duals to the tolerance. Everything else is left to the ge
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Mask
-from fluidopt.jit import compiled, in_place
 from fluidopt.lp.certificate import CLEAN, TOLERANCE
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.jit import compiled, in_place
 
 # Rows squared times entries.
 MOST_WORK = 3_000_000

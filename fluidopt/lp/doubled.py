@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Mask
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 
 EPSILON = 2.0**-52
 # The error of a doubled sum, relative to the size of its terms, with a wide margin.

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from fluidopt.algebra import ZERO, Exact
+from fluidopt.formulas.rational_functions import ZERO, Exact
 
 Row = dict[int, Exact]
 Sign = Callable[[Exact], int]

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidopt.algebra import ZERO, Exact
-from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import UndecidedError
+from fluidopt.formulas.rational_functions import ZERO, Exact
 from fluidopt.lp.certificate import TIE, TURNS_ON_ROUNDING, certify
 from fluidopt.lp.elimination import Row, SingularError
 from fluidopt.lp.precise import Precise, TooHardError
 from fluidopt.lp.program import Basis, Infeasible, Outcome, Program, Solution, Unbounded
 from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.text.progress import report
 
 MOST_SECONDS = 60.0
 # For one of the many solves of an inner loop.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Sparse
 from fluidopt.lp.program import Basis
+from fluidopt.numerics.arrays import Floats, Ints, Sparse
 
 _OPTIONS: dict[str, object] = {
     "output_flag": False,

@@ -14,9 +14,9 @@ from flint import fmpq, fmpq_poly, fmpz
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fluidopt.algebra import ONE, Exact
-from fluidopt.arrays import Floats, Ints
+from fluidopt.formulas.rational_functions import ONE, Exact
 from fluidopt.lp.elimination import Row, Tick
+from fluidopt.numerics.arrays import Floats, Ints
 
 # Digits of this many bytes are tried in turn: shorter ones ask less accuracy of the factors.
 _DIGIT_BYTES = (3, 2, 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from fluidopt.lp.program import Program
-from fluidopt.wording import counted
+from fluidopt.text.wording import counted
 
 # A line of a file that says this marks an objective that was negated, since MPS cannot ask for a maximum.
 NEGATED = "* fluidopt: the objective is negated; the model's maximum is minus this file's minimum"

@@ -6,7 +6,7 @@ by counting, and the many-fold degenerate vertices of capacity regions need no s
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Mask
+from fluidopt.numerics.arrays import Floats, Mask
 
 # Coordinates are of order one; a vertex this close to a plane lies on it.
 ON_PLANE = 1e-9

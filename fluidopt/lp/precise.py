@@ -16,10 +16,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from fluidopt.arrays import Floats, Ints, Mask
 from fluidopt.lp.certificate import ROUNDING, TIE, errors_with_play, roundings
 from fluidopt.lp.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
 from fluidopt.lp.program import Basis, Check, Program
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 
 _MOST_STEPS, _MOST_SHAKING_STEPS = 8, 4
 # Odd multipliers for hashing: one for each sample.

@@ -20,9 +20,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Floats, Ints, Mask, Sparse, spans
 from fluidopt.lp.doubled import Terms
 from fluidopt.lp.meanings import Meanings
+from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, spans
 
 
 class Matrix:

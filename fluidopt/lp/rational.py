@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fluidopt.algebra import ONE, ZERO, Exact, Ratio, rational
-from fluidopt.arrays import Floats
+from fluidopt.formulas.rational_functions import ONE, ZERO, Exact, Ratio, rational
 from fluidopt.lp.elimination import FillError, Sign, SingularError, Tick, eliminate
 from fluidopt.lp.elimination import Row as Row
 from fluidopt.lp.lifting import lift
 from fluidopt.lp.program import Matrix, Program
+from fluidopt.numerics.arrays import Floats
 
 # Elimination is quicker than lifting on few equations. On more it gets a short try, unless they are many and their
 # numbers short.

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Highs
 from fluidopt.lp.precise import LEAK, Precise, TooHardError
 from fluidopt.lp.program import Basis, Matrix, Program
+from fluidopt.numerics.arrays import Floats
 
 # Each gains about nine digits.
 _MOST_ROUNDS = 36

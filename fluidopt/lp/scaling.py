@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fluidopt.arrays import Floats, Sparse
 from fluidopt.lp.program import Matrix
+from fluidopt.numerics.arrays import Floats, Sparse
 
 _MOST_SWEEPS = 60
 _SETTLED_BITS = 0.1

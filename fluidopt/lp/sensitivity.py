@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Sparse
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, TURNS_ON_ROUNDING
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints, Sparse
+from fluidopt.text.progress import report
 
 
 class Sensitivity:

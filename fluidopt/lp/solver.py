@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.attempt import Attempt, expected, in_fractions
 from fluidopt.lp.certificate import (
@@ -14,6 +13,7 @@ from fluidopt.lp.certificate import (
     roundings,
 )
 from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
+from fluidopt.numerics.arrays import Floats
 
 _FIRST: Mapping[str, object] = {"presolve": "off"}
 # Tried in turn when the first way certifies nothing: whether to scale, and options for HiGHS.

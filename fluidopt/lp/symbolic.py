@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.common.numeric_types import RegisterNumericType
 
-from fluidopt.algebra import Exact, Extension, NotRationalError, Ratio
+from fluidopt.formulas.rational_functions import Exact, Extension, NotRationalError, Ratio
 from fluidopt.lp.arithmetic import Number, exact, is_finite
 from fluidopt.lp.parts import parts_of, require_continuous
 from fluidopt.lp.rational import ExactProgram, Named, Row

@@ -19,8 +19,8 @@ from pyomo.common.numeric_types import RegisterNumericType, native_types
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialTermExpression
 
-from fluidopt.algebra import Exact, Extension, NotRationalError, Ratio, fraction, rational
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.rational_functions import Exact, Extension, NotRationalError, Ratio, fraction, rational
 from fluidopt.lp.arithmetic import Arithmetic, Number, exact, function_value, is_below, is_finite, negative, settled
 
 CONSTANT = -1

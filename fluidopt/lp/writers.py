@@ -19,12 +19,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Sparse
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
 from fluidopt.lp.model import NEGATED, NO_LIMIT_ELSEWHERE, LinearProgram
 from fluidopt.lp.names import Aliases, Names
 from fluidopt.lp.program import Program
-from fluidopt.wording import figure, shown
+from fluidopt.numerics.arrays import Sparse
+from fluidopt.text.wording import figure, shown
 
 # A number that no float means is written exactly if it has at most this many digits.
 _MOST_DIGITS = 40

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from fluidopt.errors import InputError
 from fluidopt.plots.style import COLOURS, GREY, literal
-from fluidopt.wording import figure as number
+from fluidopt.text.wording import figure as number
 
 MOST_NODES = 300
 _MOST_LABELLED = 30

@@ -12,7 +12,7 @@ from fluidopt.plots.graphs import arrow, frame, layered
 from fluidopt.plots.prices import draw_prices
 from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
 from fluidopt.results.holding import POLICIES, HoldingResult
-from fluidopt.wording import figure as number
+from fluidopt.text.wording import figure as number
 
 _MOST_CORNERS = 4000
 _MOST_LABELLED = 40

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from fluidopt.plots.style import BLUE, ORANGE, literal
 from fluidopt.results.result import Result
-from fluidopt.wording import apart
-from fluidopt.wording import figure as number
+from fluidopt.text.wording import apart
+from fluidopt.text.wording import figure as number
 
 _MOST_BARS = 40
 

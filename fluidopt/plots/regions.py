@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
+from fluidopt.numerics.arrays import Floats
 from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
 from fluidopt.results.region import Facet, Region
-from fluidopt.wording import figure as number
+from fluidopt.text.wording import figure as number
 
 _MOST_NAMED = 8
 

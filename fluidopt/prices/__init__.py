@@ -6,7 +6,7 @@ import os
 from fluidopt.errors import InputError
 from fluidopt.prices.decisions import TABLES, PriceTable
 from fluidopt.prices.validation import validate
-from fluidopt.wording import shown
+from fluidopt.text.wording import shown
 
 __all__ = ["PriceTable", "load_prices"]
 

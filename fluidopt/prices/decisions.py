@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fluidopt.errors import InputError
-from fluidopt.wording import listed, shown, unknown
+from fluidopt.text.wording import listed, shown, unknown
 
 Belief = Mapping[Any, float]
 

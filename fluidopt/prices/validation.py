@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fluidopt.errors import InputError
-from fluidopt.wording import listed, shown
+from fluidopt.text.wording import listed, shown
 
 _TYPES = {dict: "object", list: "array", str: "string", int: "number", float: "number", bool: "boolean"}
 

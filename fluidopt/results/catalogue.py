@@ -6,7 +6,7 @@ from typing import Any
 
 from fluidopt.results.display import Report
 from fluidopt.results.listing import FORMAT, Listing
-from fluidopt.wording import listed
+from fluidopt.text.wording import listed
 
 
 @dataclass(frozen=True)

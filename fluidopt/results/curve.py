@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.listing import Listing
 
 

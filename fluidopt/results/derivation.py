@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fluidopt.labels import Label
 from fluidopt.results.display import Report
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import FORMAT, Listing
-from fluidopt.wording import listed
+from fluidopt.text.labels import Label
+from fluidopt.text.wording import listed
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fluidopt.results.lazy import Part
 from fluidopt.results.listing import Listing
-from fluidopt.wording import figure, listed, printable
+from fluidopt.text.wording import figure, listed, printable
 
 if TYPE_CHECKING:
     from rich.console import Console

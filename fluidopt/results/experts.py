@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.gate import exceeds
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, plain
 from fluidopt.results.result import Result
-from fluidopt.wording import apart, figure
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart, figure
 
 if TYPE_CHECKING:
     import pandas as pd

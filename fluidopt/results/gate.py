@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Protocol, TypeVar
 
 from fluidopt.errors import UndecidedError
-from fluidopt.wording import apart, figure
+from fluidopt.text.wording import apart, figure
 
 # Two fields that should be equal may differ by this share of their size.
 AGREEMENT = 1e-9

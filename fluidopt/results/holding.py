@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.curve import Curve
 from fluidopt.results.display import Report
 from fluidopt.results.gate import AGREEMENT, exceeds, refuse
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
 from fluidopt.results.result import Result
-from fluidopt.wording import apart, figure, shown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import apart, figure, shown
 
 if TYPE_CHECKING:
     import pandas as pd

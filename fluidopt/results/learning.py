@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Mask
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.display import Report
 from fluidopt.results.gate import exceeds, value_faults
 from fluidopt.results.lazy import Lazy, Notes
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
 from fluidopt.results.result import PriceSheet
-from fluidopt.wording import apart, figure, listed
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart, figure, listed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.labels import Labels
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, by_label, series
 from fluidopt.results.result import PriceSheet, Result
+from fluidopt.text.labels import Labels
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.gate import exceeds
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
 from fluidopt.results.result import NOT_UNIQUE, PriceSheet, Result
-from fluidopt.wording import apart, figure, shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart, figure, shown
 
 if TYPE_CHECKING:
     import pandas as pd

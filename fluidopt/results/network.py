@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.gate import AGREEMENT, differ
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, by_label, series
 from fluidopt.results.result import Result
-from fluidopt.wording import apart, listed, shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd

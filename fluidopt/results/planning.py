@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.gate import AGREEMENT, differ, exceeds
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.learning import Guarantees, Learning
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
 from fluidopt.results.result import Result
-from fluidopt.wording import apart
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart
 
 if TYPE_CHECKING:
     import pandas as pd

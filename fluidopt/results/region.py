@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.display import Report
 from fluidopt.results.lazy import Lazy, Notes, known
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
-from fluidopt.wording import figure, listed, shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import figure, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Mask
-from fluidopt.labels import Label, Labels
+from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.digits import in_full, is_readable, roughly
 from fluidopt.results.display import Report
 from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, differ, exceeds, passed, value_faults
 from fluidopt.results.lazy import Lazy, Notes, Part
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
-from fluidopt.wording import apart, counted, figure, listed, shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart, counted, figure, listed, shown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.display import Report
 from fluidopt.results.listing import FORMAT, Listing, plain
-from fluidopt.wording import figure
+from fluidopt.text.wording import figure
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fluidopt.results.display import Report
 from fluidopt.results.listing import FORMAT, Listing
 from fluidopt.results.result import NOT_UNIQUE
-from fluidopt.wording import apart, counted
+from fluidopt.text.wording import apart, counted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,15 +13,15 @@ from fluidopt.files.models import read_document
 from fluidopt.files.output import target
 from fluidopt.files.reports import SUFFIXES
 from fluidopt.files.text import path_text
-from fluidopt.progress import report
-from fluidopt.records import Record, read_record
 from fluidopt.results.listing import FORMAT
 from fluidopt.results.sweep import Sweep, heading_of
 from fluidopt.sweeps.journal import Journal, key_of
 from fluidopt.sweeps.points import in_force, points_of
 from fluidopt.sweeps.work import Answer, Job, run_here
 from fluidopt.systems.base import System
-from fluidopt.wording import shown
+from fluidopt.text.progress import report
+from fluidopt.text.records import Record, read_record
+from fluidopt.text.wording import shown
 
 __all__ = ["load_sweep", "sweep"]
 

@@ -17,7 +17,7 @@ from filelock import lock_descriptor
 from fluidopt.errors import InputError
 from fluidopt.files.output import unwritable
 from fluidopt.results.listing import FORMAT
-from fluidopt.wording import shown
+from fluidopt.text.wording import shown
 
 Key = tuple[tuple[str, float], ...]
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import with_tables
-from fluidopt.labels import Labels
 from fluidopt.systems.data import ANY_NUMBER
 from fluidopt.systems.edits import entries
 from fluidopt.systems.frames import is_pandas
 from fluidopt.systems.numbers import at, read_number, resolve
 from fluidopt.systems.reader import Reader
 from fluidopt.systems.spans import MOST_POINTS, values_of
-from fluidopt.wording import shown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import shown
 
 
 class Point(NamedTuple):

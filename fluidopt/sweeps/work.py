@@ -11,11 +11,11 @@ from fluidopt import api
 from fluidopt.errors import FluidoptError, InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files.models import with_tables
 from fluidopt.pricer import Pricer
-from fluidopt.progress import listening
 from fluidopt.results.listing import plain
 from fluidopt.systems.base import System
 from fluidopt.systems.digest import digest
-from fluidopt.wording import shown, unknown
+from fluidopt.text.progress import listening
+from fluidopt.text.wording import shown, unknown
 
 Answer = dict[str, Any]
 FAILURES = {

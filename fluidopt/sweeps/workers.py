@@ -14,7 +14,7 @@ from typing import Any
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.sweeps.work import Answer, Job, failure, run_batch
-from fluidopt.wording import shown
+from fluidopt.text.wording import shown
 
 # Quick points travel in batches of about this long, which is also the most work that a stop can lose on a worker.
 _BATCH_SECONDS = 0.1

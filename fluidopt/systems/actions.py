@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, frozen
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels, folded
-from fluidopt.records import Record, read_record
+from fluidopt.numerics.arrays import Floats, Ints, frozen
 from fluidopt.systems.data import COST, PROBABILITY, USAGE, Pairs, Quantity, Vector, check_sum
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader
 from fluidopt.systems.tables import Columns
-from fluidopt.wording import listed, shown, unknown
+from fluidopt.text.labels import Labels, folded
+from fluidopt.text.records import Record, read_record
+from fluidopt.text.wording import listed, shown, unknown
 
 REWARD = replace(USAGE, noun="a reward", headings=("reward",))
 _AMOUNTS = {"uses": USAGE, "serves": replace(USAGE, noun="an amount", headings=("serves",)), "reward": REWARD}

@@ -8,11 +8,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from fluidopt.errors import InputError
-from fluidopt.formulas import Formula, Number, evaluate
-from fluidopt.labels import Labels
+from fluidopt.formulas.grammar import Formula, Number, evaluate
 from fluidopt.systems.data import LARGEST, SUM_TOLERANCE, Figures, Pairs, Quantity, Vector, Written
 from fluidopt.systems.numbers import Parameters, at, read_number, resolve
-from fluidopt.wording import figure, unknown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import figure, unknown
 
 if TYPE_CHECKING:
     from fluidopt.systems.edits import Editor

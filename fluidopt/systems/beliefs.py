@@ -12,9 +12,9 @@ from functools import cached_property
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
-from fluidopt.progress import report
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.growth import least_beliefs, too_many
+from fluidopt.text.progress import report
 
 _REPORT_EVERY = 500
 

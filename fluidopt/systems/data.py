@@ -9,11 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Sparse, frozen
 from fluidopt.errors import InputError
-from fluidopt.formulas import Call, Formula, meant
-from fluidopt.labels import Labels
-from fluidopt.wording import figure
+from fluidopt.formulas.grammar import Call, Formula, meant
+from fluidopt.numerics.arrays import Floats, Ints, Sparse, frozen
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import figure
 
 LARGEST = 1e100
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.labels import Labels
 from fluidopt.systems.data import Pairs, Vector
 from fluidopt.systems.frames import is_pandas
 from fluidopt.systems.tables import Table
-from fluidopt.utilities.utility import Utility
+from fluidopt.text.labels import Labels
+from fluidopt.utility_functions.utility import Utility
 
 
 def digest(value: Any, formulas: bool) -> str:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels
 from fluidopt.systems.data import Pairs, Quantity, Written, as_cells
 from fluidopt.systems.frames import is_pandas
 from fluidopt.systems.numbers import at, read_number
 from fluidopt.systems.reader import nested
-from fluidopt.wording import shown, unknown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import shown, unknown
 
 
 def entries(table: Any, place: str) -> list[tuple[Any, Any]]:

@@ -7,17 +7,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fluidopt.arrays import Ints, frozen
 from fluidopt.errors import InputError
-from fluidopt.labels import Label, Labels, as_label
-from fluidopt.records import Record, read_record
+from fluidopt.numerics.arrays import Ints, frozen
 from fluidopt.systems.base import Limit, System, row_totals
 from fluidopt.systems.data import PROBABILITY, Pairs, Quantity, Vector, as_cells, check_sum
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_pandas, is_sparse
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader, is_table, nested
-from fluidopt.wording import shown
+from fluidopt.text.labels import Label, Labels, as_label
+from fluidopt.text.records import Record, read_record
+from fluidopt.text.wording import shown
 
 _ATTEMPTS = Quantity("an attempt rate", ("rate", "rates", "attempts", "capacity"), may_be_infinite=True)
 _SHARE = Quantity("a share", ("share",))

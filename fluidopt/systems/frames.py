@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Ints
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels, folded
+from fluidopt.numerics.arrays import Ints
 from fluidopt.systems.data import Pairs, as_cells
 from fluidopt.systems.numbers import at, read_number
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.tables import Columns, Request, coverage, locate
-from fluidopt.wording import listed, shown
+from fluidopt.text.labels import Labels, folded
+from fluidopt.text.wording import listed, shown
 
 
 def is_pandas(value: object, name: str) -> bool:

@@ -6,15 +6,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.formulas import meant
-from fluidopt.labels import Labels
+from fluidopt.formulas.grammar import meant
 from fluidopt.systems.base import Limit, System, row_totals
 from fluidopt.systems.data import CAPACITY, COST, PROBABILITY, RATE, SUM_TOLERANCE, Pairs, Vector, Written, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_graph
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader
-from fluidopt.wording import figure
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import figure
 
 # A row of transitions this close to 1 sums to 1, and no job leaves from it.
 ROUNDING = 1e-14

@@ -7,19 +7,19 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.formulas import FormulaError
-from fluidopt.labels import Label, Labels
-from fluidopt.records import Record, read_record
+from fluidopt.formulas.grammar import FormulaError
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.actions import read_actions
 from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PROBABILITY, RATE, Pairs, Quantity, Vector, check_sum
 from fluidopt.systems.edits import Editor, edited
 from fluidopt.systems.numbers import at, formula_of
 from fluidopt.systems.reader import Reader, is_table
-from fluidopt.utilities.utility import VARIABLE, Utility
-from fluidopt.wording import listed, shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.records import Record, read_record
+from fluidopt.text.wording import listed, shown
+from fluidopt.utility_functions.utility import VARIABLE, Utility
 
 
 class _Resource(Record):

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.labels import Labels
 from fluidopt.systems.actions import _AMOUNTS
 from fluidopt.systems.data import COST, PROBABILITY
 from fluidopt.systems.edits import Editor, entries
 from fluidopt.systems.matching import MatchingQueues, _arrivals, _utility
 from fluidopt.systems.reader import Reader
+from fluidopt.text.labels import Labels
 
 
 def edit(system: MatchingQueues, editor: Editor, key: str, value: Any) -> None:

@@ -5,16 +5,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fluidopt.arrays import Ints, frozen
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels, as_label
-from fluidopt.records import Record, read_record
+from fluidopt.numerics.arrays import Ints, frozen
 from fluidopt.systems.base import Limit, System, row_totals
 from fluidopt.systems.data import CAPACITY, PAYOFF, PROBABILITY, RATE, SUM_TOLERANCE, USAGE, Pairs, Vector, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader
-from fluidopt.wording import figure, shown
+from fluidopt.text.labels import Labels, as_label
+from fluidopt.text.records import Record, read_record
+from fluidopt.text.wording import figure, shown
 
 
 class _Activity(Record):

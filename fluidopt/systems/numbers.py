@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt import formulas
 from fluidopt.errors import InputError
-from fluidopt.formulas import Call, Formula, FormulaError, Number, meant
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Call, Formula, FormulaError, Number, meant
 from fluidopt.systems.data import Quantity, Written, exactly
-from fluidopt.wording import listed, printable, shown
+from fluidopt.text.wording import listed, printable, shown
 
 # Far outside the range of floats, and still quick to write out as a fraction.
 _MOST_EXPONENT = 1000
@@ -27,9 +27,9 @@ def at(place: str, *keys: object) -> str:
     return ".".join([place, *parts])
 
 
-def _parse(text: str, place: str) -> formulas.Formula:
+def _parse(text: str, place: str) -> grammar.Formula:
     try:
-        return formulas.parse(text)
+        return grammar.parse(text)
     except FormulaError as error:
         raise InputError(f"{place}: {shown(text)} is not a number or a formula: {error}") from None
 
@@ -91,7 +91,7 @@ def formula_of(value: Any, place: str) -> Formula:
 def evaluate(value: Any, parameters: Mapping[str, Number], place: str) -> Number:
     """The exact value where there is one: `0.1` means 1/10."""
     try:
-        return formulas.evaluate(formula_of(value, place), parameters)
+        return grammar.evaluate(formula_of(value, place), parameters)
     except FormulaError as error:
         text = shown(value) if isinstance(value, str) else "its formula"
         raise InputError(f"{place}: cannot work out {text}: {error}") from None
@@ -128,12 +128,12 @@ def resolve(parameters: object) -> Parameters:
     needs: dict[str, set[str]] = {}
     for name, value in parameters.items():
         place = at("parameters", name)
-        if not isinstance(name, str) or not formulas.NAME.fullmatch(name):
+        if not isinstance(name, str) or not grammar.NAME.fullmatch(name):
             raise InputError(f"{place}: a name is letters, digits and underscores, and starts with no digit")
-        if name in formulas.RESERVED:
+        if name in grammar.RESERVED:
             raise InputError(f"{place}: {shown(name)} already has a meaning in formulas; choose another name")
         values.definitions[name] = formula_of(value, place)
-        needs[name] = formulas.names(values.definitions[name]) & parameters.keys()
+        needs[name] = grammar.names(values.definitions[name]) & parameters.keys()
     try:
         order = list(TopologicalSorter(needs).static_order() if any(needs.values()) else needs)
     except CycleError as error:

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PAYOFF, RATE, USAGE, Pairs, Vector, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.reader import Reader
+from fluidopt.text.labels import Labels
 
 
 class StaticPlanning(System):

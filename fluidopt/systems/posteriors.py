@@ -11,12 +11,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from fluidopt.arrays import ROUNDING, Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.formulas import evaluate
+from fluidopt.formulas.grammar import evaluate
+from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
 from fluidopt.systems.data import exactly
 from fluidopt.systems.planning import StaticPlanning
-from fluidopt.wording import figure
+from fluidopt.text.wording import figure
 
 _IMPOSSIBLE = np.iinfo(np.int64).min
 _MOST_FACTORED = 400

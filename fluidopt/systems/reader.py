@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels, as_label, folded
 from fluidopt.systems.data import ANY_NUMBER, Pairs, Quantity, Vector, as_cells
 from fluidopt.systems.frames import (
     array_pairs,
@@ -25,7 +24,8 @@ from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.roles import may_be_total
 from fluidopt.systems.sheets.table import FrameTable
 from fluidopt.systems.tables import Columns, Request, Table
-from fluidopt.wording import listed, shown, unknown
+from fluidopt.text.labels import Labels, as_label, folded
+from fluidopt.text.wording import listed, shown, unknown
 
 # No heading names the numbers of a table that has many fields.
 _FIELD = replace(ANY_NUMBER, headings=())

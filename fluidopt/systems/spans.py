@@ -5,7 +5,7 @@ from fractions import Fraction
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.systems.data import LARGEST, Quantity
 from fluidopt.systems.numbers import evaluate, read_number
-from fluidopt.wording import shown
+from fluidopt.text.wording import shown
 
 MOST_POINTS = 1_000_000
 _FINITE = Quantity("a number", (), least=-LARGEST)

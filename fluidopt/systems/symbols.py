@@ -8,11 +8,11 @@ from typing import Any
 from sympy import QQ, Symbol
 from sympy.polys.fields import FracField
 
-from fluidopt import formulas
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.formulas import Call, Formula
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Call, Formula
 from fluidopt.systems.numbers import Parameters
-from fluidopt.wording import listed, unknown
+from fluidopt.text.wording import listed, unknown
 
 MAX_DEGREE = 64
 
@@ -44,7 +44,7 @@ class Symbols:
         constants = [as_constant(part) for part in parts]
         if None not in constants:
             names = dict(zip(map(str, range(len(parts))), constants, strict=True))
-            value = formulas.evaluate(Call(formula.function, tuple(names)), names)  # type: ignore[arg-type]
+            value = grammar.evaluate(Call(formula.function, tuple(names)), names)  # type: ignore[arg-type]
             if isinstance(value, Fraction) or math.isinf(value):
                 return self.constant(value) if isinstance(value, Fraction) else value
         elif not any(isinstance(part, float) for part in parts):
@@ -63,7 +63,7 @@ class Symbols:
             raise UndecidedError(f"a formula passes the limit of degree {MAX_DEGREE} in {listed(self.names)}")
         if operator == "**":
             return parts[0] ** last.numerator if isinstance(last, Fraction) and last.denominator == 1 else None
-        return formulas.OPERATORS[operator](*parts) if operator in formulas.OPERATORS else None
+        return grammar.OPERATORS[operator](*parts) if operator in grammar.OPERATORS else None
 
 
 def as_constant(value: Any) -> Fraction | float | None:

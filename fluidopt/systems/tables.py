@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
-from fluidopt.formulas import Number
-from fluidopt.labels import Label, Labels, folded
+from fluidopt.formulas.grammar import Number
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.data import Pairs, Quantity, Vector
-from fluidopt.wording import listed, shown, suggestion
+from fluidopt.text.labels import Label, Labels, folded
+from fluidopt.text.wording import listed, shown, suggestion
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.jit import compiled
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled
 from fluidopt.systems.data import LARGEST, PROBABILITY
-from fluidopt.wording import counted, figure
+from fluidopt.text.wording import counted, figure
 
 MOST_CELLS = 250_000_000
 MOST_AGES = 100_000

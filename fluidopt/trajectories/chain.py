@@ -9,14 +9,14 @@ from pydantic import Field
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from fluidopt.arrays import Floats, Ints, Sparse
 from fluidopt.errors import UndecidedError
-from fluidopt.jit import compiled, in_place
-from fluidopt.labels import Labels
-from fluidopt.records import Record
+from fluidopt.numerics.arrays import Floats, Ints, Sparse
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.data import Vector
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.trajectories import Trajectories
+from fluidopt.text.labels import Labels
+from fluidopt.text.records import Record
 from fluidopt.trajectories.states import StateMap, trace
 
 _SMOOTHINGS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.0)

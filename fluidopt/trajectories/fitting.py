@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fluidopt import api
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
 from fluidopt.files import models
 from fluidopt.files.documents import SUFFIXES, as_toml
@@ -19,8 +18,7 @@ from fluidopt.files.layouts import TableOptions
 from fluidopt.files.output import target, write_text
 from fluidopt.files.text import path_text
 from fluidopt.files.trajectories import read_trajectories
-from fluidopt.progress import report
-from fluidopt.records import Record, read_options, read_record
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.display import Report
 from fluidopt.results.holding import HoldingResult
 from fluidopt.results.listing import FORMAT, Listing, plain
@@ -28,11 +26,13 @@ from fluidopt.systems.edits import edited
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.numbers import resolve
 from fluidopt.systems.trajectories import Trajectories
+from fluidopt.text.progress import report
+from fluidopt.text.records import Record, read_options, read_record
+from fluidopt.text.wording import figure, shown
 from fluidopt.trajectories import states
 from fluidopt.trajectories.chain import Chain, ChainOptions, choose, estimate, harm
 from fluidopt.trajectories.inputs import live_items, review_ratio_of, seeded
 from fluidopt.verify.simulation.statistics import interval
-from fluidopt.wording import figure, shown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,16 +9,16 @@ import numpy as np
 from pydantic import Field
 
 from fluidopt import api
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
 from fluidopt.files.layouts import TableOptions
 from fluidopt.files.trajectories import read_trajectories
-from fluidopt.records import read_options
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.trajectories import Trajectories
+from fluidopt.text.records import read_options
+from fluidopt.text.wording import shown
 from fluidopt.trajectories.chain import ChainOptions, choose, estimate
 from fluidopt.trajectories.inputs import live_items, review_ratio_of, seeded
 from fluidopt.trajectories.queue import Trial
-from fluidopt.wording import shown
 
 # From views and probabilities by item and age, to indices by item and age.
 Rule = Callable[[Floats, Floats], Floats]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
-from fluidopt.wording import shown
+from fluidopt.numerics.arrays import Floats
+from fluidopt.text.wording import shown
 
 
 def review_ratio_of(value: object) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fluidopt import api
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.trajectories import Trajectories
 from fluidopt.trajectories.chain import Chain, choose, estimate
 from fluidopt.trajectories.hindsight import (

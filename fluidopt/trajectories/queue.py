@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.stats import binom
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled
 from fluidopt.systems.trajectories import Trajectories
 
 # The paper's λ, N and T.

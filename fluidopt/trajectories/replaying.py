@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.trajectories import read_trajectories
-from fluidopt.progress import report
-from fluidopt.records import read_options
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.replay import Replay, Saving
+from fluidopt.text.progress import report
+from fluidopt.text.records import read_options
+from fluidopt.text.wording import shown, unknown
 from fluidopt.trajectories.hindsight import MOST_CELLS, LearnOptions, require_regressor
 from fluidopt.trajectories.inputs import review_ratio_of, seeded
 from fluidopt.trajectories.policies import DEFAULT, LEARNED, POLICIES, Training
 from fluidopt.trajectories.queue import ARRIVAL_RATE, PERIODS, SIZE, Trial
 from fluidopt.verify.simulation.statistics import interval
-from fluidopt.wording import shown, unknown
 
 _BASELINES = ("velocity", "piv")
 _MOST_STEPS, _MOST_ARRIVALS, _MOST_RATIOS = 1e12, 1e8, 1000

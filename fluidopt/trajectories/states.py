@@ -9,12 +9,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError
-from fluidopt.jit import compiled, in_place
-from fluidopt.labels import Labels
-from fluidopt.records import Record, read_record
-from fluidopt.wording import shown
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.text.labels import Labels
+from fluidopt.text.records import Record, read_record
+from fluidopt.text.wording import shown
 
 
 class StateMap(NamedTuple):

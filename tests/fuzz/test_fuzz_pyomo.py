@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from trouble import lists, signed
 
-from fluidopt.algebra import fraction
+from fluidopt.formulas.rational_functions import fraction
 from fluidopt.lp.compiler import compile_model
 from fluidopt.lp.symbolic import compile_exactly
 

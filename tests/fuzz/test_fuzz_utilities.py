@@ -10,9 +10,9 @@ from hypothesis import event, example, given
 from hypothesis import strategies as st
 
 import fluidopt as fo
-from fluidopt import formulas
-from fluidopt.utilities.curve import Concave
-from fluidopt.utilities.utility import Utility
+from fluidopt.formulas import grammar
+from fluidopt.utility_functions.curve import Concave
+from fluidopt.utility_functions.utility import Utility
 
 _DIGITS = 600
 _FORMS = [
@@ -38,8 +38,8 @@ texts = st.recursive(leaves, lambda parts: st.builds(str.format, st.sampled_from
 
 def verdict(text, top):
     try:
-        Concave(Utility(formulas.parse(text), {}, {}, "utility"), top)
-    except (fo.FluidoptError, formulas.FormulaError) as error:
+        Concave(Utility(grammar.parse(text), {}, {}, "utility"), top)
+    except (fo.FluidoptError, grammar.FormulaError) as error:
         return str(error)
     return "concave"
 

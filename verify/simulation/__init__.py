@@ -10,14 +10,14 @@ from pydantic import Field
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import table_notes, with_tables
-from fluidopt.progress import listening, report
-from fluidopt.records import Record, read_options, read_record
 from fluidopt.results.simulation import Estimate, Outcome, Simulation, Threshold
 from fluidopt.systems.base import System
+from fluidopt.text.progress import listening, report
+from fluidopt.text.records import Record, read_options, read_record
+from fluidopt.text.wording import listed, shown, unknown
 from fluidopt.verify.simulation import statistics
 from fluidopt.verify.simulation.base import Setup
 from fluidopt.verify.simulation.engine import Trace, durations_of, traces
-from fluidopt.wording import listed, shown, unknown
 
 MOST_STEPS = 1e13
 

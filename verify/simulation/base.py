@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
-from fluidopt.jit import compiled, in_place
-from fluidopt.records import Record
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.text.records import Record
 
 Random = np.random.Generator
 _LEAST_JOBS = 300

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.experts.skills import Skills
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.verify.simulation.base import Random, pick
 from fluidopt.verify.simulation.pressure import EMPTY, Kept, add, pressed
 

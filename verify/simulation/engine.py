@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.arrays import Floats
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats
+from fluidopt.text.progress import report
 from fluidopt.verify.simulation.base import Setup
 from fluidopt.verify.simulation.statistics import BINS
 

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from fluidopt import api
 from fluidopt.analyses.holding.chain import Rows
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.jit import compiled
-from fluidopt.records import Record
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled
+from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, count_at
 
 _MOST_A_PERIOD = 1e12

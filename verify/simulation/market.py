@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.analyses.learning.theory import theory
-from fluidopt.arrays import Floats, Ints, Mask
-from fluidopt.jit import compiled, in_place
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.verify.simulation.base import Random, Run, pick
 

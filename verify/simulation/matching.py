@@ -12,10 +12,10 @@ from fluidopt.analyses.matching.control import controller
 from fluidopt.analyses.matching.estimates import believing
 from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
-from fluidopt.jit import compiled, in_place
-from fluidopt.records import Record
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
 
 # The counters of a run.

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from fluidopt import api
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError, UnboundedError, UndecidedError
-from fluidopt.jit import compiled, in_place
-from fluidopt.records import Record
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.text.records import Record
+from fluidopt.text.wording import figure
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
-from fluidopt.wording import figure
 
 _STATIC, _PRIORITY, _MAX_WEIGHT = range(3)
 _MOST_CELLS = 1_000_000

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from fluidopt import api
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.records import Record
 from fluidopt.systems.posteriors import require_probabilities
+from fluidopt.text.records import Record
+from fluidopt.text.wording import listed
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, require_finite
-from fluidopt.wording import listed
 
 _WAITING = ("utility-guided", "myopic", "queue-length")
 _MOST_CELLS = 20_000_000

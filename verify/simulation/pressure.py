@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidopt.analyses.experts.skills import Skills
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import in_place
 
 # The weight of a belief that no task has.
 EMPTY = -1e300

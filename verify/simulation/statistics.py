@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import stdtrit
 
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 
 # A run is cut into bins, of which the first are the warm-up.
 BINS, WARM_UP = 320, 64

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses import forest
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.verify.simulation.base import Random, Run, count_at, pick
 

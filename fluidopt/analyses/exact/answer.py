@@ -10,23 +10,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fluidopt.algebra import ONE, ZERO, fraction
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.models import MOST_NUMBERS_AT_A_POINT, ExactOptions, exact_model, named_exactly
 from fluidopt.analyses.exact.points import Point
 from fluidopt.analyses.exact.solving import Solving, relaxed_by
 from fluidopt.errors import UndecidedError
-from fluidopt.labels import Label
+from fluidopt.formulas.rational_functions import ONE, ZERO, fraction
 from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Solution
 from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
-from fluidopt.progress import report
-from fluidopt.records import read_options
 from fluidopt.results.lazy import left_out
 from fluidopt.results.linear import LinearResult
 from fluidopt.results.result import ExactAnswer, Result
+from fluidopt.text.labels import Label
+from fluidopt.text.progress import report
+from fluidopt.text.records import read_options
 
 Solved = TypeVar("Solved", bound=Result)
 End = Fraction | float

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from fluidopt.algebra import Exact, Ratio
 from fluidopt.analyses.exact.points import Point, between, turning_points
 from fluidopt.errors import UndecidedError
-from fluidopt.progress import report
+from fluidopt.formulas.rational_functions import Exact, Ratio
+from fluidopt.text.progress import report
 
 MOST_CELLS = 5000
 Answer = TypeVar("Answer")

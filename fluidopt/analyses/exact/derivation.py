@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from fluidopt.algebra import ZERO, Exact, as_sympy
 from fluidopt.analyses.exact.cover import Cell, Clock, cover, in_order
 from fluidopt.analyses.exact.models import ExactModel, ExactOptions, exact_model, ranges_of
 from fluidopt.analyses.exact.points import Point, Range, poles, turning_points
@@ -13,10 +12,11 @@ from fluidopt.analyses.exact.proofs import proof_document
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.analyses.exact.uniqueness import not_unique, telling_cells
 from fluidopt.errors import InputError
+from fluidopt.formulas.rational_functions import ZERO, Exact, as_sympy
 from fluidopt.lp.rational import Verdict
-from fluidopt.records import read_options
 from fluidopt.results.derivation import Breakpoint, Derivation, Piece
 from fluidopt.results.lazy import Lazy
+from fluidopt.text.records import read_options
 
 # The stretches of a piece and the points between them, by turns.
 Run = Sequence[Cell[Verdict]]

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-from fluidopt.algebra import Exact, Ratio, fraction, rational, value_at
 from fluidopt.analyses.exact.cover import Clock, Local, cover
 from fluidopt.analyses.exact.irrationals import Irrationals
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.rational_functions import Exact, Ratio, fraction, rational, value_at
 from fluidopt.systems.base import System
 from fluidopt.systems.data import SUM_TOLERANCE
-from fluidopt.wording import figure, shown
+from fluidopt.text.wording import figure, shown
 
 _SLACK = rational(meant(SUM_TOLERANCE))
 # Where along a range a rule of Pyomo's, which may be any code, is tried.

@@ -10,10 +10,10 @@ from typing import Any
 
 from flint import arb, fmpq_mpoly_ctx
 
-from fluidopt import intervals
-from fluidopt.algebra import ZERO, Converter, Exact, Ratio, as_sympy, rational
 from fluidopt.errors import UndecidedError
-from fluidopt.intervals import Ball
+from fluidopt.formulas import intervals
+from fluidopt.formulas.intervals import Ball
+from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, Ratio, as_sympy, rational
 from fluidopt.lp.rational import sign_of
 
 MOST_IRRATIONALS = 128

@@ -8,19 +8,19 @@ from typing import Any
 from pydantic import Field
 
 from fluidopt import kinds
-from fluidopt.algebra import PARAMETER, Converter, Exact, rational, reciprocals
 from fluidopt.analyses.exact import domains
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.irrationals import Irrationals
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError, UndecidedError
+from fluidopt.formulas.rational_functions import PARAMETER, Converter, Exact, rational, reciprocals
 from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.rational import ExactProgram, Named
-from fluidopt.records import Record
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
 from fluidopt.systems.numbers import evaluate
-from fluidopt.wording import shown, unknown
+from fluidopt.text.records import Record
+from fluidopt.text.wording import shown, unknown
 
 MOST_NUMBERS = 30_000
 # Plain fractions cost far less than formulas in a parameter.

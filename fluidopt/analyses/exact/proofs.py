@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fluidopt.algebra import Exact, Ratio
 from fluidopt.analyses.exact.cover import Cell
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.solving import Solving
+from fluidopt.formulas.rational_functions import Exact, Ratio
 from fluidopt.lp.rational import Named, Row, Verdict
 
 PROOF_FORMAT = 1

@@ -13,11 +13,11 @@ from fluidopt.analyses.experts.facts import hopeless, refuse_unbounded
 from fluidopt.analyses.experts.options import CutOptions, RegionOptions, SolveOptions
 from fluidopt.analyses.regions import chosen_axes
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.records import read_options
 from fluidopt.results.experts import ExpertsResult
 from fluidopt.results.region import Region
 from fluidopt.systems.beliefs import Closure, Updates, updates_of
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.text.records import read_options
 
 # Past this many flow variables, `auto` bounds a finite closure as it does an infinite one.
 _AUTO_FLOWS = 20_000
@@ -31,7 +31,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
 
     def exact(self, twin: ExpertSystem) -> tuple[Any, list[Any], str]:
         """The closure for most values serves all: elsewhere its beliefs only coincide or go unreached."""
-        from fluidopt.algebra import shared_zeros
+        from fluidopt.formulas.rational_functions import shared_zeros
         from fluidopt.formulations.experts import formulate
 
         updates = Updates(twin)

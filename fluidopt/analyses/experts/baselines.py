@@ -5,11 +5,11 @@ from scipy import sparse
 
 from fluidopt.analyses.experts.facts import type_mix
 from fluidopt.analyses.experts.master import Ray
-from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.program import Program, Solution
 from fluidopt.lp.sensitivity import snapped
 from fluidopt.lp.solver import solve
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.experts import ExpertSystem
 
 

@@ -10,16 +10,16 @@ from fluidopt.analyses.experts.master import Master, Ray
 from fluidopt.analyses.experts.options import SolveOptions
 from fluidopt.analyses.experts.policies import Endings
 from fluidopt.analyses.experts.routes import routing_of
-from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
-from fluidopt.jit import now
 from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import now
 from fluidopt.results.experts import Load
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.result import Certificate, PriceSheet
 from fluidopt.systems.experts import ExpertSystem
-from fluidopt.wording import counted, distance, listed, within_tolerance
+from fluidopt.text.progress import report
+from fluidopt.text.wording import counted, distance, listed, within_tolerance
 
 # The shares of `seconds` that are kept for the price ranges, and that listing the beliefs may add.
 _FOR_RANGES, _FOR_BELIEFS = 0.15, 0.1

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import InfeasibleError, UnboundedError
+from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.systems.experts import ExpertSystem
-from fluidopt.wording import listed
+from fluidopt.text.wording import listed
 
 
 def type_mix(system: ExpertSystem) -> Floats:

@@ -12,14 +12,14 @@ from fluidopt.analyses.experts.facts import overload
 from fluidopt.analyses.experts.router import Router
 from fluidopt.analyses.regions import Streams, region_of
 from fluidopt.analyses.standing import Standing
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InfeasibleError
-from fluidopt.formulas import meant
+from fluidopt.formulas.grammar import meant
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.program import Check, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.lp.solver import solve as solve_program
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.experts import ExpertsResult, Load, Routing
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Region

@@ -22,11 +22,11 @@ from fluidopt.analyses.experts.policies import Policy, random_policy
 from fluidopt.analyses.experts.screening import Screened
 from fluidopt.analyses.experts.skills import DISCOUNT, known_costs, skills_of
 from fluidopt.analyses.experts.tasks import GRID_BYTES, Task
-from fluidopt.arrays import ROUNDING, Floats, Mask
-from fluidopt.jit import now
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import ROUNDING, Floats, Mask
+from fluidopt.numerics.jit import now
 from fluidopt.systems.experts import ExpertSystem
-from fluidopt.wording import apart
+from fluidopt.text.progress import report
+from fluidopt.text.wording import apart
 
 _MOST_ROUNDS = 20_000
 # The LP that mixes policies is scaled afresh when t proves to be this many times its unit, or as much less.

@@ -5,10 +5,10 @@ from typing import Any
 import networkx as nx
 from pydantic import Field
 
-from fluidopt.progress import report
-from fluidopt.records import Record
 from fluidopt.systems.beliefs import Closure, Updates
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.text.progress import report
+from fluidopt.text.records import Record
 
 # Each failure raises the degree of the formulas.
 MOST_DEPTH_WITH_SYMBOLS = 30

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills
-from fluidopt.arrays import ROUNDING, Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
 
 # Only an attempt that leaves its point as rarely as this may be one that changes nothing.
 _RARELY = 1e-6

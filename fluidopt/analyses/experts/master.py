@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import ROUNDING, Floats
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Growing
+from fluidopt.numerics.arrays import ROUNDING, Floats
 from fluidopt.systems.experts import ExpertSystem
 
 if TYPE_CHECKING:

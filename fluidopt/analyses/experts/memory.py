@@ -15,8 +15,8 @@ import numpy as np
 
 from fluidopt.analyses.experts.grid import Grid, cell
 from fluidopt.analyses.experts.skills import DISCOUNT
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import in_place
 
 # Beliefs that agree but for the last 12 bits share an entry. They differ by 1e-12 at most, which DISCOUNT covers.
 _BITS = 12

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from fluidopt.records import Record
+from fluidopt.text.records import Record
 
 
 class Limits(Record):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.experts.skills import Skills, skills_of
-from fluidopt.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.experts import Routing
 from fluidopt.systems.experts import ExpertSystem
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fluidopt.analyses.experts.memory import FALLBACK, Memory
 from fluidopt.analyses.experts.skills import Skills, decay_of, known_costs, repeated
-from fluidopt.arrays import ROUNDING, Floats, Ints
-from fluidopt.jit import compiled, in_place, now
+from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place, now
 
 # A policy goes round a loop until at most this share of the tasks is left, and then falls back.
 LEFT_OVER = 1e-13

@@ -14,18 +14,18 @@ from fluidopt.analyses.experts.master import Ray
 from fluidopt.analyses.experts.options import RegionOptions
 from fluidopt.analyses.experts.skills import DISCOUNT
 from fluidopt.analyses.regions import Space, Streams, described, facet_of, refuse_many_axes, shape_of
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
-from fluidopt.jit import now
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.polytope import Polytope
 from fluidopt.lp.program import Program
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import now
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Facet, Outer, Region, Shape
 from fluidopt.systems.data import Vector
 from fluidopt.systems.experts import ExpertSystem
-from fluidopt.wording import apart, figure
+from fluidopt.text.progress import report
+from fluidopt.text.wording import apart, figure
 
 _MOST_CORNERS = 1000
 # Past this many pairs of a policy and an expert, mixing the policies freely gives too many vertices to list in time.

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fluidopt.analyses.experts.facts import solvable
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
-from fluidopt.jit import now
-from fluidopt.labels import Label
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import now
 from fluidopt.systems.data import PROBABILITY, check_sum
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.reader import Reader
-from fluidopt.wording import listed
+from fluidopt.text.labels import Label
+from fluidopt.text.wording import listed
 
 if TYPE_CHECKING:
     from fluidopt.analyses.experts.skills import Skills

@@ -10,7 +10,7 @@ from fluidopt.analyses.experts.frontier import Frontier
 from fluidopt.analyses.experts.policies import Policy
 from fluidopt.analyses.experts.router import Router
 from fluidopt.analyses.experts.screening import Screened
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.experts import Routing
 
 _BELIEFS_SHOWN, _BELIEFS_STORED, _SHARE_STORED = 20, 5000, 0.999

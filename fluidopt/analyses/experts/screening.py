@@ -16,7 +16,7 @@ import numpy as np
 
 from fluidopt.analyses.experts.policies import LEFT_OVER, Policy
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills, decay_of, repeated
-from fluidopt.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
 
 # An expert screens if it can make at least this many attempts for each task, and they give this much evidence.
 _LEAST_ATTEMPTS, _LEAST_EVIDENCE = 30.0, 3.0

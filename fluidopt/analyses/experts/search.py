@@ -14,8 +14,8 @@ import numpy as np
 from fluidopt.analyses.experts.grid import is_useful
 from fluidopt.analyses.experts.memory import BELIEFS, FALLBACK, PLANS, Memory, cost, recall, remember
 from fluidopt.analyses.experts.skills import Skills
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import in_place
 
 # A type this unlikely is dropped from a belief. That only lowers a lower bound, and plans still pay for it.
 _NEGLIGIBLE = 1e-13

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
 from fluidopt.lp.meanings import Meanings
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.beliefs import updates_of
 from fluidopt.systems.experts import ExpertSystem
 

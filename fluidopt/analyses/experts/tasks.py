@@ -11,8 +11,8 @@ from fluidopt.analyses.experts.policies import Endings, Policy, policy_of
 from fluidopt.analyses.experts.screening import Screen, Screened, screen_of
 from fluidopt.analyses.experts.search import STOPPED, narrow, new_stack
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills
-from fluidopt.arrays import Floats
-from fluidopt.jit import now
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import now
 
 _FIRST_SIZE = 1 << 10
 _SEARCH_BYTES = 1 << 28

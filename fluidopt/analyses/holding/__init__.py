@@ -12,14 +12,14 @@ from fluidopt.analyses.holding.chain import Chain
 from fluidopt.analyses.holding.fast import FOR_PRICES, Plan, fast_plan
 from fluidopt.analyses.holding.price import indices
 from fluidopt.analyses.holding.rules import Rules
-from fluidopt.arrays import Floats, Sparse
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
 from fluidopt.lp.certificate import is_accurate
-from fluidopt.records import Record, read_options
+from fluidopt.numerics.arrays import Floats, Sparse
 from fluidopt.results.gate import differ
 from fluidopt.results.holding import HoldingResult
 from fluidopt.systems.holding import HoldingQueue
-from fluidopt.wording import listed
+from fluidopt.text.records import Record, read_options
+from fluidopt.text.wording import listed
 
 # SimplerFluid and the Dual have an entry for each pair of states that a job can pass in turn.
 _MOST_FOR_VISITS = 5000

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from fluidopt.analyses.holding.chain import Chain, Rows
-from fluidopt.arrays import Floats
-from fluidopt.jit import compiled
 from fluidopt.lp.program import Check
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import compiled
 
 # How far a float may be, relatively, from the number that it means.
 DATA_ERROR = 1e-15

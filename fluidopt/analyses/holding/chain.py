@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Mask, Sparse, frozen
 from fluidopt.errors import UndecidedError
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, frozen
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.holding import ROUNDING, HoldingQueue
 
 # Less than this is 0. Subnormal numbers are slow, and have too few digits to check.

@@ -10,15 +10,15 @@ from fluidopt.analyses.holding.certificate import DATA_ERROR, check
 from fluidopt.analyses.holding.chain import TINY, Chain
 from fluidopt.analyses.holding.precise import Precise
 from fluidopt.analyses.holding.price import TIE, Search, indices
-from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import InfeasibleError, UndecidedError
-from fluidopt.formulas import is_rounded, meant
+from fluidopt.formulas.grammar import is_rounded, meant
 from fluidopt.lp.certificate import TOLERANCE, is_accurate
 from fluidopt.lp.program import Check
+from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.lazy import known
 from fluidopt.results.result import PriceSheet
 from fluidopt.systems.holding import HoldingQueue
-from fluidopt.wording import apart, listed
+from fluidopt.text.wording import apart, listed
 
 # The most states and moves, and the most operations, that are taken on in more digits: where only a price or an
 # index may be off, and where the value may be.

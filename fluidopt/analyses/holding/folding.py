@@ -12,9 +12,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas import is_rounded
-from fluidopt.progress import report
+from fluidopt.formulas.grammar import is_rounded
 from fluidopt.systems.holding import ROUNDING, HoldingQueue
+from fluidopt.text.progress import report
 
 DIGITS = Context(prec=400, Emin=MIN_EMIN, Emax=MAX_EMAX)
 # Numbers that agree to this many digits are equal.

@@ -12,8 +12,8 @@ import numpy as np
 from numba.typed import List
 
 from fluidopt.analyses.holding.chain import TINY, Chain, Rows
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled, in_place
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.results.curve import Curve
 
 # Enough for any chain of 2,000 states, and for far larger sparse ones.

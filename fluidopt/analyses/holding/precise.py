@@ -13,7 +13,7 @@ import numpy as np
 
 from fluidopt.analyses.holding.folding import DIGITS, INFINITY, ONE, SURE_DIGITS, ZERO, Folding, Numbers, Step
 from fluidopt.analyses.holding.priorities import Settled
-from fluidopt.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.curve import Curve
 from fluidopt.systems.holding import ROUNDING, HoldingQueue
 

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluidopt.analyses.holding.chain import TINY, Chain, Rows, leaving
-from fluidopt.arrays import Floats, Ints, Mask
-from fluidopt.jit import compiled, in_place
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.text.progress import report
 
 # Ratios, or amounts of service, this close are equal.
 TIE = 1e-13

@@ -11,7 +11,7 @@ import numpy as np
 
 from fluidopt.analyses.holding.chain import Chain
 from fluidopt.analyses.holding.price import TIE
-from fluidopt.arrays import Floats, Ints, Mask
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.results.holding import KINDS_OF_STATE, Filling
 
 _UNREDUCED, _FULLY_BLOCKED, _EMPTY, _PARTIALLY_SERVED, _PARTIALLY_BLOCKED, _PARTIALLY_REDUCED = range(

@@ -9,15 +9,15 @@ import numpy as np
 from fluidopt.analyses.holding.chain import Chain
 from fluidopt.analyses.holding.precise import Precise
 from fluidopt.analyses.holding.priorities import filling, ranks_of, settle
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InputError, UndecidedError
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.curve import Curve
 from fluidopt.results.holding import POLICIES, Filling
 from fluidopt.systems.data import ANY_NUMBER
 from fluidopt.systems.frames import is_pandas
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.reader import Reader, is_table
-from fluidopt.wording import figure, listed, shown
+from fluidopt.text.wording import figure, listed, shown
 
 
 class Rules:

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import bicgstab, splu
 
-from fluidopt.arrays import Floats, Sparse
 from fluidopt.errors import UndecidedError
+from fluidopt.numerics.arrays import Floats, Sparse
 
 # A larger envelope may fill the factors in past memory.
 _MOST_ENVELOPE = 50_000_000

@@ -12,18 +12,18 @@ from fluidopt.analyses.base import Settings, price_sheet
 from fluidopt.analyses.learning.client import Client
 from fluidopt.analyses.learning.master import Master
 from fluidopt.analyses.learning.theory import imbalance, theory
-from fluidopt.arrays import Floats
 from fluidopt.errors import FluidoptError, UndecidedError
-from fluidopt.jit import now
 from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.records import Record
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import now
 from fluidopt.results.gate import passed
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.learning import Learning
 from fluidopt.results.result import Result
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.posteriors import Posteriors
-from fluidopt.wording import counted, distance, within_tolerance
+from fluidopt.text.records import Record
+from fluidopt.text.wording import counted, distance, within_tolerance
 
 MOST_TYPES = 1000
 _MOST_FORMULATED = 200_000

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints, Mask
-from fluidopt.jit import compiled
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.jit import compiled
 from fluidopt.systems.posteriors import Posteriors
 
 DROP = -1

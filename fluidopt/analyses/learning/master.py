@@ -11,15 +11,15 @@ from scipy import sparse
 
 from fluidopt.analyses.base import certified
 from fluidopt.analyses.learning.client import Client, Policy, Terms
-from fluidopt.arrays import Floats
 from fluidopt.errors import InfeasibleError, UndecidedError
-from fluidopt.jit import now
 from fluidopt.lp.certificate import TIE, TOLERANCE
 from fluidopt.lp.highs import Growing
 from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.jit import now
+from fluidopt.text.progress import report
 
 
 class _OutOfTimeError(Exception):

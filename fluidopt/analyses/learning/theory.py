@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import rel_entr
 
-from fluidopt.arrays import Floats, Mask
-from fluidopt.formulas import evaluate
+from fluidopt.formulas.grammar import evaluate
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.learning import Imbalance, Theory
 from fluidopt.systems.data import Vector, exactly
 from fluidopt.systems.planning import StaticPlanning

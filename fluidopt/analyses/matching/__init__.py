@@ -15,10 +15,8 @@ from fluidopt.analyses.matching.estimates import empirical, misplanned
 from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
-from fluidopt.arrays import Floats
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
-from fluidopt.labels import Labels
-from fluidopt.records import Record, read_options
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.lazy import left_out
 from fluidopt.results.matching import MatchingResult
 from fluidopt.results.region import Region
@@ -26,6 +24,8 @@ from fluidopt.results.result import PriceSheet
 from fluidopt.systems.data import ANY_NUMBER, Vector
 from fluidopt.systems.matching import MatchingQueues
 from fluidopt.systems.reader import Reader
+from fluidopt.text.labels import Labels
+from fluidopt.text.records import Record, read_options
 
 Extra = TypeVar("Extra")
 

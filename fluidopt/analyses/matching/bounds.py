@@ -10,10 +10,10 @@ import numpy as np
 from flint import arb, ctx
 
 from fluidopt.analyses.matching.market import Market
-from fluidopt.arrays import Floats
 from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.utilities.curve import AT_KINK, LEAST_REWARD, Concave
-from fluidopt.utilities.jets import Real
+from fluidopt.numerics.arrays import Floats
+from fluidopt.utility_functions.curve import AT_KINK, LEAST_REWARD, Concave
+from fluidopt.utility_functions.jets import Real
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Roundings that any number may have had: in being read, multiplied, and summed by `fsum`.

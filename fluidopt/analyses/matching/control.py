@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluidopt.arrays import Floats
 from fluidopt.errors import InputError
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.matching import Controller
 from fluidopt.systems.matching import MatchingQueues
-from fluidopt.utilities.curve import Concave
+from fluidopt.utility_functions.curve import Concave
 
 
 def controller(

@@ -7,16 +7,16 @@ import numpy as np
 
 from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
-from fluidopt.labels import Labels, folded
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.matching import Empirical, Misplanned
 from fluidopt.systems.actions import REWARD, checked_column
 from fluidopt.systems.data import Pairs, Quantity, Vector
 from fluidopt.systems.matching import MatchingQueues, mean_arrivals
 from fluidopt.systems.reader import Reader
-from fluidopt.wording import shown, unknown
+from fluidopt.text.labels import Labels, folded
+from fluidopt.text.progress import report
+from fluidopt.text.wording import shown, unknown
 
 _BIAS = Quantity("a relative error", ("bias",), least=-1.0)
 

@@ -16,18 +16,18 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, ctx
 
-from fluidopt.algebra import ONE, ZERO, Exact, rational
 from fluidopt.analyses.matching.bounds import is_tight, outward
 from fluidopt.analyses.matching.market import Market
-from fluidopt.arrays import Floats
-from fluidopt.formulas import is_rounded, meant
+from fluidopt.formulas.grammar import is_rounded, meant
+from fluidopt.formulas.rational_functions import ONE, ZERO, Exact, rational
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.fractions import MOST_SECONDS
 from fluidopt.lp.rational import ExactProgram, Row, Simplex, sign_of
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.matching import Amounts
-from fluidopt.utilities.curve import AT_KINK, LEAST_REWARD, Concave
-from fluidopt.utilities.jets import Real, as_float, is_finite
+from fluidopt.text.progress import report
+from fluidopt.utility_functions.curve import AT_KINK, LEAST_REWARD, Concave
+from fluidopt.utility_functions.jets import Real, as_float, is_finite
 
 # Lines are rounded up to this many bits: enough to tell neighbouring tangents apart where a utility saturates.
 _BITS = 400

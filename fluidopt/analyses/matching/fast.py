@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.analyses.matching.market import Market
-from fluidopt.arrays import Floats, Ints
 from fluidopt.lp.certificate import TIE
 from fluidopt.lp.concave import Separable
+from fluidopt.numerics.arrays import Floats, Ints
 
 # Up to this many actions, the core is the whole program.
 WHOLE_UP_TO = 300

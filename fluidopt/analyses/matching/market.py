@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import Floats, Ints, Mask, Sparse
 from fluidopt.errors import FluidoptError, InfeasibleError
 from fluidopt.lp.concave import Separable
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
 from fluidopt.systems.matching import MatchingQueues
-from fluidopt.utilities.curve import Concave
+from fluidopt.utility_functions.curve import Concave
 
 # A utility is proven this far past the most that can be earned, relatively, because that sum is rounded.
 _MARGIN = 1e-10

@@ -8,13 +8,13 @@ import numpy as np
 from fluidopt.analyses.matching.bounds import bracket, is_tight
 from fluidopt.analyses.matching.fast import WHOLE_UP_TO, Core
 from fluidopt.analyses.matching.market import Market
-from fluidopt.arrays import Floats
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TOLERANCE
 from fluidopt.lp.concave import STEEPEST, Separable
 from fluidopt.lp.program import Check, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats
 
 # A small model that needs more rounds of tangents than this is solved sooner in fractions.
 _FEW_ROUNDS = 8

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.analyses.matching.market import Market
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled
 
 _GRID = np.union1d(np.logspace(-5, 0, 300), np.linspace(0, 1, 201)[1:])
 

@@ -11,16 +11,16 @@ import numpy as np
 from fluidopt.analyses.base import Analysis, Settings, Warm, price_sheet, refuse_options
 from fluidopt.analyses.planning.choices import Plan, overload, result_of
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
-from fluidopt.arrays import Floats
 from fluidopt.errors import InfeasibleError, UndecidedError
 from fluidopt.lp.certificate import is_accurate
 from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
-from fluidopt.records import read_options
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.planning import PlanningResult
 from fluidopt.results.region import Region
 from fluidopt.systems.planning import StaticPlanning
+from fluidopt.text.records import read_options
 
 # From this many allowed pairs, `auto` takes the fast method.
 FAST_FROM_PAIRS = 20_000

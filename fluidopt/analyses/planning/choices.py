@@ -7,15 +7,15 @@ import numpy as np
 
 from fluidopt.analyses.base import certified
 from fluidopt.analyses.shortage import shortage
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import InfeasibleError
 from fluidopt.lp.certificate import TIE
 from fluidopt.lp.program import Check
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.planning import Choices, PlanningResult, Routes
 from fluidopt.results.result import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
-from fluidopt.wording import listed
+from fluidopt.text.wording import listed
 
 _PAIRS_AT_ONCE = 1 << 18
 

@@ -16,17 +16,17 @@ from fluidopt.analyses.planning import kernels
 from fluidopt.analyses.planning.choices import overload
 from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.smoothing import Guess, proves_overload
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas import is_rounded
+from fluidopt.formulas.grammar import is_rounded
 from fluidopt.lp.certificate import CLEAN
 from fluidopt.lp.doubled import Numbers, Terms
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.planning import StaticPlanning
+from fluidopt.text.progress import report
 
 _PAIRS_PER_CLIENT = 8
 _MOST_WIDENINGS = 12

@@ -9,15 +9,15 @@ from fluidopt.analyses.planning.choices import Plan, best_pairs, overload, stran
 from fluidopt.analyses.planning.core import Core
 from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.smoothing import Guess, Smoother
-from fluidopt.arrays import Floats, Ints
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, share
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity, snapped
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.result import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
+from fluidopt.text.progress import report
 
 _CORE_PER_SERVER = 10
 _LEAST_CORE = 200

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.arrays import Floats, Ints
-from fluidopt.jit import compiled
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.jit import compiled
 from fluidopt.systems.planning import StaticPlanning
 
 DROP = -1

@@ -11,10 +11,10 @@ import numpy as np
 
 from fluidopt.analyses.planning import kernels
 from fluidopt.analyses.planning.kernels import REACH, Market
-from fluidopt.arrays import Floats, Ints, spans
 from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.progress import report
+from fluidopt.numerics.arrays import Floats, Ints, spans
 from fluidopt.systems.planning import StaticPlanning
+from fluidopt.text.progress import report
 
 _FIRST_SAMPLE_PER_SERVER = 30
 _GROWTH = 4

@@ -5,8 +5,8 @@ import numpy as np
 from fluidopt.analyses.base import Settings
 from fluidopt.analyses.planning.choices import Plan, result_of
 from fluidopt.analyses.standing import Standing
-from fluidopt.arrays import Floats
 from fluidopt.lp.program import Check, Program
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.planning import PlanningResult
 from fluidopt.results.result import PriceSheet
 from fluidopt.systems.planning import StaticPlanning

@@ -8,14 +8,14 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from fluidopt.arrays import frozen
 from fluidopt.files.programs.numerals import Misread, Numerals
-from fluidopt.formulas import Number
+from fluidopt.formulas.grammar import Number
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.model import NO_LIMIT_ELSEWHERE, LinearProgram
 from fluidopt.lp.program import Matrix, Program
+from fluidopt.numerics.arrays import frozen
 from fluidopt.systems.digest import digest
-from fluidopt.wording import figure
+from fluidopt.text.wording import figure
 
 # A limit of this size is how files say that there is none.
 NO_LIMIT = 1e30

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 from fluidopt.files.programs.draft import OBJECTIVE, Draft, LineError, not_linear, require_reachable
 from fluidopt.files.programs.numerals import Misread, added
 from fluidopt.files.programs.tokens import COMPARISONS, END, SIGNS, Tokens, is_infinity, is_name, is_number
-from fluidopt.formulas import Number
-from fluidopt.wording import shown
+from fluidopt.formulas.grammar import Number
+from fluidopt.text.wording import shown
 
 _SENSES = {
     **dict.fromkeys(("min", "minimize", "minimise", "minimum"), 1.0),

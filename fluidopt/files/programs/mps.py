@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 
 from fluidopt.files.programs.draft import OBJECTIVE, UNUSED, Draft, LineError, not_linear, require_reachable
 from fluidopt.files.programs.numerals import Misread, added
-from fluidopt.formulas import Number
+from fluidopt.formulas.grammar import Number
 from fluidopt.lp.model import NEGATED
-from fluidopt.wording import counted, shown, suggestion, unknown
+from fluidopt.text.wording import counted, shown, suggestion, unknown
 
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _NOT_LINEAR = {

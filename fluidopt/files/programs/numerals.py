@@ -5,8 +5,8 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-from fluidopt.formulas import WRITTEN_DIGITS, Number, meant
-from fluidopt.wording import shown
+from fluidopt.formulas.grammar import WRITTEN_DIGITS, Number, meant
+from fluidopt.text.wording import shown
 
 MOST_CHARACTERS = 400
 # The range of floats, with room left for those that stand in for longer numbers.

@@ -7,8 +7,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from fractions import Fraction
 
-from fluidopt import formulas
 from fluidopt.files.workbooks.pages import MAX_CELLS, Page, column_of
+from fluidopt.formulas import grammar
 
 # A line, counted from 1, and a column, counted from 0.
 Position = tuple[int, int]
@@ -71,8 +71,8 @@ class _Calculator:
             return f" {name} "
 
         try:
-            return float(formulas.evaluate(formulas.parse(_TERM.sub(named, source)), terms))
-        except (formulas.FormulaError, OverflowError):
+            return float(grammar.evaluate(grammar.parse(_TERM.sub(named, source)), terms))
+        except (grammar.FormulaError, OverflowError):
             raise _BeyondError from None
 
     def _sum(self, *corners: str) -> Fraction:
@@ -83,4 +83,4 @@ class _Calculator:
         if self._visits_left < 0:
             raise _BeyondError
         values = [self.value((line, column)) for line in lines for column in range(left, right + 1)]
-        return formulas.meant(math.fsum(values))
+        return grammar.meant(math.fsum(values))

@@ -10,7 +10,7 @@ from fluidopt.files.text import MAX_FILE_BYTES
 from fluidopt.files.workbooks.ods import Ods
 from fluidopt.files.workbooks.pages import Book, Page
 from fluidopt.files.workbooks.xlsx import Xlsx
-from fluidopt.labels import Labels
+from fluidopt.text.labels import Labels
 
 _LOCKED = "the workbook is password-protected; save a copy with no password"
 

@@ -8,12 +8,12 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from fluidopt import formulas
 from fluidopt.errors import InputError
-from fluidopt.formulas import Formula
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Formula
 from fluidopt.systems.numbers import evaluate, formula_of, read_number
 from fluidopt.systems.tables import Request
-from fluidopt.wording import shown
+from fluidopt.text.wording import shown
 
 _CURRENCY = r"(?:[$€£¥₹]|EUR|USD|GBP|CHF)"
 _GAP = r"[ \xa0\u202f\u2009'\u2019]"
@@ -67,8 +67,8 @@ def is_word(cell: Any, request: Request) -> bool:
 
 def _is_formula(text: str, request: Request) -> bool:
     try:
-        return formulas.names(formulas.parse(text)) <= request.parameters.keys()
-    except formulas.FormulaError:
+        return grammar.names(grammar.parse(text)) <= request.parameters.keys()
+    except grammar.FormulaError:
         return False
 
 
@@ -178,7 +178,7 @@ class Numbers:
     def _scaled(self, formula: Formula) -> Formula:
         if isinstance(formula, Fraction) and isinstance(self.scale, Fraction):
             return formula * self.scale
-        return formula if self.scale == 1 else formulas.Call("*", (formula, self.scale))
+        return formula if self.scale == 1 else grammar.Call("*", (formula, self.scale))
 
     def any_number(self, cell: Any) -> float:
         """The number in a cell, even if the quantity does not allow it; NaN if there is none."""

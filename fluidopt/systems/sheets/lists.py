@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Label, Labels, folded
 from fluidopt.systems.data import Vector
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric, meant_as_number
 from fluidopt.systems.sheets.roles import ROWS_SEARCHED, names_axis
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import Columns
-from fluidopt.wording import listed, shown
+from fluidopt.text.labels import Label, Labels, folded
+from fluidopt.text.wording import listed, shown
 
 
 def read_vector(sheet: Sheet, noun: str) -> Vector:

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels
 from fluidopt.systems.data import Pairs
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import coverage, locate
-from fluidopt.wording import counted, shown, unknown
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import counted, shown, unknown
 
 
 @dataclass(frozen=True)

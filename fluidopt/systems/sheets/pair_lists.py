@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Labels, folded
 from fluidopt.systems.data import Pairs
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import collect_pairs, coverage, kept_pairs
+from fluidopt.text.labels import Labels, folded
 
 
 @dataclass(frozen=True)

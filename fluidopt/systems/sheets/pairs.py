@@ -4,14 +4,14 @@ The model has declared the labels, so the layout is found by its headings and by
 """
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Label, Labels
 from fluidopt.systems.data import Pairs
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.matrices import Matrix, find_matrices, read_bare, read_matrix
 from fluidopt.systems.sheets.pair_lists import PairList, find_list, read_list
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import coverage
-from fluidopt.wording import listed
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import listed
 
 # Labels are looked for in so many columns.
 _COLUMNS_SEARCHED = 12

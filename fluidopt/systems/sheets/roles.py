@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.arrays import Floats
-from fluidopt.labels import folded
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.sheets.cells import is_blank, is_date, looks_numeric
 from fluidopt.systems.sheets.grid import Grid, label_text
-from fluidopt.wording import shown
+from fluidopt.text.labels import folded
+from fluidopt.text.wording import shown
 
 Note = Callable[[str], None]
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Label, Labels, folded
 from fluidopt.systems.data import as_cells
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import Numbers, is_blank, is_word, looks_numeric, meant_as_number
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
-from fluidopt.wording import listed, shown
+from fluidopt.text.labels import Label, Labels, folded
+from fluidopt.text.wording import listed, shown
 
 # So many rows of a column show what kind of cells it holds.
 _ROWS_SAMPLED = 1000

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluidopt.arrays import Floats
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.data import Quantity
 
 

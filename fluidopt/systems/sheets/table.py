@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.labels import Label, Labels
 from fluidopt.systems.data import Pairs, Vector
 from fluidopt.systems.numbers import read_number
 from fluidopt.systems.sheets.cells import Numbers
@@ -18,7 +17,8 @@ from fluidopt.systems.sheets.lists import read_columns, read_keyed, read_records
 from fluidopt.systems.sheets.pairs import read_pairs, read_row_labels
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import Columns, Request, Table
-from fluidopt.wording import shown
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import shown
 
 Content = TypeVar("Content")
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, ctx, fmpq
 
-from fluidopt import formulas
-from fluidopt.algebra import ONE, ZERO, rational
 from fluidopt.errors import InputError
-from fluidopt.formulas import Call, Formula
-from fluidopt.utilities.utility import VARIABLE, Utility
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Call, Formula
+from fluidopt.formulas.rational_functions import ONE, ZERO, rational
+from fluidopt.utility_functions.utility import VARIABLE, Utility
 
 # An fmpq or an arb.
 Real: TypeAlias = Any
@@ -63,8 +63,8 @@ def node_of(utility: Utility) -> Node:
         """An infinite constant stays a float, until a `min` or a division removes it."""
         if not isinstance(formula, Call) and formula in known:
             return known[str(formula)]
-        if VARIABLE not in formulas.names(formula):
-            value = formulas.evaluate(formula, utility.parameters)
+        if VARIABLE not in grammar.names(formula):
+            value = grammar.evaluate(formula, utility.parameters)
             if isinstance(value, Fraction):
                 return constant(value)
             if math.isinf(value):

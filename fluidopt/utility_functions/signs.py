@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, fmpq_mpoly_ctx
 
-from fluidopt.algebra import ONE, ZERO
-from fluidopt.utilities.jets import REWARD, Node, NoValueError, Real, jet
+from fluidopt.formulas.rational_functions import ONE, ZERO
+from fluidopt.utility_functions.jets import REWARD, Node, NoValueError, Real, jet
 
 Polynomial: TypeAlias = Any
 # 1, -1, 0 for a function that is 0 throughout, or None where nothing is proven.

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
-from fluidopt import formulas
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas import Call, Formula
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Call, Formula
 
 Exact: TypeAlias = Any
 # Gives a number for a function of exact numbers whose result is not rational.
@@ -182,14 +182,14 @@ class Converter:
             return self.apply(formula.function, [self(argument) for argument in formula.arguments])
         if formula not in self._known:
             is_defined = formula in self._definitions
-            self._known[formula] = self(self._definitions[formula]) if is_defined else formulas.evaluate(formula, {})
+            self._known[formula] = self(self._definitions[formula]) if is_defined else grammar.evaluate(formula, {})
         return self._known[formula]
 
     def apply(self, function: str, terms: Sequence[Exact]) -> Exact:
         """One operator or function of a formula."""
         is_finite = not any(isinstance(term, float) for term in terms)
         if not any(isinstance(term, Ratio) for term in terms):
-            value = formulas.exact_step(function, [t if isinstance(t, float) else fraction(t) for t in terms])
+            value = grammar.exact_step(function, [t if isinstance(t, float) else fraction(t) for t in terms])
             if value is not None:
                 return value if isinstance(value, float) else rational(value)
         elif not is_finite:
@@ -198,8 +198,8 @@ class Converter:
         elif function == "**":
             if isinstance(terms[1], fmpq) and terms[1].q == 1 and abs(terms[1]) <= MAX_DEGREE:
                 return terms[0] ** int(terms[1].p)
-        elif function in formulas.OPERATORS:
-            return formulas.OPERATORS[function](*terms)
+        elif function in grammar.OPERATORS:
+            return grammar.OPERATORS[function](*terms)
         elif self._least and function == "min":
             return self._least(terms)
         elif self._least and function in ("max", "abs"):

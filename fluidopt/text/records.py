@@ -7,7 +7,7 @@ from typing import TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from fluidopt.errors import InputError
-from fluidopt.wording import listed, shown, unknown
+from fluidopt.text.wording import listed, shown, unknown
 
 _WHOLE = re.compile(r"[0-9]{1,3}[eE]\+?(1[0-2]|[0-9])")
 _WORDS = {

@@ -19,7 +19,7 @@ from functools import lru_cache
 from numbers import Rational
 from typing import SupportsFloat, TypeAlias
 
-from fluidopt.wording import listed, shown, suggestion, unknown
+from fluidopt.text.wording import listed, shown, suggestion, unknown
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
@@ -329,7 +329,7 @@ def exact_step(function: str, arguments: Sequence[Number]) -> Number | None:
 
 
 def _in_intervals(formula: Formula, parameters: Mapping[str, Number], failure: str) -> float:
-    from fluidopt import intervals
+    from fluidopt.formulas import intervals
 
     def enclosed(part: Formula) -> "Number | intervals.Ball":
         if not isinstance(part, Call):

@@ -6,13 +6,23 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from fluidopt.algebra import ZERO, rational
-from fluidopt.arrays import Floats, Mask
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.formulas import meant
-from fluidopt.utilities.concavity import require_concave
-from fluidopt.utilities.jets import Jet, Node, NoValueError, Real, as_float, at_zero, is_sharp, node_of, sharp_jet
-from fluidopt.utilities.utility import Utility
+from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.rational_functions import ZERO, rational
+from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.utility_functions.concavity import require_concave
+from fluidopt.utility_functions.jets import (
+    Jet,
+    Node,
+    NoValueError,
+    Real,
+    as_float,
+    at_zero,
+    is_sharp,
+    node_of,
+    sharp_jet,
+)
+from fluidopt.utility_functions.utility import Utility
 
 _FLOAT_BITS = 56
 # A reward this close to a kink, relatively, is at it.

@@ -14,9 +14,10 @@ from fractions import Fraction
 
 from flint import arb, ctx, fmpq
 
-from fluidopt.algebra import ZERO, rational
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.utilities.jets import (
+from fluidopt.formulas.rational_functions import ZERO, rational
+from fluidopt.text.wording import figure
+from fluidopt.utility_functions.jets import (
     Branches,
     Node,
     NoValueError,
@@ -30,8 +31,7 @@ from fluidopt.utilities.jets import (
     negated,
     sharp_jet,
 )
-from fluidopt.utilities.signs import Field, Quotient, Signs, TooLargeError, rational_roots
-from fluidopt.wording import figure
+from fluidopt.utility_functions.signs import Field, Quotient, Signs, TooLargeError, rational_roots
 
 _PRECISION = 256
 # In terms of polynomials and nodes of formulas: for one part, and for all. The second takes a few seconds.

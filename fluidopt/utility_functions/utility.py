@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fluidopt import formulas
-from fluidopt.arrays import Floats, Mask
-from fluidopt.formulas import Call, Formula, Number
+from fluidopt.formulas import grammar
+from fluidopt.formulas.grammar import Call, Formula, Number
+from fluidopt.numerics.arrays import Floats, Mask
 
 VARIABLE = "r"
 # A formula in which each part without `r` is a float.
@@ -44,8 +44,8 @@ class Utility:
 
 
 def _folded(formula: Formula, parameters: Mapping[str, Number]) -> Folded:
-    if VARIABLE not in formulas.names(formula):
-        return float(formulas.evaluate(formula, parameters))
+    if VARIABLE not in grammar.names(formula):
+        return float(grammar.evaluate(formula, parameters))
     if isinstance(formula, Call):
         parts = tuple(_folded(part, parameters) for part in formula.arguments)
         return Call(formula.function, parts)  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from fluidopt.errors import InputError
-from fluidopt.wording import listed, shown, unknown
+from fluidopt.text.wording import listed, shown, unknown
 
 Label: TypeAlias = str | int
 _SAVED_AS_FLOAT = re.compile(r"-?[0-9]+\.0+")

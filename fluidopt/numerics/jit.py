@@ -28,7 +28,7 @@ def now() -> float:
 def _compile(function: Function, **options: Any) -> Function:
     from numba import njit
 
-    from fluidopt.jit_cache import SafeCache
+    from fluidopt.numerics.jit_cache import SafeCache
 
     _compiling()  # it must listen before any compiling starts
     kernel = njit(nogil=True, error_model="numpy", **options)(function)

@@ -1,0 +1,1 @@
+"""Array types, and the one way that inner loops are compiled."""
