@@ -135,8 +135,8 @@ def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple
     from fluidopt.analyses.linear import linear_program
     from fluidopt.files.output import target, write_text
     from fluidopt.files.programs import SUFFIXES, format_of
-    from fluidopt.lp.names import Aliases
-    from fluidopt.lp.writers import as_text
+    from fluidopt.files.programs.names import Aliases
+    from fluidopt.files.programs.writers import as_text
 
     file, analysis, aliases = target(path, SUFFIXES), _analysis(model), Aliases()
     if isinstance(model, System):

@@ -10,7 +10,7 @@ from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from fluidopt.formulas.grammar import evaluate, meant
-from fluidopt.lp.walker import FloatFor
+from fluidopt.lp.compiling.walker import FloatFor
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
 

@@ -12,7 +12,7 @@ import pytest
 import sympy
 
 import fluidopt as fo
-from fluidopt.lp.compiler import compile_model
+from fluidopt.lp.compiling.compiler import compile_model
 
 A = sympy.Symbol("a")
 

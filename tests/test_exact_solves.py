@@ -11,9 +11,9 @@ from support import in_pyomo
 
 import fluidopt as fo
 from fluidopt.formulas.grammar import meant
-from fluidopt.lp.doubled import Terms
-from fluidopt.lp.lifting import lift
+from fluidopt.lp.exact.lifting import lift
 from fluidopt.lp.meanings import Meanings
+from fluidopt.lp.precise.doubled import Terms
 
 
 def decimals(random, count, digits):

@@ -12,7 +12,7 @@ from support import in_pyomo
 
 import fluidopt as fo
 from fluidopt.formulas.grammar import meant
-from fluidopt.lp import fractions
+from fluidopt.lp.exact import settling as fractions
 
 INF = math.inf
 WIDTHS = [1e6, 1e9, 1e12, 1e15, 1e18, 1e30, 1e200, sys.float_info.max]

@@ -18,7 +18,7 @@ from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas import grammar
 from fluidopt.formulas.grammar import Formula
 from fluidopt.formulas.rational_functions import ONE, PARAMETER, ZERO, Converter, Exact, reciprocals
-from fluidopt.lp.rational import Row, Verdict
+from fluidopt.lp.exact.simplex import Row, Verdict
 from fluidopt.results.derivation import Counterexample, Verification
 from fluidopt.systems.base import System
 from fluidopt.systems.numbers import formula_of, is_sympy, sympy_text, with_plain_names

@@ -21,7 +21,7 @@ from fluidopt.errors import InfeasibleError, InputError, UnboundedError, Undecid
 from fluidopt.formulas.grammar import FormulaError, meant
 from fluidopt.formulas.intervals import NotRealError
 from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, NotRationalError, Ratio, rational, reciprocals
-from fluidopt.lp.symbolic import compile_exactly
+from fluidopt.lp.compiling.symbolic import compile_exactly
 from fluidopt.results.derivation import Verification
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures

@@ -31,7 +31,7 @@ def linear_program(model: Any, name_of: Callable[[Any], str] = attrgetter("name"
         return model
     from pyomo.core import Objective
 
-    from fluidopt.lp.compiler import compile_model
+    from fluidopt.lp.compiling.compiler import compile_model
 
     compiled = compile_model(model)
     names, count = tuple(map(name_of, compiled.components)), compiled.program.columns

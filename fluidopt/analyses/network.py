@@ -16,7 +16,7 @@ from fluidopt.errors import InfeasibleError, UnboundedError
 from fluidopt.formulas.grammar import meant
 from fluidopt.formulations.network import formulate
 from fluidopt.lp.certificate import CLEAN, ROUNDING, roundings
-from fluidopt.lp.compiler import compile_model
+from fluidopt.lp.compiling.compiler import compile_model
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.program import Check, Infeasible, Matrix, Program, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity

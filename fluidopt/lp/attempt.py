@@ -19,9 +19,9 @@ from fluidopt.lp.certificate import (
     polish,
 )
 from fluidopt.lp.highs import Highs, Vertex
-from fluidopt.lp.precise import Precise
+from fluidopt.lp.precise.basis import Precise
+from fluidopt.lp.precise.refinement import refined
 from fluidopt.lp.program import Basis, Matrix, Outcome, Program, Solution
-from fluidopt.lp.refinement import refined
 from fluidopt.lp.scaling import Scaling
 from fluidopt.numerics.arrays import Floats
 
@@ -129,7 +129,7 @@ def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) 
 
 
 def in_fractions(program: Program, unit: Floats, start: Basis | None, quick: bool = False) -> Outcome:
-    from fluidopt.lp.fractions import InFractions
+    from fluidopt.lp.exact.settling import InFractions
 
     return InFractions(program, unit, quick).solve(start)
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidopt.lp.doubled import EPSILON
+from fluidopt.lp.precise.doubled import EPSILON
 from fluidopt.lp.program import Check, Infeasible, Program, Solution
 from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
 

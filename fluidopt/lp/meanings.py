@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from fluidopt.formulas.grammar import SHORT_DIGITS, WRITTEN_DIGITS, is_rounded, meant
-from fluidopt.lp.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
+from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
 from fluidopt.numerics.arrays import Floats, Mask
 
 # Up to this share of floats that were computed are short decimals by chance. Past a count, they are taken to be.

@@ -20,8 +20,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from fluidopt.lp.doubled import Terms
 from fluidopt.lp.meanings import Meanings
+from fluidopt.lp.precise.doubled import Terms
 from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, spans
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from trouble import lists, signed
 
 from fluidopt.formulas.rational_functions import fraction
-from fluidopt.lp.compiler import compile_model
-from fluidopt.lp.symbolic import compile_exactly
+from fluidopt.lp.compiling.compiler import compile_model
+from fluidopt.lp.compiling.symbolic import compile_exactly
 
 COLUMNS = 3
 # More than the compiler adds up at once.

@@ -16,9 +16,9 @@ from fluidopt.analyses.exact.points import Point
 from fluidopt.analyses.exact.solving import Solving, relaxed_by
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas.rational_functions import ONE, ZERO, fraction
+from fluidopt.lp.exact.simplex import ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Solution
-from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import left_out

@@ -13,7 +13,7 @@ from fluidopt.analyses.exact.solving import Solving
 from fluidopt.analyses.exact.uniqueness import not_unique, telling_cells
 from fluidopt.errors import InputError
 from fluidopt.formulas.rational_functions import ZERO, Exact, as_sympy
-from fluidopt.lp.rational import Verdict
+from fluidopt.lp.exact.simplex import Verdict
 from fluidopt.results.derivation import Breakpoint, Derivation, Piece
 from fluidopt.results.lazy import Lazy
 from fluidopt.text.records import read_options

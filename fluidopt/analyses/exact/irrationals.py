@@ -14,7 +14,7 @@ from fluidopt.errors import UndecidedError
 from fluidopt.formulas import intervals
 from fluidopt.formulas.intervals import Ball
 from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, Ratio, as_sympy, rational
-from fluidopt.lp.rational import sign_of
+from fluidopt.lp.exact.simplex import sign_of
 
 MOST_IRRATIONALS = 128
 _SHOWN_DIGITS = 15

@@ -14,8 +14,8 @@ from fluidopt.analyses.exact.irrationals import Irrationals
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas.rational_functions import PARAMETER, Converter, Exact, rational, reciprocals
+from fluidopt.lp.exact.simplex import ExactProgram, Named
 from fluidopt.lp.model import LinearProgram
-from fluidopt.lp.rational import ExactProgram, Named
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
 from fluidopt.systems.numbers import evaluate
@@ -122,7 +122,7 @@ def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | 
     from pyomo.common.log import LoggingIntercept
 
     from fluidopt.analyses.linear import linear_program
-    from fluidopt.lp.symbolic import compile_exactly
+    from fluidopt.lp.compiling.symbolic import compile_exactly
 
     try:
         with LoggingIntercept(module="pyomo"):
@@ -141,7 +141,7 @@ def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | 
 def _of_system(
     model: System, values: Mapping[str, Exact], span: Range | None, clock: Clock, numbers: Irrationals | None, most: int
 ) -> ExactModel:
-    from fluidopt.lp.symbolic import compile_exactly
+    from fluidopt.lp.compiling.symbolic import compile_exactly
 
     _limit(sum(len(table.values) for table in vars(model).values() if isinstance(table, Figures)), most)
     analysis = kinds.analysis(model.kind)

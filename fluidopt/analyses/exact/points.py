@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from flint import fmpq, fmpq_poly, fmpz_poly
 
 from fluidopt.formulas.rational_functions import Exact, Ratio, as_sympy, fraction, parts, value_at
-from fluidopt.lp.rational import sign_of
+from fluidopt.lp.exact.simplex import sign_of
 
 
 class Judge(Protocol):

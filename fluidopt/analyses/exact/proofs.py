@@ -7,7 +7,7 @@ from fluidopt.analyses.exact.cover import Cell
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.formulas.rational_functions import Exact, Ratio
-from fluidopt.lp.rational import Named, Row, Verdict
+from fluidopt.lp.exact.simplex import Named, Row, Verdict
 
 PROOF_FORMAT = 1
 _EVIDENCE = {"optimal": ("x", "y"), "infeasible": ("y",), "unbounded": ("x", "ray"), "pole": ()}

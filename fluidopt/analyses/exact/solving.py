@@ -11,8 +11,8 @@ from fluidopt.analyses.exact.cover import Clock, Local
 from fluidopt.analyses.exact.points import Judge, Point
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas.rational_functions import ONE, ZERO, Exact, Ratio, rational
+from fluidopt.lp.exact.simplex import ExactProgram, Named, Simplex, Verdict
 from fluidopt.lp.program import Solution
-from fluidopt.lp.rational import ExactProgram, Named, Simplex, Verdict
 from fluidopt.lp.solver import Solver
 
 POLE = Verdict("pole")

@@ -15,7 +15,7 @@ from fluidopt.analyses.exact.cover import Cell, Local, cover
 from fluidopt.analyses.exact.points import Point, poles
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.formulas.rational_functions import ZERO, Exact, Ratio
-from fluidopt.lp.rational import ExactProgram, Simplex, Verdict
+from fluidopt.lp.exact.simplex import ExactProgram, Simplex, Verdict
 
 _WEIGHT_STEPS = 2**40
 

@@ -39,7 +39,7 @@ def formulation(updates: Updates, closure: Closure, rate: float | None = None, e
 
 
 def _compiled(updates: Updates, closure: Closure, rate: float | None = None) -> tuple[Any, Any]:
-    from fluidopt.lp.compiler import compile_model
+    from fluidopt.lp.compiling.compiler import compile_model
 
     model = formulation(updates, closure, rate, exact=True)
     return model, compile_model(model)
@@ -135,7 +135,7 @@ def _overload(system: ExpertSystem, experts: Ints, rates: Floats, row_duals: Flo
 
 
 def region(system: ExpertSystem, updates: Updates, closure: Closure, rates: Floats, axes: Ints) -> Region:
-    from fluidopt.lp.compiler import compile_model
+    from fluidopt.lp.compiling.compiler import compile_model
 
     model = formulation(updates, closure, 0.0, exact=True)
     model.slack.fix(0)

@@ -101,7 +101,7 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
         return fast, "fast"
 
     def _lp_plan(self, system: HoldingQueue, chain: Chain, ranges: bool, index: Floats | None = None) -> Plan | None:
-        from fluidopt.lp.compiler import compile_model
+        from fluidopt.lp.compiling.compiler import compile_model
         from fluidopt.lp.program import Solution
         from fluidopt.lp.sensitivity import Sensitivity
         from fluidopt.lp.solver import Solver

@@ -73,7 +73,7 @@ class MatchingAnalysis(Analysis[MatchingQueues]):
                 raise InputError(f"options: {name} needs the option {lead} too")
         if settings.method == "lp":
             from fluidopt.formulations.matching import linear_part
-            from fluidopt.lp.compiler import compile_model
+            from fluidopt.lp.compiling.compiler import compile_model
 
             formulated = compile_model(linear_part(system)).program
         notes = list(system.notes)

@@ -21,8 +21,8 @@ from fluidopt.analyses.matching.market import Market
 from fluidopt.formulas.grammar import is_rounded, meant
 from fluidopt.formulas.rational_functions import ONE, ZERO, Exact, rational
 from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.lp.fractions import MOST_SECONDS
-from fluidopt.lp.rational import ExactProgram, Row, Simplex, sign_of
+from fluidopt.lp.exact.settling import MOST_SECONDS
+from fluidopt.lp.exact.simplex import ExactProgram, Row, Simplex, sign_of
 from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.matching import Amounts
 from fluidopt.text.progress import report

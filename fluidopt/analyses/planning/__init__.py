@@ -82,7 +82,7 @@ class PlanningAnalysis(Analysis[StaticPlanning]):
         """Its rows are the clients and then the servers."""
         from pyomo.common.gc_manager import PauseGC
 
-        from fluidopt.lp.compiler import compile_model
+        from fluidopt.lp.compiling.compiler import compile_model
 
         with PauseGC():
             return compile_model(self.formulate(system, {})).program

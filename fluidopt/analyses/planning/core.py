@@ -19,8 +19,8 @@ from fluidopt.analyses.planning.smoothing import Guess, proves_overload
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas.grammar import is_rounded
 from fluidopt.lp.certificate import CLEAN
-from fluidopt.lp.doubled import Numbers, Terms
 from fluidopt.lp.meanings import Meanings
+from fluidopt.lp.precise.doubled import Numbers, Terms
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver

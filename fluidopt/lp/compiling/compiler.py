@@ -20,11 +20,11 @@ from scipy import sparse
 
 from fluidopt.errors import InputError
 from fluidopt.formulas.rational_functions import fraction
-from fluidopt.lp.arithmetic import Number, Pending, exact, inexact_share, is_finite
+from fluidopt.lp.compiling.arithmetic import Number, Pending, exact, inexact_share, is_finite
+from fluidopt.lp.compiling.components import Parts, parts_of, require_continuous
+from fluidopt.lp.compiling.walker import CONSTANT, NotLinearError, Walker
 from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.parts import Parts, parts_of, require_continuous
 from fluidopt.lp.program import Matrix, Program
-from fluidopt.lp.walker import CONSTANT, NotLinearError, Walker
 from fluidopt.numerics.arrays import Floats, Ints
 
 _NO_VALUE = (ArithmeticError, TypeError, ValueError)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Highs
-from fluidopt.lp.precise import LEAK, Precise, TooHardError
+from fluidopt.lp.precise.basis import LEAK, Precise, TooHardError
 from fluidopt.lp.program import Basis, Matrix, Program
 from fluidopt.numerics.arrays import Floats
 

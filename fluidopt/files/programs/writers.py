@@ -19,9 +19,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from fluidopt.files.programs.names import Aliases, Names
 from fluidopt.formulas.grammar import meant
 from fluidopt.lp.model import NEGATED, NO_LIMIT_ELSEWHERE, LinearProgram
-from fluidopt.lp.names import Aliases, Names
 from fluidopt.lp.program import Program
 from fluidopt.numerics.arrays import Sparse
 from fluidopt.text.wording import figure, shown

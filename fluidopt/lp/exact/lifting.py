@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fluidopt.formulas.rational_functions import ONE, Exact
-from fluidopt.lp.elimination import Row, Tick
+from fluidopt.lp.exact.elimination import Row, Tick
 from fluidopt.numerics.arrays import Floats, Ints
 
 # Digits of this many bytes are tried in turn: shorter ones ask less accuracy of the factors.

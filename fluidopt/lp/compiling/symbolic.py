@@ -8,10 +8,10 @@ from flint import fmpq
 from pyomo.common.numeric_types import RegisterNumericType
 
 from fluidopt.formulas.rational_functions import Exact, Extension, NotRationalError, Ratio
-from fluidopt.lp.arithmetic import Number, exact, is_finite
-from fluidopt.lp.parts import parts_of, require_continuous
-from fluidopt.lp.rational import ExactProgram, Named, Row
-from fluidopt.lp.walker import CONSTANT, NotLinearError, Terms, Walker
+from fluidopt.lp.compiling.arithmetic import Number, exact, is_finite
+from fluidopt.lp.compiling.components import parts_of, require_continuous
+from fluidopt.lp.compiling.walker import CONSTANT, NotLinearError, Terms, Walker
+from fluidopt.lp.exact.simplex import ExactProgram, Named, Row
 
 RegisterNumericType(fmpq)
 RegisterNumericType(Ratio)

@@ -9,10 +9,10 @@ import numpy as np
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas.rational_functions import ZERO, Exact
 from fluidopt.lp.certificate import TIE, TURNS_ON_ROUNDING, certify
-from fluidopt.lp.elimination import Row, SingularError
-from fluidopt.lp.precise import Precise, TooHardError
+from fluidopt.lp.exact.elimination import Row, SingularError
+from fluidopt.lp.exact.simplex import ExactProgram, Simplex, Verdict, sign_of
+from fluidopt.lp.precise.basis import Precise, TooHardError
 from fluidopt.lp.program import Basis, Infeasible, Outcome, Program, Solution, Unbounded
-from fluidopt.lp.rational import ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.text.progress import report
 

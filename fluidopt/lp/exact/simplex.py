@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.formulas.rational_functions import ONE, ZERO, Exact, Ratio, rational
-from fluidopt.lp.elimination import FillError, Sign, SingularError, Tick, eliminate
-from fluidopt.lp.elimination import Row as Row
-from fluidopt.lp.lifting import lift
+from fluidopt.lp.exact.elimination import FillError, Sign, SingularError, Tick, eliminate
+from fluidopt.lp.exact.elimination import Row as Row
+from fluidopt.lp.exact.lifting import lift
 from fluidopt.lp.program import Matrix, Program
 from fluidopt.numerics.arrays import Floats
 

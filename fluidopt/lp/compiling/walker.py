@@ -21,7 +21,16 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialT
 
 from fluidopt.formulas.grammar import meant
 from fluidopt.formulas.rational_functions import Exact, Extension, NotRationalError, Ratio, fraction, rational
-from fluidopt.lp.arithmetic import Arithmetic, Number, exact, function_value, is_below, is_finite, negative, settled
+from fluidopt.lp.compiling.arithmetic import (
+    Arithmetic,
+    Number,
+    exact,
+    function_value,
+    is_below,
+    is_finite,
+    negative,
+    settled,
+)
 
 CONSTANT = -1
 # Coefficients by column, and the constant under `CONSTANT`.

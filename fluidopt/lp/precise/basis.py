@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from fluidopt.lp.certificate import ROUNDING, TIE, errors_with_play, roundings
-from fluidopt.lp.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
+from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
 from fluidopt.lp.program import Basis, Check, Program
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 

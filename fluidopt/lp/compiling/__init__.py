@@ -1,0 +1,1 @@
+"""From a Pyomo model to a matrix. Only these modules of the core import Pyomo."""

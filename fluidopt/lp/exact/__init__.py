@@ -1,0 +1,1 @@
+"""Linear programs and equations in exact arithmetic."""

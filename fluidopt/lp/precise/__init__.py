@@ -1,0 +1,1 @@
+"""A basis judged and corrected with twice a float's digits."""
