@@ -8,7 +8,7 @@ from fluidopt.kinds import KINDS as _KINDS
 
 if TYPE_CHECKING:
     from fluidopt import verify
-    from fluidopt.analyses.guided import UtilityGuided
+    from fluidopt.analyses.guided.assignment import UtilityGuided
     from fluidopt.api import export, formulate, graph, load, region, save, solve
     from fluidopt.plots import plot
     from fluidopt.pricer import Pricer
@@ -67,7 +67,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("export", "formulate", "graph", "load", "region", "save", "solve"), "api"),
     **{name: f"systems.{kind}" for kind, name in _KINDS.items()},
-    "UtilityGuided": "analyses.guided",
+    "UtilityGuided": "analyses.guided.assignment",
     "derive": "verify.deriving",
     "simulate": "verify.simulation",
     "fit": "trajectories.fitting",

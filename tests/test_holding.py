@@ -225,7 +225,8 @@ def test_bad_input_is_located(change, message):
 
 
 def test_a_tangled_chain_is_iterated_to_the_answer_of_its_factors(monkeypatch):
-    from fluidopt.analyses.holding import chain, tangled
+    from fluidopt.analyses.holding import chain
+    from fluidopt.analyses.holding import cyclic as tangled
 
     size, random = 300, np.random.default_rng(0)
     moves = np.zeros((size, size))

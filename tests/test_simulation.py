@@ -8,7 +8,7 @@ from support import EXAMPLES, example, running
 
 import fluidopt as fo
 from fluidopt.verify import experiments
-from fluidopt.verify.simulation import beliefs
+from fluidopt.verify.simulation import belief_policies as beliefs
 
 EXPERT_POLICIES = ["random", "greedy", "greedy-nonpreemptive", "backpressure", "backpressure-cells", "priced"]
 MM1 = fo.ExpertSystem(experts={"e": 2}, success={"e": {"t": 0.5}}, arrivals={"new": {"share": 1, "prior": {"t": 1}}})

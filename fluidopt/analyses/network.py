@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from fluidopt.analyses.base import Analysis, Settings, Warm, certified, price_sheet, refuse_fast, refuse_options
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.analyses.shortage import shortage
-from fluidopt.analyses.standing import Standing
+from fluidopt.analyses.warm import Standing
 from fluidopt.errors import InfeasibleError, UnboundedError
 from fluidopt.formulas.grammar import meant
 from fluidopt.formulations.network import formulate

@@ -8,19 +8,20 @@ from pydantic import Field
 
 from fluidopt import api
 from fluidopt.analyses.experts import bounded
-from fluidopt.analyses.experts.facts import type_mix
+from fluidopt.analyses.experts.automata import Policy
 from fluidopt.analyses.experts.frontier import Frontier
-from fluidopt.analyses.experts.policies import Policy
 from fluidopt.analyses.experts.skills import skills_of
+from fluidopt.analyses.experts.solvability import type_mix
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, now
 from fluidopt.systems.beliefs import updates_of
 from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
-from fluidopt.verify.simulation import beliefs, pressure
+from fluidopt.verify.simulation import backpressure as pressure
+from fluidopt.verify.simulation import belief_policies as beliefs
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick, require_finite
-from fluidopt.verify.simulation.beliefs import ARRIVED, LEFT, SET_ASIDE
+from fluidopt.verify.simulation.belief_policies import ARRIVED, LEFT, SET_ASIDE
 
 _MOST_TASKS = 2_000_000
 _MOST_KEPT_EDGES = 300_000

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from fluidopt import api
-from fluidopt.analyses.matching.control import controller
+from fluidopt.analyses.matching.controllers import controller
 from fluidopt.analyses.matching.estimates import believing
 from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan

@@ -67,7 +67,7 @@ class Planning(Setup):
         self.result._require_routes()
         self.fluid, self.rules = self.result.value, {}
         if len(waiting) < len(chosen):
-            from fluidopt.verify.simulation.market import rule_of
+            from fluidopt.verify.simulation.learning_market import rule_of
 
             self._note_thin_servers()
             self.rules = {name: rule_of(name, system, self.result, self.jobs) for name in chosen if name not in waiting}
@@ -84,10 +84,10 @@ class Planning(Setup):
 
     def start(self, policy: str, world: Random, chance: Random) -> Run:
         if policy in _WAITING:
-            from fluidopt.verify.simulation import waiting
+            from fluidopt.verify.simulation import guided_market as waiting
 
             return waiting.start(self.system, policy, self.jobs, self.options.V, self.options.gamma, world, chance)
-        from fluidopt.verify.simulation import market
+        from fluidopt.verify.simulation import learning_market as market
 
         return market.start(self.system, self.rules[policy], self.jobs, self.size, world, chance)
 

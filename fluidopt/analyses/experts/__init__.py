@@ -9,8 +9,8 @@ import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, Warm
 from fluidopt.analyses.experts import finite
-from fluidopt.analyses.experts.facts import hopeless, refuse_unbounded
 from fluidopt.analyses.experts.options import CutOptions, RegionOptions, SolveOptions
+from fluidopt.analyses.experts.solvability import hopeless, refuse_unbounded
 from fluidopt.analyses.regions import chosen_axes
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.results.experts import ExpertsResult
@@ -81,7 +81,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
         return None if closure is None else finite.StandingClosure(system, settings, updates, closure)
 
     def decisions(self, system: ExpertSystem, result: ExpertsResult) -> dict[str, Any]:
-        from fluidopt.analyses.experts.plans import decisions
+        from fluidopt.analyses.experts.price_table import decisions
 
         return decisions(system, result._sheet.price, result._known_routing(), result._sheet.use)
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.base import Settings
+from fluidopt.analyses.experts.automata import Endings
+from fluidopt.analyses.experts.belief_flows import routing_of
 from fluidopt.analyses.experts.frontier import Frontier, Reach
 from fluidopt.analyses.experts.master import Master, Ray
 from fluidopt.analyses.experts.options import SolveOptions
-from fluidopt.analyses.experts.policies import Endings
-from fluidopt.analyses.experts.routes import routing_of
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.numerics.arrays import Floats

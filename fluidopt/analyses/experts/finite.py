@@ -8,10 +8,10 @@ import numpy as np
 
 from fluidopt.analyses.base import Settings, certified, price_sheet
 from fluidopt.analyses.experts.baselines import baselines
-from fluidopt.analyses.experts.facts import overload
-from fluidopt.analyses.experts.router import Router
+from fluidopt.analyses.experts.best_expert import Router
+from fluidopt.analyses.experts.solvability import overload
 from fluidopt.analyses.regions import Streams, region_of
-from fluidopt.analyses.standing import Standing
+from fluidopt.analyses.warm import Standing
 from fluidopt.errors import InfeasibleError
 from fluidopt.formulas.grammar import meant
 from fluidopt.lp.certificate import TOLERANCE

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluidopt.analyses.experts.automata import Policy, random_policy
 from fluidopt.analyses.experts.baselines import known_types
 from fluidopt.analyses.experts.master import Master, Ray
-from fluidopt.analyses.experts.policies import Policy, random_policy
 from fluidopt.analyses.experts.screening import Screened
 from fluidopt.analyses.experts.skills import DISCOUNT, known_costs, skills_of
 from fluidopt.analyses.experts.tasks import GRID_BYTES, Task

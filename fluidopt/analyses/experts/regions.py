@@ -8,11 +8,11 @@ from threading import RLock
 import numpy as np
 from scipy import sparse
 
-from fluidopt.analyses.experts.facts import overload
 from fluidopt.analyses.experts.frontier import Frontier, Reach
 from fluidopt.analyses.experts.master import Ray
 from fluidopt.analyses.experts.options import RegionOptions
 from fluidopt.analyses.experts.skills import DISCOUNT
+from fluidopt.analyses.experts.solvability import overload
 from fluidopt.analyses.regions import Space, Streams, described, facet_of, refuse_many_axes, shape_of
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TOLERANCE

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.analyses.experts.policies import LEFT_OVER, Policy
+from fluidopt.analyses.experts.automata import LEFT_OVER, Policy
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills, decay_of, repeated
 from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
 

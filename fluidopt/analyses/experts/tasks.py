@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluidopt.analyses.experts.automata import Endings, Policy, policy_of
 from fluidopt.analyses.experts.grid import choose, follow, new_grid, raise_bounds
 from fluidopt.analyses.experts.memory import FALLBACK, Memory, cost, new_memory, recall
-from fluidopt.analyses.experts.policies import Endings, Policy, policy_of
 from fluidopt.analyses.experts.screening import Screen, Screened, screen_of
 from fluidopt.analyses.experts.search import STOPPED, narrow, new_stack
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills

@@ -122,7 +122,7 @@ class Chain:
         answer = np.zeros(given.shape)
         if sweep(self.rows, self.order, self.blocks, given, waits, answer, self._sweeps if self.cyclic else -1):
             return answer
-        from fluidopt.analyses.holding.tangled import solve_tangled
+        from fluidopt.analyses.holding.cyclic import solve_tangled
 
         self._sweeps = 0
         solved = solve_tangled(self._balance(waits), given, sweep is _forward)

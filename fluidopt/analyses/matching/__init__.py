@@ -10,7 +10,7 @@ from pydantic import Field
 
 from fluidopt.analyses.base import Analysis, Settings, certified, refuse_options
 from fluidopt.analyses.matching.bounds import is_tight
-from fluidopt.analyses.matching.control import controller
+from fluidopt.analyses.matching.controllers import controller
 from fluidopt.analyses.matching.estimates import empirical, misplanned
 from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan

@@ -43,7 +43,7 @@ class PlanningAnalysis(Analysis[StaticPlanning]):
     def solve(self, system: StaticPlanning, settings: Settings) -> PlanningResult:
         if not settings.options:
             return self._known_types(system, settings)
-        from fluidopt.analyses.guided import guarantees
+        from fluidopt.analyses.guided.assignment import guarantees
         from fluidopt.analyses.learning import SolveOptions, learning
         from fluidopt.systems.posteriors import require_probabilities
 
@@ -72,7 +72,7 @@ class PlanningAnalysis(Analysis[StaticPlanning]):
         return SolveOptions.model_fields
 
     def warm(self, system: StaticPlanning, settings: Settings) -> Warm | None:
-        from fluidopt.analyses.planning.standing import StandingPlan
+        from fluidopt.analyses.planning.warm import StandingPlan
 
         if settings.options or not len(system.payoff) or _method(system, settings.method) == "fast":
             return None

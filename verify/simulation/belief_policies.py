@@ -11,8 +11,8 @@ import numpy as np
 from fluidopt.analyses.experts.skills import Skills
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.verify.simulation.backpressure import EMPTY, Kept, add, pressed
 from fluidopt.verify.simulation.base import Random, pick
-from fluidopt.verify.simulation.pressure import EMPTY, Kept, add, pressed
 
 ARRIVED, LEFT, SET_ASIDE = range(3)
 _GREEDY, _NONPREEMPTIVE, _KEPT, _CELLS = range(4)

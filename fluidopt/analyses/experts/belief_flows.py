@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from fluidopt.analyses.experts.automata import Policy
+from fluidopt.analyses.experts.best_expert import Router
 from fluidopt.analyses.experts.frontier import Frontier
-from fluidopt.analyses.experts.policies import Policy
-from fluidopt.analyses.experts.router import Router
 from fluidopt.analyses.experts.screening import Screened
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.experts import Routing

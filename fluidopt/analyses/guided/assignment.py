@@ -37,7 +37,7 @@ class UtilityGuided:
     """
 
     def __init__(self, capacity: Any, V: float, gamma: float = 1.1) -> None:
-        from fluidopt.analyses import forest
+        from fluidopt.analyses.guided import active_set as forest
 
         reader, self._forest = Reader(None), forest
         self._capacity = reader.vector(capacity, RATE, "server", "capacity").values

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.analyses import forest
+from fluidopt.analyses.guided import active_set as forest
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.planning import StaticPlanning

@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidopt.analyses.base import Settings
 from fluidopt.analyses.planning.choices import Plan, result_of
-from fluidopt.analyses.standing import Standing
+from fluidopt.analyses.warm import Standing
 from fluidopt.lp.program import Check, Program
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.planning import PlanningResult

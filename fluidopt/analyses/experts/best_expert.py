@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fluidopt.analyses.experts.facts import solvable
+from fluidopt.analyses.experts.solvability import solvable
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import now
