@@ -10,12 +10,13 @@ if TYPE_CHECKING:
     from fluidopt import verify
     from fluidopt.analyses.guided.assignment import UtilityGuided
     from fluidopt.api import export, formulate, graph, load, region, save, solve
-    from fluidopt.plots import plot
+    from fluidopt.plots.drawing import plot
     from fluidopt.pricer import Pricer
-    from fluidopt.prices import PriceTable, load_prices
+    from fluidopt.prices.decisions import PriceTable
+    from fluidopt.prices.loading import load_prices
     from fluidopt.results.region import Region
     from fluidopt.results.result import Result
-    from fluidopt.sweeps import load_sweep, sweep
+    from fluidopt.sweeps.sweeping import load_sweep, sweep
     from fluidopt.systems.experts import ExpertSystem
     from fluidopt.systems.holding import HoldingQueue
     from fluidopt.systems.matching import MatchingQueues
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from fluidopt.trajectories.hindsight import Hoarc
     from fluidopt.trajectories.replaying import replay
     from fluidopt.verify.deriving import derive
-    from fluidopt.verify.simulation import simulate
+    from fluidopt.verify.simulation.simulating import simulate
 
 __all__ = [
     "ExpertSystem",
@@ -69,15 +70,16 @@ _HOMES = {
     **{name: f"systems.{kind}" for kind, name in _KINDS.items()},
     "UtilityGuided": "analyses.guided.assignment",
     "derive": "verify.deriving",
-    "simulate": "verify.simulation",
+    "simulate": "verify.simulation.simulating",
     "fit": "trajectories.fitting",
     "load_fit": "trajectories.fitting",
     "Hoarc": "trajectories.hindsight",
     "replay": "trajectories.replaying",
     "Pricer": "pricer",
-    **dict.fromkeys(("PriceTable", "load_prices"), "prices"),
-    **dict.fromkeys(("load_sweep", "sweep"), "sweeps"),
-    "plot": "plots",
+    "PriceTable": "prices.decisions",
+    "load_prices": "prices.loading",
+    **dict.fromkeys(("load_sweep", "sweep"), "sweeps.sweeping"),
+    "plot": "plots.drawing",
     "Region": "results.region",
     "Result": "results.result",
 }

@@ -55,7 +55,7 @@ def _settings(method: str, ranges: bool, tolerance: float, options: Mapping[str,
 def load(path: str | os.PathLike[str], /, **parameters: Any) -> "System | LinearProgram":
     """Read a model file, or an `.lp` or `.mps` file. Keyword arguments override a model file's `[parameters]`."""
     from fluidopt.files.models import read_model
-    from fluidopt.files.programs import format_of
+    from fluidopt.files.programs.formats import format_of
     from fluidopt.files.text import path_text
 
     name = path_text(path)
@@ -134,7 +134,7 @@ def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple
     from fluidopt.analyses.base import refuse_options
     from fluidopt.analyses.linear import linear_program
     from fluidopt.files.output import target, write_text
-    from fluidopt.files.programs import SUFFIXES, format_of
+    from fluidopt.files.programs.formats import SUFFIXES, format_of
     from fluidopt.files.programs.names import Aliases
     from fluidopt.files.programs.writers import as_text
 

@@ -28,4 +28,5 @@ def system_class(kind: str) -> Any:
 
 
 def analysis(kind: str) -> Any:
-    return import_module(f"fluidopt.analyses.{kind}").ANALYSIS
+    module = "network" if kind == "network" else f"{kind}.analysis"
+    return import_module(f"fluidopt.analyses.{module}").ANALYSIS

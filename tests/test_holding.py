@@ -225,15 +225,14 @@ def test_bad_input_is_located(change, message):
 
 
 def test_a_tangled_chain_is_iterated_to_the_answer_of_its_factors(monkeypatch):
-    from fluidopt.analyses.holding import chain
-    from fluidopt.analyses.holding import cyclic as tangled
+    from fluidopt.analyses.holding import chain, cyclic
 
     size, random = 300, np.random.default_rng(0)
     moves = np.zeros((size, size))
     np.add.at(moves, (np.arange(size).repeat(3), random.integers(0, size, 3 * size)), 0.999 / 3)
     queue = fo.HoldingQueue(arrivals={0: 1.0}, capacity=0.1, cost=random.lognormal(0, 1, size), transitions=moves)
     factored = fo.solve(queue)
-    monkeypatch.setattr(tangled, "_MOST_ENVELOPE", 100)
+    monkeypatch.setattr(cyclic, "_MOST_ENVELOPE", 100)
     assert chain.Chain(queue).cyclic
     assert fo.solve(queue).index.to_numpy() == pytest.approx(factored.index.to_numpy(), rel=1e-10)
 

@@ -10,8 +10,7 @@ from scipy import sparse
 from support import random_queue
 
 import fluidopt as fo
-from fluidopt.analyses import holding
-from fluidopt.analyses.holding import chain, fast
+from fluidopt.analyses.holding import analysis, chain, fast
 
 ALMOST = 0.999999999999
 SHORT = {"arrivals": [1], "capacity": ALMOST, "cost": [3]}
@@ -86,7 +85,7 @@ def test_past_the_limits_the_lp_takes_over_and_then_bounds_are_given(monkeypatch
     result = fo.solve(fo.HoldingQueue(**SHORT))
     assert_holds(result, Fraction("3e-12"))
     assert result.method == "lp"
-    monkeypatch.setattr(holding, "_MOST_FOR_LP", 0)
+    monkeypatch.setattr(analysis, "_MOST_FOR_LP", 0)
     result = fo.solve(fo.HoldingQueue(**SHORT))
     assert result.status == "bounded" and 2.9e-12 < result.bounds[0] <= 3e-12 <= result.bounds[1] < 3.1e-12
     assert "in doubt" in result.notes[0] and "proven between" in str(result)

@@ -165,7 +165,7 @@ def test_a_failure_of_one_in_a_trillion_keeps_its_digits():
 
 
 def test_a_result_is_shown_without_a_regret_constant_that_cannot_be_found(monkeypatch):
-    monkeypatch.setattr("fluidopt.analyses.learning.theory", lambda *_: 1 / 0)
+    monkeypatch.setattr("fluidopt.analyses.learning.analysis.theory", lambda *_: 1 / 0)
     result = fo.solve(example("know-your-customer"), jobs_per_client=2)
     assert result.to_dict()["learning"]["regret_constant"] is None
     assert "left out the regret constant" in str(result)

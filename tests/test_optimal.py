@@ -12,7 +12,7 @@ from support import in_pyomo
 
 import fluidopt as fo
 from fluidopt.formulas.grammar import meant
-from fluidopt.lp.exact import settling as fractions
+from fluidopt.lp.exact import settling
 
 INF = math.inf
 WIDTHS = [1e6, 1e9, 1e12, 1e15, 1e18, 1e30, 1e200, sys.float_info.max]
@@ -230,7 +230,7 @@ def test_a_pricer_keeps_the_digits_of_a_formula():
 
 
 def test_with_no_time_for_fractions_the_status_is_bounded(monkeypatch):
-    monkeypatch.setattr(fractions, "MOST_SECONDS", -1.0)
+    monkeypatch.setattr(settling, "MOST_SECONDS", -1.0)
     result = fo.solve(in_pyomo([1, -1], [(math.pi + 1e-9, [1, 0], INF), (-INF, [0, 1], math.pi)], [(0, INF)] * 2))
     assert result.status == "bounded"
     assert result.bounds[0] < 1e-9 < result.bounds[1] < 1.001e-9

@@ -13,7 +13,7 @@ import pytest
 from support import EXAMPLES, ROOT, example
 
 import fluidopt as fo
-from fluidopt.prices import SCHEMA
+from fluidopt.prices.loading import SCHEMA
 
 MODELS = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 SAVED = ROOT / "tests" / "saved"

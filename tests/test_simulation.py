@@ -8,7 +8,7 @@ from support import EXAMPLES, example, running
 
 import fluidopt as fo
 from fluidopt.verify import experiments
-from fluidopt.verify.simulation import belief_policies as beliefs
+from fluidopt.verify.simulation import belief_policies
 
 EXPERT_POLICIES = ["random", "greedy", "greedy-nonpreemptive", "backpressure", "backpressure-cells", "priced"]
 MM1 = fo.ExpertSystem(experts={"e": 2}, success={"e": {"t": 0.5}}, arrivals={"new": {"share": 1, "prior": {"t": 1}}})
@@ -68,7 +68,7 @@ def test_the_threshold_brackets_proposition_2():
 
 
 def test_tasks_past_the_limit_of_memory_still_count(monkeypatch):
-    monkeypatch.setattr(beliefs, "_MOST_BELIEFS", 3)
+    monkeypatch.setattr(belief_policies, "_MOST_BELIEFS", 3)
     found = fo.simulate(example("math-questions"), "greedy", rate=6, horizon=5e3)
     assert found.verdict == "unstable" and "memory" in found.notes[0]
 

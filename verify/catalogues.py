@@ -194,7 +194,7 @@ def _by_routine(entry: _Entry, model: Any, name: str) -> tuple[str, str, str]:
 
 
 def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
-    from fluidopt.verify.simulation import simulate
+    from fluidopt.verify.simulation.simulating import simulate
 
     if entry.simulate is not None:
         data = simulate(model, **entry.simulate, **entry.options).to_dict()

@@ -4,7 +4,7 @@ from typing import Any
 
 from fluidopt import api
 from fluidopt.results.derivation import Derivation
-from fluidopt.verify import _confirm
+from fluidopt.verify.api import _confirm
 
 
 def derive(model: Any, /, over: Any, **options: Any) -> Derivation:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidopt import api
 from fluidopt.errors import UndecidedError
-from fluidopt.verify.simulation import simulate
+from fluidopt.verify.simulation.simulating import simulate
 
 
 def _thresholds(system: Any, **arguments: Any) -> list[Any]:

@@ -23,7 +23,7 @@ def export(
 ) -> None:
     """Write a model's LP for another solver."""
     from fluidopt import api
-    from fluidopt.files.programs import SUFFIXES
+    from fluidopt.files.programs.formats import SUFFIXES
     from fluidopt.results.listing import FORMAT
 
     shared.check_outputs(file, None, SUFFIXES)

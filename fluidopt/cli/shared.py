@@ -80,20 +80,21 @@ def note(message: str) -> None:
 
 
 def check_outputs(out: Path | None, plot: Path | None, formats: Sequence[str] = ()) -> None:
-    from fluidopt import plots
     from fluidopt.files import reports
     from fluidopt.files.output import OUTPUTS, target
+    from fluidopt.plots import drawing
 
-    for path, suffixes in ((out, formats or reports.SUFFIXES), (plot, plots.SUFFIXES)):
+    for path, suffixes in ((out, formats or reports.SUFFIXES), (plot, drawing.SUFFIXES)):
         if path is not None:
             OUTPUTS.set((*OUTPUTS.get(), target(path, suffixes)))
 
 
 def write_outputs(answer: object, out: Path | None, plot: Path | None) -> None:
-    from fluidopt import api, plots
+    from fluidopt import api
+    from fluidopt.plots import drawing
 
     if plot is not None:
-        plots.plot(answer, plot)
+        drawing.plot(answer, plot)
     if out is not None:
         api.save(answer, out)
 

@@ -22,7 +22,7 @@ def simulate(
     as_json: shared.Json = False,
 ) -> None:
     """Run the random system under a policy, beside its fluid value."""
-    from fluidopt.verify import simulation
+    from fluidopt.verify.simulation import simulating
 
     shared.check_outputs(out, plot)
     system, options = (
@@ -30,7 +30,7 @@ def simulate(
         shared.options(withs, "horizon", "replications", "seed", "jobs", "threshold"),
     )
     with shared.working():
-        found = simulation.simulate(
+        found = simulating.simulate(
             system,
             policy,
             horizon=horizon,

@@ -38,7 +38,7 @@ def sweep(
     as_json: shared.Json = False,
 ) -> None:
     """Solve or simulate over a grid or a table of scenarios."""
-    from fluidopt import sweeps
+    from fluidopt.sweeps import sweeping
     from fluidopt.sweeps.work import FAILURES
 
     shared.check_outputs(out, plot)
@@ -71,7 +71,7 @@ def sweep(
     try:
         with shared.working():
             options |= places | (simulating if simulate else solving)
-            found = sweeps.sweep(system, axes, scenarios=scenarios, simulate=simulate, **options)
+            found = sweeping.sweep(system, axes, scenarios=scenarios, simulate=simulate, **options)
     except KeyboardInterrupt:
         shared.note("stopped; the same command resumes" if out else "stopped; with --out, a sweep can resume")
         raise

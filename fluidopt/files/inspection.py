@@ -11,7 +11,7 @@ import numpy as np
 from fluidopt.errors import FluidoptError
 from fluidopt.files.layouts import TableOptions
 from fluidopt.files.models import build, is_table_name, read_document
-from fluidopt.files.programs import format_of
+from fluidopt.files.programs.formats import format_of
 from fluidopt.files.programs.reading import read_program
 from fluidopt.files.tables import TableFile
 from fluidopt.files.text import read_bytes

@@ -43,7 +43,7 @@ class Job:
     def check(self, names: Sequence[str]) -> None:
         """Refuses now what would fail at every point."""
         if self.simulate:
-            from fluidopt.verify.simulation import checked_arguments
+            from fluidopt.verify.simulation.simulating import checked_arguments
 
             known = checked_arguments(self.model, self.options)
         else:
@@ -106,7 +106,7 @@ def _solved(model: System, result: Any) -> Answer:
 
 
 def _simulated(model: System, options: dict[str, Any]) -> Answer:
-    from fluidopt.verify.simulation import simulate
+    from fluidopt.verify.simulation.simulating import simulate
 
     found = simulate(model, **options).to_dict()
     lead = next(iter(found["metrics"].values()))["mean"]

@@ -18,8 +18,7 @@ from fluidopt.numerics.jit import compiled, now
 from fluidopt.systems.beliefs import updates_of
 from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
-from fluidopt.verify.simulation import backpressure as pressure
-from fluidopt.verify.simulation import belief_policies as beliefs
+from fluidopt.verify.simulation import backpressure, belief_policies
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick, require_finite
 from fluidopt.verify.simulation.belief_policies import ARRIVED, LEFT, SET_ASIDE
 
@@ -56,7 +55,7 @@ class Experts(Setup):
         if options.rate is None:
             self.notes.append(f"the rate is {figure(0.9 * self.capacity)}, 90% of capacity; the option rate sets it")
         self.skills, self.priors = skills_of(system), system.priors.to_dense()
-        self.kept = self._kept() if "backpressure" in chosen else pressure.nothing_kept(self.skills)
+        self.kept = self._kept() if "backpressure" in chosen else backpressure.nothing_kept(self.skills)
         self.automata = self._automata() if "priced" in chosen else ()
         self._set(options.rate or 0.9 * self.capacity)
 
@@ -70,7 +69,7 @@ class Experts(Setup):
     def at_rate(self, rate: float) -> Self:
         return copy.copy(self)._set(rate)
 
-    def _kept(self) -> pressure.Kept:
+    def _kept(self) -> backpressure.Kept:
         updates, outcomes = updates_of(self.system), len(self.skills.likelihood)
         try:
             closure = updates.closure(self.options.depth, _MOST_KEPT_EDGES // outcomes)
@@ -83,7 +82,7 @@ class Experts(Setup):
         for z, belief in enumerate(closure.beliefs):
             points[z, [kind for kind, _ in belief]] = [chance for _, chance in belief]
         after = [[number.get(updates.after(belief, o)[0], len(number)) for belief in number] for o in range(outcomes)]
-        return pressure.kept_of(self.skills, points, np.array(after, np.uint32), np.array(closure.roots))
+        return backpressure.kept_of(self.skills, points, np.array(after, np.uint32), np.array(closure.roots))
 
     def _automata(self) -> tuple[Any, ...]:
         """The optimal mixture's policies, end to end. Each arrival draws one."""
@@ -115,9 +114,11 @@ class Experts(Setup):
             queues, sizes = np.empty((experts, _MOST_TASKS // experts + 1000, 4), np.int32), np.zeros(experts, np.int64)
             kernel, state = _priced, (self.clock, *skills, self.priors.cumsum(axis=1), self.automata, queues, sizes)  # type: ignore[assignment]
         else:
-            rule = beliefs.rule_of(policy, self.options.pool, self.options.epsilon, self.system.experts.values, skills)
-            pool = beliefs.new_pool(skills, len(self.kept.points), policy == "backpressure-cells")
-            kernel, state = beliefs.advance, (self.clock, skills, self.priors, self.kept, rule, pool)  # type: ignore[assignment]
+            rule = belief_policies.rule_of(
+                policy, self.options.pool, self.options.epsilon, self.system.experts.values, skills
+            )
+            pool = belief_policies.new_pool(skills, len(self.kept.points), policy == "backpressure-cells")
+            kernel, state = belief_policies.advance, (self.clock, skills, self.priors, self.kept, rule, pool)  # type: ignore[assignment]
         return Run(
             lambda duration, totals: kernel(world, chance, duration, totals, tally, *state),
             lambda: dict(zip(("arrived", "left", "set_aside"), tally.tolist(), strict=True)),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.analyses.guided import active_set as forest
+from fluidopt.analyses.guided import active_set
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.planning import StaticPlanning
@@ -42,7 +42,7 @@ def start(system: StaticPlanning, policy: str, jobs: int, V: float, gamma: float
         np.zeros((servers, _MOST_QUEUED // servers if kind == _QUEUED else 1), np.int32),
         np.zeros((servers, 2), np.int64),
     )
-    more = (np.zeros(servers), *lines, np.arange(most), forest.workspace(most, servers))
+    more = (np.zeros(servers), *lines, np.arange(most), active_set.workspace(most, servers))
     return Run(
         lambda slots, totals: _advance(world, chance, int(slots), totals, tally, data, (*state, *more)),
         lambda: dict(zip(("present", "arrived", "left", "set_aside", "unsolved"), tally.tolist(), strict=True)),
@@ -95,7 +95,7 @@ def _advance(world: Random, chance: Random, slots: int, totals: Floats, tally: I
         if not present:
             continue
         if kind == _GUIDED:
-            tally[_UNSOLVED] += not forest.assign(work, seen[2, :present], capacity, flows, prices, V, gamma)
+            tally[_UNSOLVED] += not active_set.assign(work, seen[2, :present], capacity, flows, prices, V, gamma)
         for server in range(len(capacity)):
             lengths[server] = ends[server, 1] - ends[server, 0] if capacity[server] else np.inf
             if kind == _MYOPIC:
@@ -128,7 +128,7 @@ def _advance(world: Random, chance: Random, slots: int, totals: Floats, tally: I
                 if kind == _QUEUED:
                     rows[k], rows[present] = rows[present], rows[k]
                     continue
-                forest.release(flows, k + 1, present + 1)
+                active_set.release(flows, k + 1, present + 1)
                 for column in range(3):
                     clients[k, column] = clients[present, column]
                     for server in range(len(capacity)):

@@ -84,12 +84,14 @@ class Planning(Setup):
 
     def start(self, policy: str, world: Random, chance: Random) -> Run:
         if policy in _WAITING:
-            from fluidopt.verify.simulation import guided_market as waiting
+            from fluidopt.verify.simulation import guided_market
 
-            return waiting.start(self.system, policy, self.jobs, self.options.V, self.options.gamma, world, chance)
-        from fluidopt.verify.simulation import learning_market as market
+            return guided_market.start(
+                self.system, policy, self.jobs, self.options.V, self.options.gamma, world, chance
+            )
+        from fluidopt.verify.simulation import learning_market
 
-        return market.start(self.system, self.rules[policy], self.jobs, self.size, world, chance)
+        return learning_market.start(self.system, self.rules[policy], self.jobs, self.size, world, chance)
 
 
 SETUP = Planning

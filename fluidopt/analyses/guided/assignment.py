@@ -1,18 +1,16 @@
-"""Utility-guided assignment, from Hsu, Xu, Lin and Bell: its program for one slot, and its two theorems."""
+"""Utility-guided assignment, from Hsu, Xu, Lin and Bell: its program for one slot."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fluidopt.analyses.guided import active_set
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.learning import Guarantees
 from fluidopt.systems.data import LARGEST, RATE, Quantity
-from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.reader import Reader
-from fluidopt.text.wording import figure, shown
+from fluidopt.text.wording import shown
 
 _TOLERANCE = 1e-9
 
@@ -37,9 +35,7 @@ class UtilityGuided:
     """
 
     def __init__(self, capacity: Any, V: float, gamma: float = 1.1) -> None:
-        from fluidopt.analyses.guided import active_set as forest
-
-        reader, self._forest = Reader(None), forest
+        reader = Reader(None)
         self._capacity = reader.vector(capacity, RATE, "server", "capacity").values
         self._V = reader.number(V, Quantity("a weight", (), least=1e-9, most=1e12), "V")
         self._gamma = reader.number(gamma, Quantity("an offset", (), least=1e-9, most=1e12), "gamma")
@@ -49,7 +45,7 @@ class UtilityGuided:
 
     def _reset(self, clients: int) -> None:
         self._flows = np.vstack([self._capacity, np.zeros((clients, len(self._capacity)))])
-        self._prices, self._work = np.zeros(len(self._capacity)), self._forest.workspace(clients, len(self._capacity))
+        self._prices, self._work = np.zeros(len(self._capacity)), active_set.workspace(clients, len(self._capacity))
 
     def _checked(self, estimates: Any) -> Floats:
         try:
@@ -65,15 +61,15 @@ class UtilityGuided:
 
     def assign(self, estimates: Any) -> Assignment:
         """For one row of estimated payoffs a client. Clients may come and go between calls."""
-        table, forest, held = self._checked(estimates), self._forest, len(self._flows) - 1
+        table, held = self._checked(estimates), len(self._flows) - 1
         for row in range(held, len(table), -1):
-            forest.release(self._flows, row, row)
+            active_set.release(self._flows, row, row)
         if len(table) != held:
             self._flows = np.pad(self._flows[: len(table) + 1], ((0, max(len(table) - held, 0)), (0, 0)))
-            self._work = forest.workspace(*table.shape)
+            self._work = active_set.workspace(*table.shape)
         for _ in range(2):
             state = (table, self._capacity, self._flows, self._prices, self._V, self._gamma)
-            value, error = forest.solve(tuple(self._work), *state)
+            value, error = active_set.solve(tuple(self._work), *state)
             if error <= _TOLERANCE:
                 return Assignment(self._flows[1:].copy(), self._prices.copy(), value, error)
             self._reset(len(table))
@@ -84,29 +80,3 @@ class UtilityGuided:
         from fluidopt.formulations.guided import formulate
 
         return formulate(self._checked(estimates), self._capacity, self._V, self._gamma)
-
-
-def guarantees(system: StaticPlanning, jobs: int, V: float | None, gamma: float, horizon: float | None) -> Guarantees:
-    rates, capacity = system.clients.values[system.clients.values > 0], system.servers.values
-    demand, supply, servers = float(rates.sum()), float(capacity.sum()), len(capacity)
-    faults = {
-        f"more capacity than demand, and finite (they are {figure(supply)} and {figure(demand)})": not demand
-        < supply
-        < math.inf,
-        "every pair allowed, with no usage": not system.payoff.is_full
-        or bool(system.usage and (system.usage.values != 1).any()),
-        "jobs_per_client of at least 2": jobs < 2,
-        "the option V or horizon": V is None and horizon is None,
-    }
-    for needs in (needs for needs, fails in faults.items() if fails):
-        raise InputError(f"options: the bounds of utility-guided assignment need {needs}")
-    ratio = (gamma / (gamma - 1)) ** 2
-    backlog = 2 * supply / (supply - demand) * (1 + supply**2 * gamma / (gamma - 1))
-    beta1 = len(rates) / 2 + supply**2 / 2 * (1 + ratio) * float((1 / rates).sum())
-    beta2 = 4 * math.sqrt(2) * demand * (servers + supply) + 3 * demand * (1 + servers * ratio) * supply
-    beta3 = gamma * backlog + supply * gamma**2
-    best = None if horizon is None else math.sqrt(beta1 * horizon / (beta3 * jobs))
-    V = V or best
-    assert V is not None
-    gap = beta1 / V + beta2 * math.sqrt(math.log(jobs) / jobs) + (beta3 * jobs * (V + 1) / horizon if horizon else 0.0)
-    return Guarantees(V, gamma, backlog + supply * gamma * V, gap, horizon, best)

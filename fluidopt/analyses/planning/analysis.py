@@ -1,0 +1,126 @@
+"""The static planning problem, by its LP or by the fast method."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fluidopt.analyses.base import Analysis, Settings, Warm, price_sheet, refuse_options
+from fluidopt.analyses.planning.choices import Plan, overload, result_of
+from fluidopt.analyses.regions import Streams, chosen_axes, region_of
+from fluidopt.errors import InfeasibleError, UndecidedError
+from fluidopt.lp.certificate import is_accurate
+from fluidopt.lp.program import Infeasible, Program, Solution
+from fluidopt.lp.sensitivity import Sensitivity
+from fluidopt.lp.solver import Solver
+from fluidopt.numerics.arrays import Floats
+from fluidopt.results.planning import PlanningResult
+from fluidopt.results.region import Region
+from fluidopt.systems.planning import StaticPlanning
+from fluidopt.text.records import read_options
+
+# From this many allowed pairs, `auto` takes the fast method.
+FAST_FROM_PAIRS = 20_000
+# The fast method keeps a dense matrix with a row and a column for each server.
+FAST_MOST_SERVERS = 2_000
+# What the fast method cannot settle goes to the LP, up to this many pairs.
+_MOST_PAIRS_HANDED_OVER = 1_000_000
+
+
+class PlanningAnalysis(Analysis[StaticPlanning]):
+    def formulate(self, system: StaticPlanning, options: Mapping[str, Any]) -> Any:
+        from fluidopt.formulations.planning import formulate
+
+        if not options:
+            return formulate(system)
+        from fluidopt.analyses.learning import analysis as learning
+
+        return learning.formulate(system, read_options(learning.LearningOptions, options))
+
+    def solve(self, system: StaticPlanning, settings: Settings) -> PlanningResult:
+        if not settings.options:
+            return self._known_types(system, settings)
+        from fluidopt.analyses.guided.guarantees import guarantees
+        from fluidopt.analyses.learning.analysis import SolveOptions, learning
+        from fluidopt.systems.posteriors import require_probabilities
+
+        options = read_options(SolveOptions, settings.options)
+        require_probabilities(system)
+        known, guided = self._known_types(system, settings), None
+        if settings.options.keys() & {"V", "gamma", "horizon"}:
+            guided = guarantees(system, options.jobs_per_client, options.V, options.gamma, options.horizon)
+        found = learning(system, known, options, settings)
+        return replace(known, learning=found, utility_guided=guided, notes=known.notes + found.notes)
+
+    def _known_types(self, system: StaticPlanning, settings: Settings) -> PlanningResult:
+        if _method(system, settings.method) == "fast":
+            from fluidopt.analyses.planning.fast import fast_plan
+
+            is_final = len(system.payoff) > _MOST_PAIRS_HANDED_OVER
+            with suppress(*() if is_final else (UndecidedError,)):
+                plan = fast_plan(system, settings.ranges)
+                if is_final or is_accurate(plan.check):
+                    return result_of(system, plan, "fast")
+        return result_of(system, self._lp_plan(system, settings.ranges), "lp")
+
+    def solve_options(self) -> Iterable[str]:
+        from fluidopt.analyses.learning.analysis import SolveOptions
+
+        return SolveOptions.model_fields
+
+    def warm(self, system: StaticPlanning, settings: Settings) -> Warm | None:
+        from fluidopt.analyses.planning.warm import StandingPlan
+
+        if settings.options or not len(system.payoff) or _method(system, settings.method) == "fast":
+            return None
+        return StandingPlan(system, settings, self._compiled(system))
+
+    def _compiled(self, system: StaticPlanning) -> Program:
+        """Its rows are the clients and then the servers."""
+        from pyomo.common.gc_manager import PauseGC
+
+        from fluidopt.lp.compiling.compiler import compile_model
+
+        with PauseGC():
+            return compile_model(self.formulate(system, {})).program
+
+    def _lp_plan(self, system: StaticPlanning, ranges: bool) -> Plan:
+        program = self._compiled(system)
+        solver, n = Solver(program.matrix), program.columns
+        outcome = solver.solve(program)
+        if isinstance(outcome, Infeasible):
+            raise _overload(system, system.clients.values, outcome.duals[n:])
+        assert isinstance(outcome, Solution)  # the rates bound every flow
+        servers = n + len(system.clients) + np.arange(len(system.servers))
+        sensitivity = Sensitivity(solver, program, outcome, servers)
+        sheet = price_sheet(system.servers.labels, sensitivity, ranges)
+        used = np.flatnonzero(outcome.levels[:n])
+        return Plan(used, outcome.levels[used], sheet, sensitivity.solution.check)
+
+    def region(self, system: StaticPlanning, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
+        refuse_options(options)
+        clients = np.arange(len(system.clients))
+        positions = chosen_axes(system.clients.labels, axes, clients)
+        servers = len(clients) + np.arange(len(system.servers))
+        explain = partial(_overload, system)
+        streams = Streams(self._compiled(system), system.clients, clients, system.servers.labels, servers, explain)
+        return region_of(system, streams, positions)
+
+
+def _overload(system: StaticPlanning, rates: Floats, row_duals: Floats) -> InfeasibleError:
+    return overload(system, rates, -row_duals[len(system.clients) :])
+
+
+def _method(system: StaticPlanning, asked: str) -> str:
+    fits = len(system.servers) <= FAST_MOST_SERVERS
+    if asked == "fast" and not fits:
+        raise UndecidedError(f"the fast method takes at most {FAST_MOST_SERVERS:,} servers; use the method lp")
+    if asked == "auto":
+        return "fast" if fits and len(system.payoff) >= FAST_FROM_PAIRS else "lp"
+    return asked
+
+
+ANALYSIS = PlanningAnalysis()

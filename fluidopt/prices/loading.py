@@ -1,0 +1,40 @@
+"""Saved price tables, read with the standard library alone."""
+
+import json
+import os
+
+from fluidopt.errors import InputError
+from fluidopt.prices.decisions import TABLES, PriceTable
+from fluidopt.prices.validation import validate
+from fluidopt.text.wording import shown
+
+FORMAT = 1
+SCHEMA = os.path.join(os.path.dirname(__file__), "schema.json")
+
+
+def load_prices(path: str | os.PathLike[str], /) -> PriceTable:
+    """Read the JSON file that `solve --out` wrote, as the table for its kind."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path: found {shown(path)}; expected the path of a price table")
+    name = os.fsdecode(path)
+    try:
+        with open(path, "rb") as file:
+            data = json.load(file)
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}: the file is damaged or is not JSON ({error}); write it with solve --out FILE.json"
+        ) from None
+    version = data.get("format") if isinstance(data, dict) else None
+    if type(version) is int and version > FORMAT:
+        raise InputError(
+            f"{name}: it has the format {shown(version)}, and this release reads up to {FORMAT}. Upgrade fluidopt"
+        )
+    with open(SCHEMA, "rb") as file:
+        schema = json.load(file)
+    try:
+        validate(data, schema)
+        return TABLES.get(data["kind"], PriceTable)(data)
+    except InputError as error:
+        raise InputError(f"{name}: this is not a price table, or it is damaged: {error}") from None

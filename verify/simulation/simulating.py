@@ -1,0 +1,218 @@
+"""Does the random system do what its fluid model says? One module for each kind holds its `SETUP`."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from fluidopt.errors import InputError, UndecidedError
+from fluidopt.files.models import table_notes, with_tables
+from fluidopt.results.simulation import Estimate, Outcome, Simulation, Threshold
+from fluidopt.systems.base import System
+from fluidopt.text.progress import listening, report
+from fluidopt.text.records import Record, read_options, read_record
+from fluidopt.text.wording import listed, shown, unknown
+from fluidopt.verify.simulation import statistics
+from fluidopt.verify.simulation.base import Setup
+from fluidopt.verify.simulation.engine import Trace, durations_of, traces
+
+MOST_STEPS = 1e13
+
+
+class _Plan(Record):
+    horizon: float | None = Field(gt=0)
+    replications: int = Field(ge=1, le=10_000)
+    seed: int = Field(ge=0)
+    jobs: int = Field(ge=1, le=1024)
+
+
+def simulate(
+    model: System,
+    /,
+    policy: str | Sequence[str] | None = None,
+    *,
+    horizon: float | None = None,
+    replications: int = 1,
+    seed: int = 0,
+    jobs: int = 1,
+    threshold: bool = False,
+    **options: Any,
+) -> Simulation:
+    """Simulate one policy, or several on common random numbers.
+
+    Args:
+        horizon: the length of each replication, of which the first fifth is a warm-up.
+        jobs: how many replications run at once. It does not change the result.
+        threshold: whether to search for the largest stable rate too.
+        options: the options of the kind and its policies.
+    """
+    kind = _kind_of(model)
+    plan = read_record(
+        _Plan, {"horizon": horizon, "replications": replications, "seed": seed, "jobs": jobs}, "simulate"
+    )
+    chosen = _policies(kind, policy, options)
+    if threshold and "rate" not in kind.shape.model_fields:
+        raise InputError(
+            f"threshold: a {model.kind} model has no rate to search; expected an experts or a network model"
+        )
+    options = with_tables(options)
+    setup = kind(model, read_options(kind.shape, options), chosen)
+    length = _length(setup, plan, len(chosen))
+    found = traces(setup, chosen, length, plan.replications, plan.seed, plan.jobs)
+    runs = {name: found[k * plan.replications : (k + 1) * plan.replications] for k, name in enumerate(chosen)}
+    notes = [*model.notes, *setup.notes, *table_notes(options)]
+    outcomes = {
+        name: _outcome(
+            setup,
+            length,
+            name,
+            own,
+            runs[chosen[0]],
+            notes,
+            _threshold(setup, name, plan, notes) if threshold else None,
+        )
+        for name, own in runs.items()
+    }
+    return Simulation(
+        kind=model.kind,
+        fluid=setup.fluid,
+        rate=setup.rate,
+        horizon=length,
+        replications=plan.replications,
+        seed=plan.seed,
+        policies=outcomes,
+        notes=tuple(dict.fromkeys(notes)),
+        _times=np.cumsum(durations_of(setup, length)),
+        _warm_up=length * statistics.WARM_UP / statistics.BINS,
+    )
+
+
+def _kind_of(model: object) -> type[Setup]:
+    if not isinstance(model, System):
+        raise InputError(f"model: found a {type(model).__name__}; expected a system to simulate")
+    kind: type[Setup] = import_module(f"{__package__}.{model.kind}").SETUP
+    return kind
+
+
+def checked_arguments(model: System, arguments: Mapping[str, Any]) -> list[str]:
+    """Checks the policies and the plan among these arguments of `simulate`, and names the options that they take."""
+    plan = {"horizon": None, "replications": 1, "seed": 0, "jobs": 1}
+    read_record(_Plan, {key: arguments.get(key, default) for key, default in plan.items()}, "simulate")
+    return _options_of(_kind_of(model), _policies(_kind_of(model), arguments.get("policy"), {}))
+
+
+def _options_of(kind: type[Setup], chosen: list[str]) -> list[str]:
+    special = {option for own in kind.policies.values() for option in own}
+    return [o for o in kind.shape.model_fields if o not in special or any(o in kind.policies[n] for n in chosen)]
+
+
+def _policies(kind: type[Setup], policy: Any, options: Mapping[str, Any]) -> list[str]:
+    given = (
+        [policy] if policy is not None and (isinstance(policy, str) or not np.iterable(policy)) else list(policy or ())
+    )
+    chosen = [str(name).strip().lower().replace("_", "-") for name in given] or [next(iter(kind.policies))]
+    for name in chosen:
+        if name not in kind.policies:
+            raise InputError(f"policy: {unknown('policy', name, list(kind.policies))}")
+        if chosen.count(name) > 1:
+            raise InputError(f"policy: {shown(name)} is given twice")
+    valid = _options_of(kind, chosen)
+    for name in (name for name in options if name not in valid):
+        raise InputError(f"options of {listed(chosen)}: {unknown('option', name, valid)}")
+    return chosen
+
+
+def _length(setup: Setup, plan: _Plan, policies: int) -> float:
+    scale = setup.scale
+    length = plan.horizon or float(f"{scale.horizon:.2g}")
+    if scale.in_slots and (length < statistics.BINS or length != round(length)):
+        raise InputError(f"horizon: found {length:g}; expected a whole number of at least {statistics.BINS} slots")
+    if length * scale.work * plan.replications * policies > MOST_STEPS:
+        raise UndecidedError(f"the simulation passes the limit of {MOST_STEPS:g} steps; shorten the horizon")
+    return length
+
+
+def _verdict(setup: Setup, length: float, policy: str, runs: list[Trace], notes: list[str]) -> str:
+    found = statistics.verdict(np.array([run.backlog for run in runs]))
+    if found == "stable" and (doubt := setup.doubt(length)):
+        notes.append(f"{policy}: {doubt}; lengthen the horizon")
+        return "inconclusive"
+    return found
+
+
+def _outcome(
+    setup: Setup,
+    length: float,
+    name: str,
+    own: list[Trace],
+    first: list[Trace],
+    notes: list[str],
+    limit: Threshold | None,
+) -> Outcome:
+    durations, count = durations_of(setup, length), statistics.batch_count(len(own))
+
+    def batched(runs: list[Trace], pieces: int) -> Any:
+        return statistics.batches(np.array([run.totals for run in runs]), durations, pieces)
+
+    def samples(runs: list[Trace]) -> dict[str, tuple[float, Any]]:
+        centres, parts = setup.metrics(batched(runs, 1).mean(axis=0)), setup.metrics(batched(runs, count))
+        once = {key: np.array([run.outcome[key] for run in runs]) for key in runs[0].outcome}
+        return {key: (float(centres[key]), parts[key]) for key in parts} | {
+            k: (float(v.mean()), v) for k, v in once.items()
+        }
+
+    mine, theirs = samples(own), samples(first)
+    with np.errstate(invalid="ignore"):
+        gaps = {
+            k: statistics.interval(c - theirs[k][0], s - theirs[k][1]) for k, (c, s) in mine.items() if own is not first
+        }
+    backlog, lead = np.array([run.backlog for run in own]), next(iter(mine))
+    verdict = _verdict(setup, length, name, own, notes)
+    notes += [f"{name}: {remark}" for remark in setup.remarks({key: pair[0] for key, pair in mine.items()})]
+    if any(run.audit.get("set_aside") for run in own):
+        notes.append(f"{name}: jobs past the limit of memory were counted as waiting for ever")
+    if verdict != "unstable" and statistics.is_correlated(lambda n: setup.metrics(batched(own, n))[lead], len(own)):
+        notes.append(f"{name}: the run changes slowly, so its intervals may be too narrow; lengthen the horizon")
+    totals = np.mean([run.totals for run in own], axis=0)
+    running = setup.metrics(totals.cumsum(axis=0) / durations.cumsum()[:, None])
+    return Outcome(
+        verdict=verdict,
+        threshold=limit,
+        _metrics={
+            key: Estimate(*statistics.interval(*pair), setup.scale.fluid.get(key, math.nan))
+            for key, pair in mine.items()
+        },
+        _differences={key: Estimate(*gap, math.nan) for key, gap in gaps.items()},
+        _running=running[lead],
+        _backlog=backlog.mean(axis=0),
+        _audits=[dict(run.audit) for run in own],
+    )
+
+
+def _threshold(setup: Any, policy: str, plan: _Plan, notes: list[str]) -> Threshold:
+    """Two bisections: for the last rate that tests stable, and for the first that tests unstable."""
+    capacity, verdicts = setup.capacity, dict[float, str]()
+    if not 0 < capacity < math.inf:
+        raise UndecidedError(f"threshold: the capacity is {capacity:g}, so there is no range to search")
+
+    def test(rate: float) -> str:
+        if rate not in verdicts:
+            report(f"{policy}: trying the rate {rate:.4g}")
+            trial = setup.at_rate(rate)
+            length = _length(trial, plan, 1)
+            with listening(None):
+                runs = traces(trial, [policy], length, plan.replications, plan.seed, plan.jobs)
+            verdicts[rate] = _verdict(trial, length, f"{policy}, in the search", runs, notes)
+        return verdicts[rate]
+
+    def bisect(below: Callable[[str], bool]) -> tuple[float, float]:
+        low, high = 0.0, 1.28 * capacity
+        for _ in range(8):
+            low, high = ((low + high) / 2, high) if below(test((low + high) / 2)) else (low, (low + high) / 2)
+        return low, high
+
+    low, high = bisect(lambda found: found == "stable")[0], bisect(lambda found: found != "unstable")[1]
+    return Threshold(low, high if test(high) == "unstable" else math.inf, capacity)
