@@ -8,7 +8,7 @@ from fractions import Fraction
 import oracle
 import precise
 import pytest
-from test_matching import random_system, two_tasks
+from markets import random_system, two_tasks
 
 import fluidopt as fo
 from fluidopt.analyses.matching.exact import refined
