@@ -67,7 +67,7 @@ __all__ = [
 # Each name loads its module on first use, so that importing fluidopt imports nothing heavy.
 _HOMES = {
     **dict.fromkeys(("export", "formulate", "graph", "load", "region", "save", "solve"), "api"),
-    **{name: f"systems.{kind}" for kind, name in _KINDS.items()},
+    **{name: module for module, _, name in (kind.system.path.rpartition(".") for kind in _KINDS.values())},
     "UtilityGuided": "analyses.guided.assignment",
     "derive": "verify.deriving",
     "simulate": "verify.simulation.simulating",

@@ -2,13 +2,12 @@
 
 import math
 import os
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from fluidopt import kinds
+from fluidopt.analyses.choosing import analysis_of, is_pyomo
 from fluidopt.errors import InputError
 from fluidopt.systems.base import System
 from fluidopt.systems.frames import is_graph
@@ -16,32 +15,14 @@ from fluidopt.text.progress import report
 from fluidopt.text.wording import shown, unknown
 
 if TYPE_CHECKING:
-    from fluidopt.analyses.base import Analysis, Settings
+    from fluidopt.analyses.base import Settings
     from fluidopt.lp.model import LinearProgram
     from fluidopt.results.region import Region
 
 METHODS = ("auto", "lp", "fast")
 
 
-def _is_pyomo(model: object) -> bool:
-    return "pyomo.core" in sys.modules and isinstance(model, sys.modules["pyomo.core"].base.block.BlockData)
-
-
-def _analysis(model: object) -> "Analysis[Any]":
-    if isinstance(model, System):
-        analysis: Analysis[Any] = kinds.analysis(model.kind)
-        return analysis
-    from fluidopt.lp.model import LinearProgram
-
-    if isinstance(model, LinearProgram) or _is_pyomo(model):
-        from fluidopt.analyses.linear import ANALYSIS
-
-        return ANALYSIS
-    hint = "; read a file with fluidopt.load first" if isinstance(model, str | os.PathLike) else ""
-    raise InputError(f"model: found a {type(model).__name__}; expected a system or a Pyomo model{hint}")
-
-
-def _settings(method: str, ranges: bool, tolerance: float, options: Mapping[str, Any]) -> "Settings":
+def settings_of(method: str, ranges: bool, tolerance: float, options: Mapping[str, Any]) -> "Settings":
     from fluidopt.analyses.base import Settings
     from fluidopt.files.models import with_tables
 
@@ -93,15 +74,15 @@ def solve(
     """
     from fluidopt.files.models import table_notes
 
-    analysis = _analysis(model)
+    analysis = analysis_of(model)
     limit = {"seconds": options["seconds"]} if exact and "seconds" in options else {}
     if limit and "seconds" not in analysis.solve_options():
         del options["seconds"]
-    settings = _settings(method, ranges, tolerance, options)
+    settings = settings_of(method, ranges, tolerance, options)
     result = analysis.solve(model, settings)
     if notes := table_notes(settings.options):
         result = replace(result, notes=(*result.notes, *notes))
-    result = result._of(None if _is_pyomo(model) else model)
+    result = result._of(None if is_pyomo(model) else model)
     if not exact:
         return result
     from fluidopt.analyses.exact.answer import with_exact
@@ -112,17 +93,17 @@ def solve(
 
 def region(model: "System | LinearProgram", /, axes: Sequence[object] | None = None, **options: Any) -> "Region":
     """The arrival rates that can be served. Streams that are not among `axes` keep their stated rates."""
-    return _analysis(model).region(model, axes, options)
+    return analysis_of(model).region(model, axes, options)
 
 
 def formulate(model: "System | LinearProgram", /, **options: Any) -> Any:
     """A new Pyomo model of the system's LP, to inspect or extend. `solve` takes it back."""
-    return _analysis(model).formulate(model, options)
+    return analysis_of(model).formulate(model, options)
 
 
 def graph(model: "System | LinearProgram", /, **options: Any) -> Any:
     """An expert system's type closure, or a holding queue's states, as a networkx graph."""
-    return _analysis(model).graph(model, options)
+    return analysis_of(model).graph(model, options)
 
 
 def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple[str, ...]:
@@ -138,7 +119,7 @@ def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple
     from fluidopt.files.programs.names import Aliases
     from fluidopt.files.programs.writers import as_text
 
-    file, analysis, aliases = target(path, SUFFIXES), _analysis(model), Aliases()
+    file, analysis, aliases = target(path, SUFFIXES), analysis_of(model), Aliases()
     if isinstance(model, System):
         model = analysis.formulate(model, options)
     else:
@@ -170,7 +151,7 @@ def _decisions(answer: Any) -> dict[str, Any]:
     if not (model := getattr(answer, "_model", None)):
         return {}
     try:
-        return {"decisions": _analysis(model).decisions(model, answer)}
+        return {"decisions": analysis_of(model).decisions(model, answer)}
     except Exception as error:  # as for any extra, the prices are saved all the same
         answer._add_note(left_out("the price table's decisions", error))
         return {}

@@ -5,6 +5,7 @@ from typing import Any
 
 from fluidopt import api
 from fluidopt.analyses.base import Warm
+from fluidopt.analyses.choosing import analysis_of
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.systems.base import System
 from fluidopt.systems.edits import edited
@@ -21,8 +22,8 @@ class Pricer:
     ) -> None:
         if not isinstance(model, System):
             raise InputError(f"model: found a {type(model).__name__}; expected a system to price")
-        self._model, self._analysis = model, api._analysis(model)
-        self._settings, self._lock = api._settings(method, ranges, tolerance, options), Lock()
+        self._model, self._analysis = model, analysis_of(model)
+        self._settings, self._lock = api.settings_of(method, ranges, tolerance, options), Lock()
         self._warm: Warm | None = None
 
     @property

@@ -25,14 +25,14 @@ def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, *
         over: open ranges of parameters, as `"a=0:1"` or `{"a": (0, 1)}`. Without any, the claim is about one point.
         options: `seconds`, the limit of time.
     """
-    from fluidopt import api
+    from fluidopt.analyses.choosing import require_model
     from fluidopt.analyses.exact.cover import Clock
     from fluidopt.analyses.exact.models import ExactOptions, ranges_of
     from fluidopt.text.records import read_options
     from fluidopt.verify.claims import Claim, Prover
     from fluidopt.verify.search import search
 
-    api._analysis(model)
+    require_model(model)
     seconds, spans, stated = (
         read_options(ExactOptions, options).seconds,
         ranges_of(model, over),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fluidopt import api
+from fluidopt.analyses.choosing import require_model
 from fluidopt.results.derivation import Derivation
 from fluidopt.verify.api import _confirm
 
@@ -17,7 +17,7 @@ def derive(model: Any, /, over: Any, **options: Any) -> Derivation:
     """
     from fluidopt.analyses.exact.derivation import derive as closed_form
 
-    api._analysis(model)
+    require_model(model)
     derivation = closed_form(model, over, options)
     _confirm(derivation.proof)
     return derivation

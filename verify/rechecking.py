@@ -115,9 +115,9 @@ def _established(proof: Proof, is_bound: bool) -> Verification:
 
 def recheck(given: Any, model: Any) -> Verification:
     if model is not None:
-        from fluidopt import api
+        from fluidopt.analyses.choosing import require_model
 
-        api._analysis(model)
+        require_model(model)
     try:
         proof = _read(given)
         check(proof, () if model is None else _bind(proof, model))

@@ -18,6 +18,7 @@ from fluidopt.text.labels import Labels
 from fluidopt.text.wording import shown
 
 Model = TypeVar("Model")
+Answer = TypeVar("Answer", bound=Result)
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Warm(Protocol):
     def solve(self, system: Any, cold: Callable[[Any], Any]) -> Result | None: ...
 
 
-class Analysis(ABC, Generic[Model]):
+class Analysis(ABC, Generic[Model, Answer]):
+    """What a kind must work out, and what it may."""
+
     has_exact_form = True
 
     @abstractmethod
@@ -46,7 +49,7 @@ class Analysis(ABC, Generic[Model]):
         """The Pyomo model that defines the answer."""
 
     @abstractmethod
-    def solve(self, system: Model, settings: Settings) -> Result: ...
+    def solve(self, system: Model, settings: Settings) -> Answer: ...
 
     def solve_options(self) -> Iterable[str]:
         return ()
@@ -55,7 +58,7 @@ class Analysis(ABC, Generic[Model]):
         """None where a cold solve is as quick."""
         return None
 
-    def decisions(self, system: Model, result: Any) -> dict[str, Any]:
+    def decisions(self, system: Model, result: Answer) -> dict[str, Any]:
         """What a saved price table needs, beyond the result, to make decisions."""
         return {}
 

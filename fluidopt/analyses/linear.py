@@ -47,7 +47,7 @@ def _infeasible(rows: list[Label], columns: list[Label]) -> InfeasibleError:
     return InfeasibleError(f"infeasible: {listed(rows, 20)} cannot be met{together}{within}")
 
 
-class LinearAnalysis(Analysis[Any]):
+class LinearAnalysis(Analysis[Any, LinearResult]):
     def formulate(self, system: Any, options: Mapping[str, Any]) -> Any:
         refuse_options(options)
         if linear_program(system) is not system:
@@ -92,6 +92,3 @@ class LinearAnalysis(Analysis[Any]):
             _basic=solution.basis,
             _at_upper=np.flatnonzero(solution.at_upper),
         )
-
-
-ANALYSIS = LinearAnalysis()

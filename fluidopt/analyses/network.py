@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from fluidopt.analyses.base import Analysis, Settings, Warm, certified, price_sheet, refuse_fast, refuse_options
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.analyses.shortage import shortage
-from fluidopt.analyses.warm import Standing
+from fluidopt.analyses.warm import WarmProgram
 from fluidopt.errors import InfeasibleError, UnboundedError
 from fluidopt.formulas.grammar import meant
 from fluidopt.formulations.network import formulate
@@ -31,7 +31,7 @@ from fluidopt.systems.network import Network
 from fluidopt.text.wording import listed
 
 
-class NetworkAnalysis(Analysis[Network]):
+class NetworkAnalysis(Analysis[Network, NetworkResult]):
     def formulate(self, system: Network, options: Mapping[str, Any]) -> Any:
         refuse_options(options)
         return formulate(system)
@@ -52,7 +52,7 @@ class NetworkAnalysis(Analysis[Network]):
         return _result(system, outcome.levels[activities], sensitivity.solution.check, sheet)
 
     def warm(self, system: Network, settings: Settings) -> Warm | None:
-        return None if settings.options or settings.method == "fast" else _StandingNetwork(system, settings)
+        return None if settings.options or settings.method == "fast" else _WarmNetwork(system, settings)
 
     def decisions(self, system: Network, result: NetworkResult) -> dict[str, Any]:
         """A buffer without flow takes its cheapest activity, if it has one by which jobs leave."""
@@ -83,7 +83,7 @@ class NetworkAnalysis(Analysis[Network]):
         return region_of(system, streams, positions)
 
 
-class _StandingNetwork(Standing[Network]):
+class _WarmNetwork(WarmProgram[Network]):
     fixed = ("uses", "feeds")
 
     def __init__(self, system: Network, settings: Settings) -> None:
@@ -191,6 +191,3 @@ def _endless(system: Network, direction: Floats) -> UnboundedError:
     if not arriving:
         return UnboundedError("unbounded: every arrival rate is 0, so any multiple of them can be cleared")
     return UnboundedError(f"unbounded: {free} can clear {listed(arriving)} without using a limited resource")
-
-
-ANALYSIS = NetworkAnalysis()

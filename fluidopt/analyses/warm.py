@@ -21,7 +21,7 @@ from fluidopt.results.result import PriceSheet, Result
 from fluidopt.text.labels import Labels
 
 
-class Standing(ABC, Generic[Model]):
+class WarmProgram(ABC, Generic[Model]):
     """For a maximum over columns from 0 up, in which each row is an equality or an upper bound.
 
     `limits` are the priced rows, which are adjacent. `scale` is a column whose entries follow the system, if any.

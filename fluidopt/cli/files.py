@@ -47,14 +47,14 @@ def init(
     from fluidopt.files.output import target, write_text
     from fluidopt.results.listing import FORMAT
 
-    kind = kinds.checked(kind)
-    text = resources.files("fluidopt.starters").joinpath(f"{kind}.toml").read_text(encoding="utf-8")
+    chosen = kinds.kind_named(kind)
+    text = resources.files("fluidopt.starters").joinpath(chosen.starter).read_text(encoding="utf-8")
     if out is not None:
         if os.path.lexists(target(out, (".toml",))):
             raise InputError(f"{out}: the file exists; choose another name")
         write_text(out, text)
         shared.note(f"wrote {out}")
     if as_json:
-        shared.print_json({"format": FORMAT, "kind": kind, "file": out and str(out), "text": text})
+        shared.print_json({"format": FORMAT, "kind": chosen.name, "file": out and str(out), "text": text})
     elif out is None:
         print(text, end="")

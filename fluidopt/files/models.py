@@ -175,7 +175,7 @@ def build(document: Any, folder: Path, overrides: Mapping[str, Any], watch: "Wat
         raise InputError(f"the key 'kind' is missing; expected {listed(list(kinds.KINDS), word='or')}{hint}")
     # How a fitted model's states are found from data; only `load_fit` needs it.
     document.pop("fitted", None)
-    system_class = kinds.system_class(kinds.checked(document.pop("kind")))
+    system_class = kinds.kind_named(document.pop("kind")).system.load()
     _check_keys(document, inspect.signature(system_class).parameters)
     parameters = document.pop("parameters", {})
     for name in overrides if isinstance(parameters, dict) else ():
@@ -183,8 +183,8 @@ def build(document: Any, folder: Path, overrides: Mapping[str, Any], watch: "Wat
             raise InputError(unknown("parameter", name, list(parameters)))
         parameters[name] = overrides[name]
     attacher = _Attacher(folder, watch)
-    system: System = system_class(**{k: attacher.walk(v, (k,)) for k, v in document.items()}, parameters=parameters)
-    return system
+    tables = {key: attacher.walk(value, (key,)) for key, value in document.items()}
+    return system_class(**tables | {"parameters": parameters})
 
 
 def _check_keys(document: dict[str, Any], keys: Mapping[str, inspect.Parameter]) -> None:

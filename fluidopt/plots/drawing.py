@@ -4,11 +4,12 @@ import io
 import os
 import threading
 import warnings
-from importlib import import_module
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from fluidopt.errors import InputError
 from fluidopt.files.output import target, write_bytes
+from fluidopt.kinds import KINDS, Named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,19 +17,32 @@ if TYPE_CHECKING:
 SUFFIXES = (".png", ".svg", ".pdf")
 # matplotlib's settings and its parser of labels are shared by all threads.
 _DRAWING = threading.Lock()
-# By the class of the answer: the module and function that draw it.
-_DRAWERS = {
-    "Result": ("prices", "draw_prices"),
-    "HoldingResult": ("holding", "draw_curve"),
-    "graph of holding": ("holding", "draw_states"),
-    "Learning": ("learning", "draw_learning"),
-    "Derivation": ("derivation", "draw_derivation"),
-    "Simulation": ("simulation", "draw_simulation"),
-    "Replay": ("replay", "draw_replay"),
-    "Sweep": ("sweep", "draw_sweep"),
-    "Region": ("regions", "draw_region"),
-    "graph of experts": ("graphs", "draw_closure"),
+Drawer = Callable[["Figure", Any], None]
+# By the name of its class, each answer that belongs to no kind. Importing the classes would load sympy and more.
+_DRAWERS: dict[str, Named[Drawer]] = {
+    "LinearResult": Named("plots.prices.draw_prices"),
+    "Learning": Named("plots.learning.draw_learning"),
+    "Derivation": Named("plots.derivation.draw_derivation"),
+    "Simulation": Named("plots.simulation.draw_simulation"),
+    "Fit": Named("plots.holding.draw_fit"),
+    "Replay": Named("plots.replay.draw_replay"),
+    "Sweep": Named("plots.sweep.draw_sweep"),
+    "Region": Named("plots.regions.draw_region"),
 }
+
+
+def _drawer(answer: object) -> Drawer:
+    from fluidopt.results.result import Result
+    from fluidopt.systems.frames import is_graph
+
+    named = _DRAWERS.get(type(answer).__name__)
+    if isinstance(answer, Result) and answer.kind in KINDS:
+        named = KINDS[answer.kind].plot
+    elif is_graph(answer) and (kind := KINDS.get(vars(answer)["graph"].get("kind"))):
+        named = kind.graph_plot
+    if named is None:
+        raise InputError(f"found a {type(answer).__name__}; expected one of fluidopt's answers to plot")
+    return named.load()
 
 
 def plot(answer: object, path: str | os.PathLike[str] | None = None, /) -> "Figure":
@@ -36,16 +50,8 @@ def plot(answer: object, path: str | os.PathLike[str] | None = None, /) -> "Figu
     import matplotlib
 
     from fluidopt.plots.style import STYLE, Canvas
-    from fluidopt.systems.frames import is_graph
 
-    if not is_graph(answer):
-        answer = getattr(answer, "learning", None) or getattr(answer, "result", answer)
-    kind = getattr(answer, "graph", {}).get("kind") if is_graph(answer) else None
-    names = [f"graph of {kind}", *(parent.__name__ for parent in type(answer).__mro__)]
-    home = next((_DRAWERS[name] for name in names if name in _DRAWERS), None)
-    if home is None:
-        raise InputError(f"found a {type(answer).__name__}; expected one of fluidopt's answers to plot")
-    draw = getattr(import_module(f"fluidopt.plots.{home[0]}"), home[1])
+    draw = _drawer(answer)
     file = None if path is None else target(path, SUFFIXES)
     with _DRAWING, matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

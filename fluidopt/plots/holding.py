@@ -1,6 +1,6 @@
 """A holding queue's price curve, and its states."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,6 +16,15 @@ from fluidopt.text.wording import figure as number
 
 _MOST_CORNERS = 4000
 _MOST_LABELLED = 40
+
+
+class _Fitted(Protocol):
+    @property
+    def result(self) -> HoldingResult: ...
+
+
+def draw_fit(figure: Figure, fit: _Fitted) -> None:
+    draw_curve(figure, fit.result)
 
 
 def draw_curve(figure: Figure, result: HoldingResult) -> None:

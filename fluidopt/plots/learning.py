@@ -2,8 +2,17 @@
 
 from matplotlib.figure import Figure
 
+from fluidopt.plots.prices import draw_prices
 from fluidopt.plots.style import BLUE, GREY, ORANGE
 from fluidopt.results.learning import Learning
+from fluidopt.results.planning import PlanningResult
+
+
+def draw_planning(figure: Figure, result: PlanningResult) -> None:
+    if result.learning is None:
+        draw_prices(figure, result)
+    else:
+        draw_learning(figure, result.learning)
 
 
 def draw_learning(figure: Figure, learning: Learning) -> None:

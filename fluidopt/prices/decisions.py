@@ -255,12 +255,3 @@ class MatchingTable(PriceTable):
             if weight > most and all(amount <= stock.get(label, math.inf) for label, amount in action["uses"].items()):
                 best, most = name, weight
         return best
-
-
-TABLES: dict[str, type[PriceTable]] = {
-    "planning": PlanningTable,
-    "network": NetworkTable,
-    "holding": HoldingTable,
-    "experts": ExpertsTable,
-    "matching": MatchingTable,
-}

@@ -4,7 +4,8 @@ import json
 import os
 
 from fluidopt.errors import InputError
-from fluidopt.prices.decisions import TABLES, PriceTable
+from fluidopt.kinds import KINDS
+from fluidopt.prices.decisions import PriceTable
 from fluidopt.prices.validation import validate
 from fluidopt.text.wording import shown
 
@@ -35,6 +36,7 @@ def load_prices(path: str | os.PathLike[str], /) -> PriceTable:
         schema = json.load(file)
     try:
         validate(data, schema)
-        return TABLES.get(data["kind"], PriceTable)(data)
+        kind = KINDS.get(data["kind"])
+        return PriceTable(data) if kind is None else kind.decisions.load()(data)
     except InputError as error:
         raise InputError(f"{name}: this is not a price table, or it is damaged: {error}") from None

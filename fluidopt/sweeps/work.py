@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fluidopt import api
+from fluidopt.analyses.choosing import analysis_of
 from fluidopt.errors import FluidoptError, InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files.models import with_tables
 from fluidopt.pricer import Pricer
@@ -48,7 +49,7 @@ class Job:
             known = checked_arguments(self.model, self.options)
         else:
             Pricer(self.model, **{key: self.options[key] for key in _OF_SOLVE if key in self.options})
-            known = list(api._analysis(self.model).solve_options())
+            known = list(analysis_of(self.model).solve_options())
         for name in self.options.keys() - {*known, *(_OF_SIMULATE if self.simulate else _OF_SOLVE)}:
             raise InputError(f"options: {unknown('option', name, known)}")
         for name in (name for name in names if name not in self.model.parameters):

@@ -211,6 +211,3 @@ def _priced(
         task[0], task[1], task[2], task[3] = kind, plan, state, laps
         sizes[expert] += 1
     return float(sizes.sum() + tally[SET_ASIDE])
-
-
-SETUP = Experts

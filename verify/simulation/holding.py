@@ -93,6 +93,3 @@ def _advance(
         for state in range(len(now)):
             now[state], following[state] = following[state], 0
     return float(now.sum())
-
-
-SETUP = Holding

@@ -204,6 +204,3 @@ def _advance(
             most[q] = max(most[q], queues[q])
             totals[1 + (q >= tasks) + (q >= real)] += queues[q]
     return float(queues[:real].sum())
-
-
-SETUP = Matching

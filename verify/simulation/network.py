@@ -194,6 +194,3 @@ def _advance(
         area += present
     totals[0] += area * duration / (events + 1)
     return float(queues.sum())
-
-
-SETUP = Networks

@@ -92,6 +92,3 @@ class Planning(Setup):
         from fluidopt.verify.simulation import learning_market
 
         return learning_market.start(self.system, self.rules[policy], self.jobs, self.size, world, chance)
-
-
-SETUP = Planning

@@ -1,8 +1,7 @@
-"""Does the random system do what its fluid model says? One module for each kind holds its `SETUP`."""
+"""Does the random system do what its fluid model says? Each kind declares the `Setup` that simulates it."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from pydantic import Field
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import table_notes, with_tables
+from fluidopt.kinds import KINDS
 from fluidopt.results.simulation import Estimate, Outcome, Simulation, Threshold
 from fluidopt.systems.base import System
 from fluidopt.text.progress import listening, report
@@ -93,8 +93,7 @@ def simulate(
 def _kind_of(model: object) -> type[Setup]:
     if not isinstance(model, System):
         raise InputError(f"model: found a {type(model).__name__}; expected a system to simulate")
-    kind: type[Setup] = import_module(f"{__package__}.{model.kind}").SETUP
-    return kind
+    return KINDS[model.kind].simulator.load()
 
 
 def checked_arguments(model: System, arguments: Mapping[str, Any]) -> list[str]:

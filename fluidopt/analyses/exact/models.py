@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from fluidopt import kinds
+from fluidopt.analyses.choosing import analysis_of
 from fluidopt.analyses.exact import domains
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.irrationals import Irrationals
@@ -144,7 +144,7 @@ def _of_system(
     from fluidopt.lp.compiling.symbolic import compile_exactly
 
     _limit(sum(len(table.values) for table in vars(model).values() if isinstance(table, Figures)), most)
-    analysis = kinds.analysis(model.kind)
+    analysis = analysis_of(model)
     if not analysis.has_exact_form:
         raise UndecidedError(f"a {model.kind} model is not a linear program, so it has no exact form")
     twin = model._mapped((numbers.converter if numbers else Converter)(values, model.parameters.definitions))

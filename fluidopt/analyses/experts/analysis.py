@@ -24,7 +24,7 @@ _AUTO_FLOWS = 20_000
 _MOST_FLOWS = 1_000_000
 
 
-class ExpertsAnalysis(Analysis[ExpertSystem]):
+class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
     def formulate(self, system: ExpertSystem, options: Mapping[str, Any]) -> Any:
         chosen, updates = read_options(CutOptions, options), updates_of(system)
         return finite.formulation(updates, _cut(updates, chosen.depth, reveal=True), chosen.rate)
@@ -78,7 +78,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem]):
             return None
         updates = updates_of(system)
         closure = _whole(updates, settings.method, read_options(SolveOptions, {}).nodes)
-        return None if closure is None else finite.StandingClosure(system, settings, updates, closure)
+        return None if closure is None else finite.WarmClosure(system, settings, updates, closure)
 
     def decisions(self, system: ExpertSystem, result: ExpertsResult) -> dict[str, Any]:
         from fluidopt.analyses.experts.price_table import decisions
@@ -111,6 +111,3 @@ def _cut(updates: Updates, depth: int | None, reveal: bool) -> Closure:
     if depth is None and not updates.is_finite():
         raise InputError("the type closure is infinite; say where to cut it with the option depth, such as depth=3")
     return updates.closure(depth, _MOST_FLOWS // max(len(updates.likelihoods), 10), reveal)
-
-
-ANALYSIS = ExpertsAnalysis()

@@ -11,7 +11,7 @@ from fluidopt.analyses.experts.baselines import baselines
 from fluidopt.analyses.experts.best_expert import Router
 from fluidopt.analyses.experts.solvability import overload
 from fluidopt.analyses.regions import Streams, region_of
-from fluidopt.analyses.warm import Standing
+from fluidopt.analyses.warm import WarmProgram
 from fluidopt.errors import InfeasibleError
 from fluidopt.formulas.grammar import meant
 from fluidopt.lp.certificate import TOLERANCE
@@ -84,7 +84,7 @@ def result_of(
     )
 
 
-class StandingClosure(Standing[ExpertSystem]):
+class WarmClosure(WarmProgram[ExpertSystem]):
     fixed = ("success", "priors", "feedback")
 
     def __init__(self, system: ExpertSystem, settings: Settings, updates: Updates, closure: Closure) -> None:

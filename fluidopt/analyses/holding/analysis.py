@@ -42,7 +42,7 @@ class _GraphOptions(Record):
     depth: int | None = Field(None, ge=0)
 
 
-class HoldingAnalysis(Analysis[HoldingQueue]):
+class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
     def formulate(self, system: HoldingQueue, options: Mapping[str, Any]) -> Any:
         from fluidopt.formulations import holding
 
@@ -58,7 +58,7 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
         return _SolveOptions.model_fields
 
     def warm(self, system: HoldingQueue, settings: Settings) -> Warm:
-        return _StandingChain(system, settings)
+        return _WarmChain(system, settings)
 
     def solve_on(self, system: HoldingQueue, settings: Settings, chain: Chain) -> HoldingResult:
         options = read_options(_SolveOptions, settings.options) if settings.options else None
@@ -133,7 +133,7 @@ class HoldingAnalysis(Analysis[HoldingQueue]):
         return state_graph(system, result, depth)
 
 
-class _StandingChain:
+class _WarmChain:
     """Keeps the order in which the states are swept."""
 
     def __init__(self, system: HoldingQueue, settings: Settings) -> None:
@@ -148,7 +148,7 @@ class _StandingChain:
         """No answer depends on an earlier one."""
 
     def solve(self, system: HoldingQueue, cold: object) -> HoldingResult:
-        return ANALYSIS.solve_on(system, self._settings, self._chain.loaded(system))
+        return HoldingAnalysis().solve_on(system, self._settings, self._chain.loaded(system))
 
 
 def _agree(first: Plan, second: Plan) -> bool:
@@ -186,6 +186,3 @@ def _visits(system: HoldingQueue) -> Sparse:
     if chain.size > _MOST_FOR_VISITS:
         raise UndecidedError(f"program: past {_MOST_FOR_VISITS:,} states, only the original program is built")
     return sparse.coo_array(chain.onward(np.eye(chain.size), ~chain.trapped))
-
-
-ANALYSIS = HoldingAnalysis()

@@ -48,7 +48,7 @@ class _ProgramOptions(Record):
     program: Literal["outer", "concave"] = "outer"
 
 
-class MatchingAnalysis(Analysis[MatchingQueues]):
+class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
     has_exact_form = False
 
     def formulate(self, system: MatchingQueues, options: Mapping[str, Any]) -> Any:
@@ -159,6 +159,3 @@ def _dual_at(market: Market, optimal: Floats, given: Mapping[str, Any]) -> tuple
                 prices[start + position] = price
         start += len(axis)
     return market.dual(prices, np.zeros(market.tasks))
-
-
-ANALYSIS = MatchingAnalysis()

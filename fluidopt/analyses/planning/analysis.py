@@ -30,7 +30,7 @@ FAST_MOST_SERVERS = 2_000
 _MOST_PAIRS_HANDED_OVER = 1_000_000
 
 
-class PlanningAnalysis(Analysis[StaticPlanning]):
+class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
     def formulate(self, system: StaticPlanning, options: Mapping[str, Any]) -> Any:
         from fluidopt.formulations.planning import formulate
 
@@ -72,11 +72,11 @@ class PlanningAnalysis(Analysis[StaticPlanning]):
         return SolveOptions.model_fields
 
     def warm(self, system: StaticPlanning, settings: Settings) -> Warm | None:
-        from fluidopt.analyses.planning.warm import StandingPlan
+        from fluidopt.analyses.planning.warm import WarmPlan
 
         if settings.options or not len(system.payoff) or _method(system, settings.method) == "fast":
             return None
-        return StandingPlan(system, settings, self._compiled(system))
+        return WarmPlan(system, settings, self._compiled(system))
 
     def _compiled(self, system: StaticPlanning) -> Program:
         """Its rows are the clients and then the servers."""
@@ -121,6 +121,3 @@ def _method(system: StaticPlanning, asked: str) -> str:
     if asked == "auto":
         return "fast" if fits and len(system.payoff) >= FAST_FROM_PAIRS else "lp"
     return asked
-
-
-ANALYSIS = PlanningAnalysis()

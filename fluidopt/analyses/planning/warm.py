@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidopt.analyses.base import Settings
 from fluidopt.analyses.planning.choices import Plan, result_of
-from fluidopt.analyses.warm import Standing
+from fluidopt.analyses.warm import WarmProgram
 from fluidopt.lp.program import Check, Program
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.planning import PlanningResult
@@ -12,7 +12,7 @@ from fluidopt.results.result import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
 
 
-class StandingPlan(Standing[StaticPlanning]):
+class WarmPlan(WarmProgram[StaticPlanning]):
     fixed = ("usage",)
 
     def __init__(self, system: StaticPlanning, settings: Settings, program: Program) -> None:
