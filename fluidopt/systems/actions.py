@@ -17,7 +17,7 @@ from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import listed, shown, unknown
 
 REWARD = replace(USAGE, noun="a reward", headings=("reward",))
-_AMOUNTS = {"uses": USAGE, "serves": replace(USAGE, noun="an amount", headings=("serves",)), "reward": REWARD}
+AMOUNTS = {"uses": USAGE, "serves": replace(USAGE, noun="an amount", headings=("serves",)), "reward": REWARD}
 
 
 class _State(Record):
@@ -55,7 +55,7 @@ def _nested(reader: Reader, states: Any, axes: dict[str, Labels]) -> dict[str, A
             owners.append(k)
             costs.append(reader.number(action.cost, COST, place, "cost"))
             for key, axis in axes.items():
-                rows[key].append(reader.row(getattr(action, key), _AMOUNTS[key], axis, f"{place}.{key}"))
+                rows[key].append(reader.row(getattr(action, key), AMOUNTS[key], axis, f"{place}.{key}"))
     return {
         "states": Vector(labels, np.array(chances)),
         "actions": tuple(names),
@@ -96,7 +96,7 @@ def _flat(reader: Reader, states: Any, axes: dict[str, Labels]) -> dict[str, Any
         key, dot, name = heading.partition(".")
         if dot and folded(key) in axes:
             position = axes[folded(key)].position(name, f"states, column {heading}")
-            dense[folded(key)][position] = checked_column(table, heading, _AMOUNTS[folded(key)])
+            dense[folded(key)][position] = checked_column(table, heading, AMOUNTS[folded(key)])
         elif folded(heading) in plain:
             plain[folded(heading)] = checked_column(table, heading, COST if folded(heading) == "cost" else PROBABILITY)
         else:

@@ -2,23 +2,19 @@
 
 import copy
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from fluidopt.errors import InputError
-from fluidopt.formulas.grammar import FormulaError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.actions import read_actions
 from fluidopt.systems.base import System
-from fluidopt.systems.data import CAPACITY, PROBABILITY, RATE, Pairs, Quantity, Vector, check_sum
+from fluidopt.systems.data import Pairs, Vector, check_sum
 from fluidopt.systems.edits import Editor, edited
-from fluidopt.systems.numbers import at, formula_of
-from fluidopt.systems.reader import Reader, is_table
-from fluidopt.text.labels import Label, Labels
+from fluidopt.systems.numbers import at
+from fluidopt.systems.queues import Amounts, mean_arrivals, read_arrivals, read_utility
+from fluidopt.systems.reader import Reader
+from fluidopt.text.labels import Label
 from fluidopt.text.records import Record, read_record
-from fluidopt.text.wording import listed, shown
 from fluidopt.utility_functions.utility import VARIABLE, Utility
 
 
@@ -28,19 +24,6 @@ class _Resource(Record):
 
 class _Task(_Resource):
     utility: Any = VARIABLE
-
-
-@dataclass(frozen=True)
-class Amounts:
-    """What arrives at one queue in a slot."""
-
-    amounts: Floats
-    probabilities: Floats
-
-    @property
-    def mean(self) -> float:
-        likely = self.probabilities > 0
-        return float(self.amounts[likely] @ self.probabilities[likely])
 
 
 class MatchingQueues(System):
@@ -92,11 +75,13 @@ class MatchingQueues(System):
         arrivals, utilities = [], []
         for name, entry in zip(task_names, entries, strict=True):
             task = read_record(_Task, entry, at("tasks", name))
-            utilities.append(_utility(reader, task.utility, at("tasks", name, "utility")))
-            arrivals.append(_arrivals(reader, task.arrivals, fields["states"].labels, at("tasks", name, "arrivals")))
+            utilities.append(read_utility(reader, task.utility, at("tasks", name, "utility")))
+            arrivals.append(
+                read_arrivals(reader, task.arrivals, fields["states"].labels, at("tasks", name, "arrivals"))
+            )
         for name, entry in zip(resource_names, supplies, strict=True):
             supply = read_record(_Resource, entry, at("resources", name)).arrivals
-            arrivals.append(_arrivals(reader, supply, fields["states"].labels, at("resources", name, "arrivals")))
+            arrivals.append(read_arrivals(reader, supply, fields["states"].labels, at("resources", name, "arrivals")))
         means = mean_arrivals(arrivals, fields["states"].values)
         self._hold(
             tasks=Vector(task_names, means[: len(task_names)]),
@@ -131,51 +116,3 @@ class MatchingQueues(System):
             f"MatchingQueues({len(self.tasks):,} tasks, {len(self.resources):,} resources, "
             f"{len(self.states):,} states, {len(self.actions):,} actions)"
         )
-
-
-def mean_arrivals(arrivals: Any, chances: Floats) -> Floats:
-    def mean(queue: tuple[Amounts, ...]) -> float:
-        return queue[0].mean if len(queue) == 1 else Amounts(np.array([a.mean for a in queue]), chances).mean
-
-    return np.array([mean(queue) for queue in arrivals])
-
-
-def _utility(reader: Reader, text: Any, place: str) -> Utility:
-    try:
-        return Utility(formula_of(text, place), reader.parameters, reader.parameters.definitions, place)
-    except (FormulaError, OverflowError) as error:
-        raise InputError(f"{place}: cannot work out {shown(text)} as a formula in {VARIABLE}: {error}") from None
-
-
-def _arrivals(reader: Reader, value: Any, states: Labels, place: str) -> tuple[Amounts, ...]:
-    if is_table(value):
-        value = {states[k]: amount for k, amount in reader.row(value, RATE, states, place).items()}
-    if not isinstance(value, Mapping) or ("amounts" in value and states.exactly("amounts") is None):
-        return (amounts_of(reader, value, place),)
-    given = dict(zip(states.positions(value, place), value.items(), strict=True))
-    if missing := [state for k, state in enumerate(states) if k not in given]:
-        raise InputError(f"{place}: there are no arrivals for the state {listed(missing)}")
-    return tuple(amounts_of(reader, given[k][1], at(place, given[k][0])) for k in range(len(states)))
-
-
-class _Distribution(Record):
-    amounts: Any
-    probabilities: Any = None
-
-
-def amounts_of(reader: Reader, value: Any, place: str) -> Amounts:
-    def numbers(items: Any, quantity: Quantity, where: str) -> Floats:
-        cells = list(items) if np.iterable(items) and not isinstance(items, str | Mapping) else [items]
-        if not cells:
-            raise InputError(f"{where}: the list is empty; expected at least one amount")
-        return np.array([reader.number(cell, quantity, where) for cell in cells])
-
-    given = read_record(_Distribution, value if isinstance(value, Mapping) else {"amounts": value}, place)
-    amounts = numbers(given.amounts, CAPACITY, place)
-    if given.probabilities is None:
-        return Amounts(amounts, np.full(len(amounts), 1 / len(amounts)))
-    chances = numbers(given.probabilities, PROBABILITY, at(place, "probabilities"))
-    if len(chances) != len(amounts):
-        raise InputError(f"{place}: found {len(amounts)} amounts and {len(chances)} probabilities; expected one each")
-    check_sum(chances, place)
-    return Amounts(amounts, chances)

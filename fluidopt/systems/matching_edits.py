@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fluidopt.systems.actions import _AMOUNTS
+from fluidopt.systems.actions import AMOUNTS
 from fluidopt.systems.data import COST, PROBABILITY
 from fluidopt.systems.edits import Editor, entries
-from fluidopt.systems.matching import MatchingQueues, _arrivals, _utility
+from fluidopt.systems.matching import MatchingQueues
+from fluidopt.systems.queues import read_arrivals, read_utility
 from fluidopt.systems.reader import Reader
 from fluidopt.text.labels import Labels
 
@@ -27,10 +28,10 @@ def edit(system: MatchingQueues, editor: Editor, key: str, value: Any) -> None:
         if part == "probability":
             editor.one("states", position, given, place, PROBABILITY)
         elif part == "utility":
-            _replace(editor, "utilities", position, _utility(reader, given, place))
+            _replace(editor, "utilities", position, read_utility(reader, given, place))
         else:
             queue = position + len(system.tasks) * (key == "resources")
-            _replace(editor, "arrivals", queue, _arrivals(reader, given, system.states.labels, place))
+            _replace(editor, "arrivals", queue, read_arrivals(reader, given, system.states.labels, place))
 
 
 def _replace(editor: Editor, name: str, position: int, value: Any) -> None:
@@ -41,12 +42,12 @@ def _replace(editor: Editor, name: str, position: int, value: Any) -> None:
 def _edit_actions(system: MatchingQueues, editor: Editor, state: int, table: Any, where: str, kept: Any) -> None:
     first, end = np.searchsorted(system.state_of, [state, state + 1]).tolist()
     labels = Labels("action", system.actions[first:end])
-    for position, part, given, place in editor.records(table, labels, (*_AMOUNTS, "cost"), where):
+    for position, part, given, place in editor.records(table, labels, (*AMOUNTS, "cost"), where):
         own = kept.setdefault(labels[position], {})
         if part == "cost":
             editor.fields[part], own[part] = editor.current(part).copy(), given
             editor.fields[part][first + position] = editor.number(given, COST, place)
         else:
             axis = (system.resources if part == "uses" else system.tasks).labels
-            editor.row(part, first + position, given, axis, place, _AMOUNTS[part])
+            editor.row(part, first + position, given, axis, place, AMOUNTS[part])
             own.setdefault(part, {}).update({axis[axis.position(k, place)]: v for k, v in entries(given, place)})

@@ -12,7 +12,8 @@ from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.matching import Empirical, Misplanned
 from fluidopt.systems.actions import REWARD, checked_column
 from fluidopt.systems.data import Pairs, Quantity, Vector
-from fluidopt.systems.matching import MatchingQueues, mean_arrivals
+from fluidopt.systems.matching import MatchingQueues
+from fluidopt.systems.queues import mean_arrivals
 from fluidopt.systems.reader import Reader
 from fluidopt.text.labels import Labels, folded
 from fluidopt.text.progress import report

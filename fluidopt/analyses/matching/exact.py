@@ -24,7 +24,7 @@ from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.exact.settling import MOST_SECONDS
 from fluidopt.lp.exact.simplex import ExactProgram, Row, Simplex, sign_of
 from fluidopt.numerics.arrays import Floats
-from fluidopt.systems.matching import Amounts
+from fluidopt.systems.queues import Amounts
 from fluidopt.text.progress import report
 from fluidopt.utility_functions.curve import AT_KINK, LEAST_REWARD, Concave
 from fluidopt.utility_functions.jets import Real, as_float, is_finite
