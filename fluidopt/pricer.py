@@ -8,7 +8,7 @@ from fluidopt.analyses.base import Warm
 from fluidopt.analyses.choosing import analysis_of
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.systems.base import System
-from fluidopt.systems.edits import edited
+from fluidopt.systems.operations import edited
 
 
 class Pricer:

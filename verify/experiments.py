@@ -7,6 +7,7 @@ import numpy as np
 
 from fluidopt import api
 from fluidopt.errors import UndecidedError
+from fluidopt.systems.operations import with_fields
 from fluidopt.verify.simulation.simulating import simulate
 
 
@@ -49,7 +50,7 @@ def drop_share(system: Any, **arguments: Any) -> float:
 
 def gap_exponent(system: Any) -> float:
     """At the capacity where the price changes, since the gap is widest there."""
-    at_kink = system._with(capacity=system.capacity.changed({0: api.solve(system).curve["capacity"].iloc[1]}))
+    at_kink = with_fields(system, capacity=system.capacity.changed({0: api.solve(system).curve["capacity"].iloc[1]}))
     runs = {size: simulate(at_kink, "oarc", size=size, horizon=200_000) for size in (100, 10_000)}
     small, large = (size * (run._first._metrics["cost"].mean - run.fluid) for size, run in runs.items())
     return math.log(large / small) / math.log(100)

@@ -12,6 +12,7 @@ from fluidopt.formulas import grammar
 from fluidopt.systems.beliefs import Updates
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.matching import MatchingQueues
+from fluidopt.systems.operations import at_parameters, with_numbers
 from fluidopt.systems.symbols import Symbols
 from fluidopt.verify.experiments import EXPERIMENTS
 
@@ -32,7 +33,7 @@ def _symbolic(system: Any) -> Any:
     _require(isinstance(system, ExpertSystem), "an experts model")
     _require(np.isfinite(system.experts.values).all(), "experts with finite rates")
     convert = Symbols(system.parameters, free_parameters(system), "model").convert
-    return system._mapped(lambda formula: convert(formula).as_expr())
+    return with_numbers(system, lambda formula: convert(formula).as_expr())
 
 
 def _asymmetric(system: Any) -> Any:
@@ -112,12 +113,12 @@ def printed_dual(system: Any) -> float:
 
 
 def _at_capacities(system: Any) -> list[Any]:
-    return [api.solve(system._at({"capacity": share})) for share in np.linspace(0.02, 0.78, 20).tolist()]
+    return [api.solve(at_parameters(system, {"capacity": share})) for share in np.linspace(0.02, 0.78, 20).tolist()]
 
 
 def lemma_3_1(system: Any) -> float:
     """The largest gap between the Dual at a fixed price and its closed form."""
-    gaps, everything = [], api.solve(system._at({"capacity": 0})).value
+    gaps, everything = [], api.solve(at_parameters(system, {"capacity": 0})).value
     for result in _at_capacities(system):
         dual, price = api.formulate(system, program="dual"), float(result.prices.iloc[0])
         dual.price.fix(price)

@@ -25,6 +25,7 @@ from fluidopt.lp.compiling.symbolic import compile_exactly
 from fluidopt.results.derivation import Verification
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
+from fluidopt.systems.operations import at_parameters
 from fluidopt.text.progress import report
 from fluidopt.text.wording import apart, counted
 from fluidopt.verify.claims import Claim, is_telling
@@ -98,7 +99,7 @@ def _solved(model: Any, point: Values, ranges: bool, clock: Clock) -> Any:
         with trying(parameters_of(model), point):
             return api.solve(model, ranges=ranges)
     try:
-        system = model._at(point)
+        system = at_parameters(model, point)
     except InputError as error:
         if isinstance(error.__context__, FormulaError):
             raise NoValueError(str(error)) from None

@@ -13,6 +13,7 @@ from fluidopt import kinds
 from fluidopt.errors import InputError, TableError
 from fluidopt.files.text import decode, path_text, read_bytes
 from fluidopt.systems.base import System
+from fluidopt.systems.operations import with_fields
 from fluidopt.systems.tables import Table
 from fluidopt.text.wording import listed, shown, unknown
 
@@ -40,8 +41,7 @@ def model_of(document: Any, name: str, overrides: Mapping[str, Any], notes: Sequ
         system = build(document, Path(name).parent, overrides)
     except InputError as error:
         raise InputError(f"{name}: {error}{inspect_hint(name) * isinstance(error, TableError)}") from None
-    system._hold(notes=(*notes, *system.notes))
-    return system
+    return with_fields(system, notes=(*notes, *system.notes))
 
 
 def inspect_hint(name: str) -> str:

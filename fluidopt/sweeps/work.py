@@ -13,8 +13,9 @@ from fluidopt.errors import FluidoptError, InfeasibleError, InputError, Unbounde
 from fluidopt.files.models import with_tables
 from fluidopt.pricer import Pricer
 from fluidopt.results.listing import plain
-from fluidopt.systems.base import System
+from fluidopt.systems.base import System, digest_of
 from fluidopt.systems.digest import digest
+from fluidopt.systems.operations import at_parameters
 from fluidopt.text.progress import listening
 from fluidopt.text.wording import shown, unknown
 
@@ -60,7 +61,7 @@ class Job:
 
     def digest(self) -> str:
         return digest(
-            [self.model._digest(formulas=True), self.simulate, sorted(with_tables(self.options).items())], True
+            [digest_of(self.model, formulas=True), self.simulate, sorted(with_tables(self.options).items())], True
         )
 
 
@@ -73,7 +74,7 @@ class Runner:
         job = self._job
         options: dict[str, Any] = {name: value for name, value in values.items() if name not in self._names}
         try:
-            model = job.model._at({name: value for name, value in values.items() if name in self._names})
+            model = at_parameters(job.model, {name: value for name, value in values.items() if name in self._names})
             if self._pricer is None:
                 return _simulated(model, job.options | options)
             if options:

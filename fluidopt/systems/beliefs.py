@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.growth import least_beliefs, too_many
+from fluidopt.systems.operations import in_fractions
 from fluidopt.text.progress import report
 
 _REPORT_EVERY = 500
@@ -127,5 +128,5 @@ _UPDATES: WeakKeyDictionary[ExpertSystem, Updates] = WeakKeyDictionary()
 def updates_of(system: ExpertSystem) -> Updates:
     """For a system as it was written. It is kept while the system lives, as a large one takes seconds to make."""
     if system not in _UPDATES:
-        _UPDATES[system] = Updates(system._exact())
+        _UPDATES[system] = Updates(in_fractions(system))
     return _UPDATES[system]

@@ -1,4 +1,4 @@
-"""A system with some numbers changed. The changes have the shape of the model file, with only what differs."""
+"""Reads changes to the numbers of a system. They have the shape of the model file, with only what differs."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fluidopt.errors import InputError
+from fluidopt.systems.base import System
 from fluidopt.systems.data import Pairs, Quantity, Written, as_cells
 from fluidopt.systems.frames import is_pandas
 from fluidopt.systems.numbers import at, read_number
@@ -37,10 +38,11 @@ def _fits(names: Any, labels: Labels) -> bool:
 
 
 class Editor:
-    """Collects new fields for a system, whose `_edit` says where each key of its file goes."""
+    """Collects new fields for a system, whose `Schema.edit` says where each key of its file goes."""
 
-    def __init__(self, system: Any) -> None:
-        self.system, self.fields = system, dict[str, Any]()
+    def __init__(self, system: System, quantities: Mapping[str, Quantity]) -> None:
+        self.system, self._quantities = system, quantities
+        self.fields: dict[str, Any] = {}
 
     def current(self, name: str) -> Any:
         return self.fields[name] if name in self.fields else getattr(self.system, name)
@@ -51,8 +53,13 @@ class Editor:
         return read_number(value, self.system.parameters, quantity, at(place, *keys))
 
     def one(self, name: str, position: int, value: Any, place: str, quantity: Quantity | None = None) -> None:
-        number = self.number(value, quantity or self.system._quantities[name], place)
+        number = self.number(value, quantity or self._quantities[name], place)
         self.fields[name] = self.current(name).changed({position: number})
+
+    def item(self, name: str, position: int, value: object) -> None:
+        """Replace one item of a field that is a tuple."""
+        old = self.current(name)
+        self.fields[name] = (*old[:position], value, *old[position + 1 :])
 
     def _numbers(self, table: Any, labels: Labels, quantity: Quantity, place: str) -> dict[int, float]:
         given = entries(table, place)
@@ -63,7 +70,7 @@ class Editor:
 
     def vector(self, name: str, table: Any) -> None:
         old = self.current(name)
-        self.fields[name] = old.changed(self._numbers(table, old.labels, self.system._quantities[name], name))
+        self.fields[name] = old.changed(self._numbers(table, old.labels, self._quantities[name], name))
 
     def row(
         self,
@@ -76,7 +83,7 @@ class Editor:
         grows: bool = True,
     ) -> None:
         old: Pairs = self.current(name)
-        numbers = self._numbers(table, columns, quantity or self.system._quantities[name], place)
+        numbers = self._numbers(table, columns, quantity or self._quantities[name], place)
         start, end = old.starts[row : row + 2].tolist()
         held = old.columns if old.is_full else old.columns[start:end]
         places = dict(zip(held.tolist(), range(start, end), strict=True))
@@ -92,8 +99,7 @@ class Editor:
             found = Pairs.from_triples(old.shape, [*rows, *[row] * len(new)], [*others, *new], cells)
         self.fields[name] = found
 
-    def pairs(self, name: str, table: Any, grows: bool = True) -> None:
-        rows, columns = self.system._axes(name)
+    def pairs(self, name: str, table: Any, rows: Labels, columns: Labels, grows: bool = True) -> None:
         if is_pandas(table, "DataFrame") and not _fits(table.index, rows) and _fits(table.columns, rows):
             table = table.T
         given = nested(dict(entries(table, name)))
@@ -114,16 +120,3 @@ class Editor:
                 if key not in keys:
                     raise InputError(f"{at(place, label)}: {unknown('key', key, keys)}")
                 yield position, key, value, at(place, label, key)
-
-
-def edited(system: Any, changes: Mapping[str, Any]) -> Any:
-    """Parameters change first, so that formulas in the other changes see them."""
-    if "parameters" in changes:
-        system = system._at(dict(entries(changes["parameters"], "parameters")))
-    editor = Editor(system)
-    for key, value in changes.items():
-        if key in system._editable:
-            system._edit(editor, key, value)
-        elif key != "parameters":
-            raise InputError(f"update: {unknown('key', key, [*system._editable, 'parameters'])}")
-    return system._with(**editor.fields)._checked(editor.fields) if editor.fields else system

@@ -3,18 +3,19 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Ints, frozen
-from fluidopt.systems.base import Limit, System, row_totals
+from fluidopt.systems.base import System
 from fluidopt.systems.data import PROBABILITY, Pairs, Quantity, Vector, as_cells, check_sum
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_pandas, is_sparse
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader, is_table, nested
+from fluidopt.systems.schema import Limit, Schema, row_totals
 from fluidopt.text.labels import Label, Labels, as_label
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import shown
@@ -40,10 +41,6 @@ class ExpertSystem(System):
     """
 
     kind = "experts"
-    _quantities: ClassVar = {"experts": _ATTEMPTS, "shares": _SHARE} | dict.fromkeys(
-        ("success", "priors", "feedback"), PROBABILITY
-    )
-    _editable = ("experts", "success", "arrivals")
     experts: Vector
     types: Labels
     success: Pairs
@@ -99,60 +96,71 @@ class ExpertSystem(System):
     def classes(self) -> Labels:
         return self.shares.labels
 
-    def _place(self, name: str, position: int) -> str:
-        table = getattr(self, name)
-        if name in ("experts", "success"):
-            return super()._place(name, position)
-        if name == "shares":
-            return at("arrivals", self.classes[position], "share")
-        row, kind = int(table.row_of(position)), self.types[int(table.column_of(position))]
-        if name == "priors":
-            return at("arrivals", self.classes[row], "prior", kind)
-        return at("feedback", self.experts.labels[int(self.speakers[row])], kind, self.words[row])
+    def __repr__(self) -> str:
+        return f"ExpertSystem({len(self.experts):,} experts, {len(self.types):,} types, {len(self.classes):,} classes)"
 
-    def _axes(self, name: str) -> tuple[Labels, Labels]:
-        return self.experts.labels, self.types
 
-    def _edit(self, editor: Editor, key: str, value: Any) -> None:
+class ExpertSchema(Schema[ExpertSystem], of=ExpertSystem):
+    quantities: ClassVar = {"experts": _ATTEMPTS, "shares": _SHARE} | dict.fromkeys(
+        ("success", "priors", "feedback"), PROBABILITY
+    )
+    editable = ("experts", "success", "arrivals")
+
+    def place(self, field: str, position: int) -> str:
+        system = self.system
+        table = getattr(system, field)
+        if field in ("experts", "success"):
+            return super().place(field, position)
+        if field == "shares":
+            return at("arrivals", system.classes[position], "share")
+        row, kind = int(table.row_of(position)), system.types[int(table.column_of(position))]
+        if field == "priors":
+            return at("arrivals", system.classes[row], "prior", kind)
+        return at("feedback", system.experts.labels[int(system.speakers[row])], kind, system.words[row])
+
+    def axes(self, field: str) -> tuple[Labels, Labels]:
+        return self.system.experts.labels, self.system.types
+
+    def edit(self, editor: Editor, key: str, value: object) -> None:
         if key != "arrivals":
-            super()._edit(editor, key, value)
+            super().edit(editor, key, value)
             return
-        for position, part, given, place in editor.records(value, self.classes, ("share", "prior"), key):
+        for position, part, given, place in editor.records(value, self.system.classes, ("share", "prior"), key):
             if part == "share":
                 editor.one("shares", position, given, place)
             else:
-                editor.row("priors", position, given, self.types, place)
+                editor.row("priors", position, given, self.system.types, place)
 
-    def _sums(self) -> Iterator[Limit]:
-        yield from row_totals(self.priors, lambda row: at("arrivals", self.classes[row], "prior"), 1)
+    def sums(self) -> Iterator[Limit]:
+        system = self.system
+        yield from row_totals(system.priors, lambda row: at("arrivals", system.classes[row], "prior"), 1)
         totals: dict[tuple[Label, Label], Any] = {}
-        for row, kind, chance in zip(*self.feedback.coordinates(), self.feedback.values, strict=True):
-            key = self.experts.labels[int(self.speakers[row])], self.types[int(kind)]
+        for row, kind, chance in zip(*system.feedback.coordinates(), system.feedback.values, strict=True):
+            key = system.experts.labels[int(system.speakers[row])], system.types[int(kind)]
             totals[key] = totals.get(key, 0) + chance
-        yield from ((partial(at, "feedback", *key), total, 1, 1) for key, total in totals.items())
+        yield from (Limit(partial(at, "feedback", *key), total, 1, 1) for key, total in totals.items())
 
-    def _limits(self) -> Iterator[Limit]:
-        yield from super()._limits()
+    def limits(self) -> Iterator[Limit]:
+        system = self.system
+        yield from super().limits()
         # An expert must be sure to succeed on a type for which a failure has no words.
-        rows, kinds = self.feedback.coordinates()
-        spoken = set(zip(self.speakers[rows].tolist(), kinds.tolist(), strict=True))
-        for position, pair in enumerate(zip(*(axis.tolist() for axis in self.success.coordinates()), strict=True)):
+        rows, kinds = system.feedback.coordinates()
+        spoken = set(zip(system.speakers[rows].tolist(), kinds.tolist(), strict=True))
+        for position, pair in enumerate(zip(*(axis.tolist() for axis in system.success.coordinates()), strict=True)):
             if pair not in spoken:
-                yield partial(self._place, "success", position), self.success.values[position], 1, 1
+                yield Limit(partial(self.place, "success", position), system.success.values[position], 1, 1)
 
-    def _checked(self, changed: Collection[str]) -> Self:
-        if not self.shares.values.any():
+    def checked(self, changed: Collection[str]) -> ExpertSystem:
+        system = self.system
+        if not system.shares.values.any():
             raise InputError("arrivals: every share is 0; expected at least one above 0")
         if "success" in changed:
-            silent = self.success.to_dense() < 1
-            rows, kinds = self.feedback.coordinates()
-            silent[self.speakers[rows], kinds] = False
+            silent = system.success.to_dense() < 1
+            rows, kinds = system.feedback.coordinates()
+            silent[system.speakers[rows], kinds] = False
             for expert, kind in np.argwhere(silent)[:1].tolist():
-                raise _no_words(at("feedback", self.experts.labels[expert]), self.types[kind])
-        return super()._checked(changed)
-
-    def __repr__(self) -> str:
-        return f"ExpertSystem({len(self.experts):,} experts, {len(self.types):,} types, {len(self.classes):,} classes)"
+                raise _no_words(at("feedback", system.experts.labels[expert]), system.types[kind])
+        return super().checked(changed)
 
 
 def _no_words(place: str, kind: Label) -> InputError:

@@ -1,23 +1,25 @@
 """A queue whose jobs' holding costs evolve on a Markov chain while they wait."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.formulas.grammar import meant
-from fluidopt.systems.base import Limit, System, row_totals
+from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, COST, PROBABILITY, RATE, SUM_TOLERANCE, Pairs, Vector, Written, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_graph
 from fluidopt.systems.numbers import at
+from fluidopt.systems.operations import with_fields
 from fluidopt.systems.reader import Reader
+from fluidopt.systems.schema import Limit, Schema, row_totals
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import figure
 
 # A row of transitions this close to 1 sums to 1, and no job leaves from it.
-ROUNDING = 1e-14
+ROW_SLACK = 1e-14
 _TINY_CHANCE = 1e-7
 _MOST_EXACT_ROWS = 1000
 
@@ -35,8 +37,6 @@ class HoldingQueue(System):
     """
 
     kind = "holding"
-    _quantities: ClassVar = {"cost": COST, "arrivals": RATE, "capacity": CAPACITY, "transitions": PROBABILITY}
-    _editable = tuple(_quantities)
     cost: Vector
     arrivals: Vector
     capacity: Vector
@@ -72,26 +72,34 @@ class HoldingQueue(System):
     def states(self) -> Labels:
         return self.cost.labels
 
-    def _place(self, name: str, position: int) -> str:
-        return name if name == "capacity" else super()._place(name, position)
+    def __repr__(self) -> str:
+        return f"HoldingQueue({len(self.states):,} states, {len(self.transitions):,} transitions)"
 
-    def _edit(self, editor: Editor, key: str, value: Any) -> None:
+
+class HoldingSchema(Schema[HoldingQueue], of=HoldingQueue):
+    quantities: ClassVar = {"cost": COST, "arrivals": RATE, "capacity": CAPACITY, "transitions": PROBABILITY}
+    editable = tuple(quantities)
+
+    def place(self, field: str, position: int) -> str:
+        return field if field == "capacity" else super().place(field, position)
+
+    def edit(self, editor: Editor, key: str, value: object) -> None:
         if key == "capacity":
             editor.one(key, 0, value, key)
         else:
-            super()._edit(editor, key, value)
+            super().edit(editor, key, value)
 
-    def _axes(self, name: str) -> tuple[Labels, Labels]:
-        return self.states, self.states
+    def axes(self, field: str) -> tuple[Labels, Labels]:
+        return self.system.states, self.system.states
 
-    def _sums(self) -> Iterator[Limit]:
-        return row_totals(self.transitions, lambda row: at("transitions", self.states[row]), None)
+    def sums(self) -> Iterator[Limit]:
+        return row_totals(self.system.transitions, lambda row: at("transitions", self.system.states[row]), None)
 
-    def _checked(self, changed: Collection[str]) -> Self:
-        return self._with(transitions=_at_most_one(self.transitions, self.states)) if "transitions" in changed else self
-
-    def __repr__(self) -> str:
-        return f"HoldingQueue({len(self.states):,} states, {len(self.transitions):,} transitions)"
+    def checked(self, changed: Collection[str]) -> HoldingQueue:
+        system = self.system
+        if "transitions" not in changed:
+            return system
+        return with_fields(system, transitions=_at_most_one(system.transitions, system.states))
 
 
 def _edges(graph: Any) -> dict[Any, dict[Any, Any]]:
@@ -106,15 +114,15 @@ def _edges(graph: Any) -> dict[Any, dict[Any, Any]]:
 def _at_most_one(moves: Pairs, states: Labels) -> Pairs:
     """Refuse a row above 1, and scale down one that only rounded decimals put there."""
     totals = moves.row_sums()
-    if totals.max() <= 1 + ROUNDING:
+    if totals.max() <= 1 + ROW_SLACK:
         return moves
     for state in np.flatnonzero(totals > 1 + SUM_TOLERANCE)[:1].tolist():
         place = at("transitions", states[state])
         raise InputError(f"{place}: the probabilities sum to {figure(totals[state], 12)}; expected at most 1")
     scale, cells = np.repeat(totals, np.diff(moves.starts)), moves.cells.copy()
-    cells[scale > 1 + ROUNDING] = (moves.values / np.maximum(scale, 1.0))[scale > 1 + ROUNDING]
+    cells[scale > 1 + ROW_SLACK] = (moves.values / np.maximum(scale, 1.0))[scale > 1 + ROW_SLACK]
     scaled = moves.holding(cells)
-    tiny = np.flatnonzero((scale > 1 + ROUNDING) & (moves.values > 0) & (moves.values < _TINY_CHANCE))
+    tiny = np.flatnonzero((scale > 1 + ROW_SLACK) & (moves.values > 0) & (moves.values < _TINY_CHANCE))
     rows = np.unique(moves.row_of(tiny))[:_MOST_EXACT_ROWS].tolist()
     return scaled.changed({k: share for row in rows for k, share in _shares(moves, scaled, row).items()})
 

@@ -2,20 +2,29 @@
 
 import copy
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
+
+import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.systems.actions import read_actions
+from fluidopt.systems.actions import AMOUNTS, read_actions
 from fluidopt.systems.base import System
-from fluidopt.systems.data import Pairs, Vector, check_sum
-from fluidopt.systems.edits import Editor, edited
+from fluidopt.systems.data import COST, PROBABILITY, Pairs, Vector, check_sum
+from fluidopt.systems.edits import Editor, entries
 from fluidopt.systems.numbers import at
+from fluidopt.systems.operations import edited, with_fields
 from fluidopt.systems.queues import Amounts, mean_arrivals, read_arrivals, read_utility
 from fluidopt.systems.reader import Reader
-from fluidopt.text.labels import Label
+from fluidopt.systems.schema import Schema
+from fluidopt.text.labels import Label, Labels
 from fluidopt.text.records import Record, read_record
 from fluidopt.utility_functions.utility import VARIABLE, Utility
+
+# Its formulas are not kept with its numbers, so other parameters need the tables themselves, and the changes since they
+# were read. The schema keeps both among the fields, under names that neither users nor the model's hash see.
+_GIVEN, _CHANGES = "_given", "_changes"
+_PARTS = {"tasks": ("arrivals", "utility"), "resources": ("arrivals",), "states": ("probability", "actions")}
 
 
 class _Resource(Record):
@@ -40,8 +49,6 @@ class MatchingQueues(System):
     """
 
     kind = "matching"
-    _quantities: ClassVar = {}
-    _editable = ("tasks", "resources", "states")
     # Mean arrivals per slot.
     tasks: Vector
     resources: Vector
@@ -56,15 +63,11 @@ class MatchingQueues(System):
     serves: Pairs
     reward: Pairs
     cost: Floats
-    _given: dict[str, Any] | None
-    # Changes since those tables were read, by key.
-    _changes: Mapping[str, Any] = {}
 
     def __init__(self, *, tasks: Any, resources: Any, states: Any, parameters: Mapping[str, Any] | None = None) -> None:
         reader = Reader(parameters, states)
-        # Its formulas are not kept with its numbers, so other parameters need the tables themselves.
         given = {"tasks": tasks, "resources": resources, "states": states}
-        self._hold(_given=copy.deepcopy(given) if reader.parameters else None)
+        self._hold(**{_GIVEN: copy.deepcopy(given) if reader.parameters else None})
         if VARIABLE in reader.parameters:
             raise InputError(f"parameters.{VARIABLE}: {VARIABLE!r} is the reward in a utility; choose another name")
         task_names, entries = reader.records(tasks, "task", "tasks", text=("utility",))
@@ -93,26 +96,64 @@ class MatchingQueues(System):
             notes=tuple(reader.notes),
         )
 
-    def _at(self, overrides: Mapping[str, Any]) -> Self:
-        parameters = super()._at(overrides).parameters.definitions
-        return edited(type(self)(**self._given, parameters=parameters), self._changes) if self._given else self
-
-    def _edit(self, editor: Editor, key: str, value: Any) -> None:
-        from fluidopt.systems.matching_edits import edit
-
-        edit(self, editor, key, value)
-
-    def _checked(self, changed: Collection[str]) -> Self:
-        if not changed:
-            return self
-        check_sum(self.states.values, "states")
-        means, count = mean_arrivals(self.arrivals, self.states.values), len(self.tasks)
-        return self._with(
-            tasks=Vector(self.tasks.labels, means[:count]), resources=Vector(self.resources.labels, means[count:])
-        )
-
     def __repr__(self) -> str:
         return (
             f"MatchingQueues({len(self.tasks):,} tasks, {len(self.resources):,} resources, "
             f"{len(self.states):,} states, {len(self.actions):,} actions)"
         )
+
+
+class MatchingSchema(Schema[MatchingQueues], of=MatchingQueues):
+    quantities: ClassVar = {}
+    editable = tuple(_PARTS)
+
+    def reread(self) -> MatchingQueues:
+        system, fields = self.system, vars(self.system)
+        if not fields[_GIVEN]:
+            return system
+        read = type(system)(**fields[_GIVEN], parameters=system.parameters.definitions)
+        return edited(read, fields.get(_CHANGES, {}))
+
+    def checked(self, changed: Collection[str]) -> MatchingQueues:
+        system = self.system
+        if not changed:
+            return system
+        check_sum(system.states.values, "states")
+        means, count = mean_arrivals(system.arrivals, system.states.values), len(system.tasks)
+        tasks, resources = Vector(system.tasks.labels, means[:count]), Vector(system.resources.labels, means[count:])
+        return with_fields(system, tasks=tasks, resources=resources)
+
+    def edit(self, editor: Editor, key: str, value: object) -> None:
+        """Each change is also kept, by exact label, to be made again when the parameters change."""
+        system = self.system
+        if _CHANGES not in editor.fields:
+            editor.fields[_CHANGES] = copy.deepcopy(vars(system).get(_CHANGES, {}))
+        labels, reader = getattr(system, key).labels, Reader(system.parameters.definitions)
+        for position, part, given, place in editor.records(value, labels, _PARTS[key], key):
+            kept = editor.fields[_CHANGES].setdefault(key, {}).setdefault(labels[position], {})
+            if part == "actions":
+                self._edit_actions(editor, position, given, place, kept.setdefault(part, {}))
+                continue
+            kept[part] = copy.deepcopy(given)
+            if part == "probability":
+                editor.one("states", position, given, place, PROBABILITY)
+            elif part == "utility":
+                editor.item("utilities", position, read_utility(reader, given, place))
+            else:
+                queue = position + len(system.tasks) * (key == "resources")
+                editor.item("arrivals", queue, read_arrivals(reader, given, system.states.labels, place))
+
+    def _edit_actions(self, editor: Editor, state: int, table: object, where: str, kept: dict[Label, Any]) -> None:
+        system = self.system
+        first, end = np.searchsorted(system.state_of, [state, state + 1]).tolist()
+        labels = Labels("action", system.actions[first:end])
+        for position, part, given, place in editor.records(table, labels, (*AMOUNTS, "cost"), where):
+            own = kept.setdefault(labels[position], {})
+            if part == "cost":
+                own[part] = given
+                editor.fields[part] = editor.current(part).copy()
+                editor.fields[part][first + position] = editor.number(given, COST, place)
+            else:
+                axis = (system.resources if part == "uses" else system.tasks).labels
+                editor.row(part, first + position, given, axis, place, AMOUNTS[part])
+                own.setdefault(part, {}).update({axis[axis.position(k, place)]: v for k, v in entries(given, place)})

@@ -1,17 +1,19 @@
 """A processing network: activities drain buffers, use resources and feed other buffers."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Ints, frozen
-from fluidopt.systems.base import Limit, System, row_totals
+from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PAYOFF, PROBABILITY, RATE, SUM_TOLERANCE, USAGE, Pairs, Vector, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.numbers import at
+from fluidopt.systems.operations import with_fields
 from fluidopt.systems.reader import Reader
+from fluidopt.systems.schema import Limit, Schema, row_totals
 from fluidopt.text.labels import Labels, as_label
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import figure, shown
@@ -38,14 +40,6 @@ class Network(System):
     """
 
     kind = "network"
-    _quantities: ClassVar = {
-        "resources": CAPACITY,
-        "arrivals": RATE,
-        "uses": USAGE,
-        "feeds": PROBABILITY,
-        "rewards": PAYOFF,
-    }
-    _editable = ("resources", "arrivals", "activities")
     resources: Vector
     # By buffer; `streams` lists the buffers that the user's table names.
     arrivals: Vector
@@ -102,44 +96,55 @@ class Network(System):
     def buffers(self) -> Labels:
         return self.arrivals.labels
 
-    def _place(self, name: str, position: int) -> str:
-        if name in ("uses", "feeds"):
-            key, columns = ("uses", self.resources.labels) if name == "uses" else ("next", self.buffers)
-            table = getattr(self, name)
-            return at(
-                "activities", self.activities[int(table.row_of(position))], key, columns[int(table.column_of(position))]
-            )
-        return (
-            at("activities", self.activities[position], "reward")
-            if name == "rewards"
-            else super()._place(name, position)
-        )
-
-    def _edit(self, editor: Editor, key: str, value: Any) -> None:
-        if key != "activities":
-            editor.vector(key, value)
-            return
-        for activity, part, given, place in editor.records(value, self.activities, ("reward", "uses", "next"), key):
-            if part == "reward":
-                editor.one("rewards", activity, given, place)
-            elif part == "uses":
-                editor.row("uses", activity, given, self.resources.labels, place)
-            else:
-                editor.row("feeds", activity, given, self.buffers, place)
-
-    def _checked(self, changed: Collection[str]) -> Self:
-        fresh = np.setdiff1d(np.flatnonzero(self.arrivals.values), self.streams) if "arrivals" in changed else ()
-        checked = super()._checked(changed)
-        return checked._with(streams=frozen(np.append(self.streams, fresh))) if len(fresh) else checked
-
-    def _sums(self) -> Iterator[Limit]:
-        return row_totals(self.feeds, lambda row: at("activities", self.activities[row], "next"), None)
-
     def __repr__(self) -> str:
         return (
             f"Network({len(self.buffers):,} buffers, {len(self.resources):,} resources, "
             f"{len(self.activities):,} activities, objective={self.objective!r})"
         )
+
+
+class NetworkSchema(Schema[Network], of=Network):
+    quantities: ClassVar = {
+        "resources": CAPACITY,
+        "arrivals": RATE,
+        "uses": USAGE,
+        "feeds": PROBABILITY,
+        "rewards": PAYOFF,
+    }
+    editable = ("resources", "arrivals", "activities")
+
+    def axes(self, field: str) -> tuple[Labels, Labels]:
+        return self.system.activities, self.system.resources.labels if field == "uses" else self.system.buffers
+
+    def place(self, field: str, position: int) -> str:
+        if field == "rewards":
+            return at("activities", self.system.activities[position], "reward")
+        if field not in ("uses", "feeds"):
+            return super().place(field, position)
+        table, (activities, columns) = getattr(self.system, field), self.axes(field)
+        activity, column = activities[int(table.row_of(position))], columns[int(table.column_of(position))]
+        return at("activities", activity, "uses" if field == "uses" else "next", column)
+
+    def edit(self, editor: Editor, key: str, value: object) -> None:
+        if key != "activities":
+            editor.vector(key, value)
+            return
+        system = self.system
+        for activity, part, given, place in editor.records(value, system.activities, ("reward", "uses", "next"), key):
+            if part == "reward":
+                editor.one("rewards", activity, given, place)
+            elif part == "uses":
+                editor.row("uses", activity, given, system.resources.labels, place)
+            else:
+                editor.row("feeds", activity, given, system.buffers, place)
+
+    def checked(self, changed: Collection[str]) -> Network:
+        system = super().checked(changed)
+        fresh = np.setdiff1d(np.flatnonzero(system.arrivals.values), system.streams) if "arrivals" in changed else ()
+        return with_fields(system, streams=frozen(np.append(system.streams, fresh))) if len(fresh) else system
+
+    def sums(self) -> Iterator[Limit]:
+        return row_totals(self.system.feeds, lambda row: at("activities", self.system.activities[row], "next"), None)
 
 
 def _buffer_name(value: object, place: str) -> str | int:

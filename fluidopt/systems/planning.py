@@ -13,6 +13,7 @@ from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PAYOFF, RATE, USAGE, Pairs, Vector, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.reader import Reader
+from fluidopt.systems.schema import Schema
 from fluidopt.text.labels import Labels
 
 
@@ -29,8 +30,6 @@ class StaticPlanning(System):
     """
 
     kind = "planning"
-    _quantities: ClassVar = {"clients": RATE, "servers": CAPACITY, "payoff": PAYOFF, "usage": USAGE}
-    _editable = tuple(_quantities)
     clients: Vector
     servers: Vector
     payoff: Pairs
@@ -82,19 +81,24 @@ class StaticPlanning(System):
     def usage_at(self, positions: Any) -> Floats:
         return np.ones(len(positions)) if self.usage is None else self.usage.values[positions]
 
-    def _edit(self, editor: Editor, key: str, value: Any) -> None:
-        if key == "usage" and self.usage is None:
-            editor.fields[key] = self.payoff.holding(np.ones(len(self.payoff)))
-        if key in ("clients", "servers"):
-            editor.vector(key, value)
-        else:
-            editor.pairs(key, value, grows=False)
-
-    def _axes(self, name: str) -> tuple[Labels, Labels]:
-        return self.clients.labels, self.servers.labels
-
     def __repr__(self) -> str:
         return (
             f"StaticPlanning({len(self.clients):,} clients, {len(self.servers):,} servers, "
             f"{len(self.payoff):,} allowed pairs, unmatched={self.unmatched!r})"
         )
+
+
+class PlanningSchema(Schema[StaticPlanning], of=StaticPlanning):
+    quantities: ClassVar = {"clients": RATE, "servers": CAPACITY, "payoff": PAYOFF, "usage": USAGE}
+    editable = tuple(quantities)
+
+    def edit(self, editor: Editor, key: str, value: object) -> None:
+        if key == "usage" and self.system.usage is None:
+            editor.fields[key] = self.system.payoff.holding(np.ones(len(self.system.payoff)))
+        if key in ("clients", "servers"):
+            editor.vector(key, value)
+        else:
+            editor.pairs(key, value, *self.axes(key), grows=False)
+
+    def axes(self, field: str) -> tuple[Labels, Labels]:
+        return self.system.clients.labels, self.system.servers.labels

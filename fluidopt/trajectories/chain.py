@@ -14,6 +14,7 @@ from fluidopt.numerics.arrays import Floats, Ints, Sparse
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.data import Vector
 from fluidopt.systems.holding import HoldingQueue
+from fluidopt.systems.operations import with_fields
 from fluidopt.systems.trajectories import Trajectories
 from fluidopt.text.labels import Labels
 from fluidopt.text.records import Record
@@ -46,7 +47,9 @@ class Chain:
     def model(self, review_ratio: float, names: list[str] | None = None) -> HoldingQueue:
         model = HoldingQueue(cost=self.cost, arrivals=self.arrivals, transitions=self.moves, capacity=review_ratio)
         labels = model.states if names is None else Labels("state", names)
-        return model._with(cost=Vector(labels, model.cost.values), arrivals=Vector(labels, model.arrivals.values))
+        return with_fields(
+            model, cost=Vector(labels, model.cost.values), arrivals=Vector(labels, model.arrivals.values)
+        )
 
     def ahead(self, amounts: Floats, stays: Any = 1.0) -> Floats:
         """The expected sum of these amounts from each state on, if an item stays in each with this probability."""

@@ -22,9 +22,9 @@ from fluidopt.numerics.arrays import Floats
 from fluidopt.results.display import Report
 from fluidopt.results.holding import HoldingResult
 from fluidopt.results.listing import FORMAT, Listing, plain
-from fluidopt.systems.edits import edited
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.numbers import resolve
+from fluidopt.systems.operations import edited, with_fields
 from fluidopt.systems.trajectories import Trajectories
 from fluidopt.text.progress import report
 from fluidopt.text.records import Record, read_options, read_record
@@ -177,7 +177,7 @@ def fit(
     chosen = choose(train, settings, random)
     holdout, chain = _held_out(estimate(train, chosen), ratio, test), estimate(data, chosen)
     model = chain.model(ratio, chain.names())
-    model = edited(model._with(parameters=resolve({"items": 1, "review_ratio": ratio})), _formulas(model))
+    model = edited(with_fields(model, parameters=resolve({"items": 1, "review_ratio": ratio})), _formulas(model))
     facts = _Fitted(
         format=FORMAT, items=len(data), periods=data.views.shape[1], joint=bool(chosen.joint), holdout=holdout, map=None
     )

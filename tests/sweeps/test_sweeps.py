@@ -14,6 +14,7 @@ from support import EXAMPLES, example, running
 
 import fluidopt as fo
 from fluidopt.sweeps import work
+from fluidopt.systems.planning import PlanningSchema
 from fluidopt.text.progress import listening
 
 ASYMMETRIC = EXAMPLES / "asymmetric.toml"
@@ -167,8 +168,12 @@ def test_a_killed_process(slow_answers):
 
 
 class Deadly(fo.StaticPlanning):
-    def _at(self, overrides):
-        return os._exit(1) if overrides["x"] == 2 else super()._at(overrides)
+    pass
+
+
+class DeadlySchema(PlanningSchema, of=Deadly):
+    def reread(self):
+        return os._exit(1) if self.system.parameters["x"] == 2 else self.system
 
 
 def test_a_point_that_kills_its_worker_is_recorded():

@@ -10,6 +10,7 @@ from fluidopt import api
 from fluidopt.errors import InputError, UnboundedError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.systems.operations import with_fields
 from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
@@ -38,7 +39,7 @@ class Networks(Setup):
             raise InputError("arrivals: every rate is 0, so there is nothing to simulate")
         result, self.rewarded = api.solve(system, ranges=False), system.objective == "reward"
         try:
-            self.capacity = api.solve(system._with(objective="capacity"), ranges=False).value
+            self.capacity = api.solve(with_fields(system, objective="capacity"), ranges=False).value
         except UnboundedError:
             self.capacity = np.inf
         if not self.capacity:

@@ -14,6 +14,7 @@ from fluidopt.formulas.grammar import meant
 from fluidopt.formulas.rational_functions import Exact, Ratio, fraction, rational, value_at
 from fluidopt.systems.base import System
 from fluidopt.systems.data import SUM_TOLERANCE
+from fluidopt.systems.schema import schema_of
 from fluidopt.text.wording import figure, shown
 
 _SLACK = rational(meant(SUM_TOLERANCE))
@@ -24,7 +25,7 @@ _SHARES = [Fraction(1, 10**9), *(Fraction(k, 32) for k in range(1, 32)), 1 - Fra
 def _rooms(twin: System) -> Iterator[tuple[Callable[[], str], Exact, Exact, str]]:
     """The place and value of each number that has a limit, its room to that limit, and the limit in words."""
     seen = set()
-    for place, value, least, most in twin._limits():
+    for place, value, least, most in schema_of(twin).limits():
         for bound, way in ((least, 1), (most, -1)):
             if bound is None or isinstance(value, float) or (value, bound, way) in seen:
                 continue

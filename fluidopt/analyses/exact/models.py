@@ -19,6 +19,7 @@ from fluidopt.lp.model import LinearProgram
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
 from fluidopt.systems.numbers import evaluate
+from fluidopt.systems.operations import with_numbers
 from fluidopt.text.records import Record
 from fluidopt.text.wording import shown, unknown
 
@@ -147,7 +148,7 @@ def _of_system(
     analysis = analysis_of(model)
     if not analysis.has_exact_form:
         raise UndecidedError(f"a {model.kind} model is not a linear program, so it has no exact form")
-    twin = model._mapped((numbers.converter if numbers else Converter)(values, model.parameters.definitions))
+    twin = with_numbers(model, (numbers.converter if numbers else Converter)(values, model.parameters.definitions))
     if span:
         domains.require_legal_over(twin, span, clock)
     if numbers:

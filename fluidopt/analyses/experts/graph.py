@@ -7,6 +7,7 @@ from pydantic import Field
 
 from fluidopt.systems.beliefs import Closure, Updates
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.systems.operations import in_fractions, with_numbers
 from fluidopt.text.progress import report
 from fluidopt.text.records import Record
 
@@ -26,10 +27,10 @@ class GraphOptions(Record):
 
     def numbers(self, system: ExpertSystem) -> ExpertSystem:
         if not self.names:
-            return system._exact()
+            return in_fractions(system)
         from fluidopt.systems.symbols import Symbols
 
-        return system._mapped(Symbols(system.parameters, self.names, "symbols").convert)
+        return with_numbers(system, Symbols(system.parameters, self.names, "symbols").convert)
 
 
 def closure_graph(updates: Updates, closure: Closure, options: GraphOptions) -> Any:

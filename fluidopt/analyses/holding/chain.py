@@ -8,7 +8,7 @@ import numpy as np
 from fluidopt.errors import UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, frozen
 from fluidopt.numerics.jit import compiled, in_place
-from fluidopt.systems.holding import ROUNDING, HoldingQueue
+from fluidopt.systems.holding import ROW_SLACK, HoldingQueue
 
 # Less than this is 0. Subnormal numbers are slow, and have too few digits to check.
 TINY = 1e-300
@@ -34,7 +34,7 @@ def _rows_of(matrix: Sparse) -> Rows:
 @in_place
 def leaving(total: float) -> float:
     """The probability of leaving from a row with this sum."""
-    return 1 - total if total < 1 - ROUNDING else 0.0
+    return 1 - total if total < 1 - ROW_SLACK else 0.0
 
 
 class Chain:
@@ -154,7 +154,7 @@ def _nearly_sure(rows: Rows) -> bool:
             total += rows.chances[edge]
             if 0 < 1 - rows.chances[edge] < _STIFF:
                 return True
-        if ROUNDING / 2 < 1 - total < _STIFF:
+        if ROW_SLACK / 2 < 1 - total < _STIFF:
             return True
     return False
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas.grammar import is_rounded
-from fluidopt.systems.holding import ROUNDING, HoldingQueue
+from fluidopt.systems.holding import ROW_SLACK, HoldingQueue
+from fluidopt.systems.operations import in_fractions
 from fluidopt.text.progress import report
 
 DIGITS = Context(prec=400, Emin=MIN_EMIN, Emax=MAX_EMAX)
@@ -41,11 +42,11 @@ class Numbers:
 
     @staticmethod
     def of(system: HoldingQueue) -> "Numbers":
-        exact, moves, exits, has_rounded_move = system._exact(), [], [], False
+        exact, moves, exits, has_rounded_move = in_fractions(system), [], [], False
         for row, floats in zip(exact.transitions.rows(), system.transitions.rows(), strict=True):
             total, rounded = sum(row.values(), Fraction(0)), any(map(is_rounded, map(float, floats.values())))
             # A row that only rounding keeps from 1 sums to 1.
-            whole = total if total > 1 or (rounded and total >= 1 - ROUNDING) else 1
+            whole = total if total > 1 or (rounded and total >= 1 - ROW_SLACK) else 1
             moves.append({target: _decimal(chance / whole) for target, chance in row.items() if chance})
             exits.append(_decimal(1 - total / whole))
             has_rounded_move |= rounded
@@ -60,7 +61,7 @@ def _tie(system: HoldingQueue, has_rounded_move: bool) -> Decimal:
         return ZERO
     rounded = sum(filter(is_rounded, system.arrivals.values.tolist()))
     doubtful = capacity if has_rounded_move or is_rounded(capacity) else min(rounded, capacity)
-    return Decimal(ROUNDING * doubtful) + Decimal(capacity).scaleb(-SURE_DIGITS.prec)
+    return Decimal(ROW_SLACK * doubtful) + Decimal(capacity).scaleb(-SURE_DIGITS.prec)
 
 
 class Step(NamedTuple):

@@ -15,7 +15,7 @@ from fluidopt.analyses.holding.folding import DIGITS, INFINITY, ONE, SURE_DIGITS
 from fluidopt.analyses.holding.priorities import Settled
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.curve import Curve
-from fluidopt.systems.holding import ROUNDING, HoldingQueue
+from fluidopt.systems.holding import ROW_SLACK, HoldingQueue
 
 
 class Optimum(NamedTuple):
@@ -94,7 +94,9 @@ class Precise:
         # With a little less capacity, this step would be the one that is taken in part.
         following = next((k for k in range(best.count, len(ratios)) if best.needs[k + 1] < less), None)
         top = price if not best.is_full else math.inf if following is None else float(ratios[following])
-        start, end = np.searchsorted(ratios, [price * (1 - ROUNDING), math.nextafter(price * (1 + ROUNDING), math.inf)])
+        start, end = np.searchsorted(
+            ratios, [price * (1 - ROW_SLACK), math.nextafter(price * (1 + ROW_SLACK), math.inf)]
+        )
         span = float(best.needs[end]), float(best.needs[start]) if price else math.inf
         return Optimum(value, waiting, service, float(use), float(slack), price, max(top, price), span)
 

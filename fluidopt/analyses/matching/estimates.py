@@ -13,6 +13,7 @@ from fluidopt.results.matching import Empirical, Misplanned
 from fluidopt.systems.actions import REWARD, checked_column
 from fluidopt.systems.data import Pairs, Quantity, Vector
 from fluidopt.systems.matching import MatchingQueues
+from fluidopt.systems.operations import with_fields
 from fluidopt.systems.queues import mean_arrivals
 from fluidopt.systems.reader import Reader
 from fluidopt.text.labels import Labels, folded
@@ -25,7 +26,8 @@ _BIAS = Quantity("a relative error", ("bias",), least=-1.0)
 def believing(system: MatchingQueues, chances: Floats, rewards: Floats) -> MatchingQueues:
     """The system with other state probabilities, and other rewards by action and task."""
     means, tasks = mean_arrivals(system.arrivals, chances), len(system.tasks)
-    return system._with(
+    return with_fields(
+        system,
         states=Vector(system.states.labels, chances),
         tasks=Vector(system.tasks.labels, means[:tasks]),
         resources=Vector(system.resources.labels, means[tasks:]),
