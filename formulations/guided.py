@@ -1,27 +1,30 @@
 """The program (7)-(8) of Hsu, Xu, Lin and Bell, "Integrate Learning and Control in Queueing Systems ...".
 
-maximise    sum over l of log(sum over j of tasks[l, j]) / V  +  sum of (estimates[l, j] - gamma) tasks[l, j]
-subject to  sum over l of tasks[l, j] <= capacity[j]   for each server j
-            tasks >= 0
-"""
+Client i gets tasks[i, s] of the tasks that server s has available in a slot.
 
-from typing import Any
+    maximise     sum over i of log(sum over s of tasks[i, s]) / V  +  sum of (estimates[i, s] - gamma) tasks[i, s]
+    capacity[s]  sum over i of tasks[i, s]  <= available[s]   for each server s
+                 tasks >= 0
+"""
 
 import pyomo.environ as pyo
 
-from fluidopt.formulations.terms import total, weighted
+from fluidopt.formulations.terms import Model, Relation, finished, total
 from fluidopt.numerics.arrays import Floats
 
 
-def formulate(estimates: Floats, capacity: Floats, V: float, gamma: float) -> Any:
+def formulate(estimates: Floats, available: Floats, V: float, gamma: float) -> Model:
     model = pyo.ConcreteModel("utility_guided")
     model.clients = pyo.Set(initialize=range(len(estimates)))
-    model.servers = pyo.Set(initialize=range(len(capacity)))
+    model.servers = pyo.Set(initialize=range(len(available)))
     model.tasks = pyo.Var(model.clients, model.servers, domain=pyo.NonNegativeReals)
-    fairness = sum(pyo.log(total(model.tasks[client, :])) for client in model.clients) / V
-    payoff = weighted((estimates - gamma).ravel().tolist(), model.tasks.values())
+
+    fairness = sum(pyo.log(total(model.tasks[i, s] for s in model.servers)) for i in model.clients) / V
+    payoff = total((float(estimates[i, s] - gamma), model.tasks[i, s]) for i, s in model.tasks)
     model.utility = pyo.Objective(expr=fairness + payoff, sense=pyo.maximize)
-    model.capacity = pyo.Constraint(model.servers)
-    for server, limit in enumerate(capacity.tolist()):
-        model.capacity[server] = total(model.tasks[:, server]) <= limit
-    return model
+
+    @model.Constraint(model.servers)
+    def capacity(model: Model, s: int) -> Relation:
+        return total(model.tasks[i, s] for i in model.clients) <= float(available[s])
+
+    return finished(model)

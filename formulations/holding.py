@@ -6,88 +6,131 @@ unserved job spends in i from a on, which on a tree is the paper's pi(i) / pi(a)
 remaining = visits cost, and the queue without service is unserved = arrivals visits.
 """
 
-from typing import Any
+import math
 
-import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.formulations.terms import numbers, sums, total, weighted
+from fluidopt.formulations.terms import (
+    Model,
+    Relation,
+    by_label,
+    by_pair,
+    columns_by_row,
+    finished,
+    rows_by_column,
+    total,
+)
 from fluidopt.numerics.arrays import Sparse
 from fluidopt.systems.holding import HoldingQueue
+from fluidopt.text.labels import Label
 
 
-def _on_states(system: HoldingQueue, name: str) -> Any:
-    model = pyo.ConcreteModel(name)
+def original_fluid(system: HoldingQueue) -> Model:
+    """The paper's OriginalFluid.
+
+        minimise              sum of cost[i] waiting[i]
+        flow_conservation[i]  queue[i] - sum over k of transitions[k, i] waiting[k]  =  arrivals[i]   for each state i
+        capacity              sum of service[i]                                      <= available
+                              waiting, service >= 0
+
+    The paper's variable is queue = waiting + service. Subtraction would lose `waiting` where it is small.
+    """
+    cost = by_label(system, system.cost)
+    arrivals = by_label(system, system.arrivals)
+    (available,) = by_label(system, system.capacity).values()
+    transitions = by_pair(system, system.transitions, system.states, system.states)
+    leading_to = rows_by_column(transitions)
+
+    model = pyo.ConcreteModel("original_fluid")
     model.states = pyo.Set(initialize=list(system.states), dimen=1)
-    return model
-
-
-def original_fluid(system: HoldingQueue) -> Any:
-    """
-    minimise    sum of cost[i] (queue[i] - service[i])
-    subject to  queue[i] = arrivals[i] + sum over k of transitions[k, i] (queue[k] - service[k])
-                0 <= service[i] <= queue[i],   sum of service[i] <= capacity
-
-    The variable `waiting` stands for queue - service, which subtraction would lose where it is small.
-    """
-    model = _on_states(system, "original_fluid")
     model.waiting = pyo.Var(model.states, domain=pyo.NonNegativeReals)
     model.service = pyo.Var(model.states, domain=pyo.NonNegativeReals)
-    model.queue = pyo.Expression(model.states, rule=lambda m, i: total([m.waiting[i], m.service[i]]))
-    waiting = list(model.waiting.values())
-    model.holding_cost = pyo.Objective(
-        expr=weighted(numbers(system, system.cost).tolist(), waiting), sense=pyo.minimize
-    )
+    model.queue = pyo.Expression(model.states, rule=lambda model, i: total([model.waiting[i], model.service[i]]))
 
-    source, target = system.transitions.coordinates()
-    carried = sums(target, source, numbers(system, system.transitions), waiting, len(waiting))
-    model.flow_conservation = pyo.Constraint(model.states)
-    for state, inflow, arrivals in zip(system.states, carried, numbers(system, system.arrivals).tolist(), strict=True):
-        model.flow_conservation[state] = model.queue[state] - inflow == arrivals
-    model.capacity = pyo.Constraint(["capacity"])
-    model.capacity["capacity"] = total(model.service.values()) <= numbers(system, system.capacity).tolist()[0]
-    return model
+    paid = total((cost[i], model.waiting[i]) for i in model.states)
+    model.holding_cost = pyo.Objective(expr=paid, sense=pyo.minimize)
+
+    @model.Constraint(model.states)
+    def flow_conservation(model: Model, i: Label) -> Relation:
+        carried = total((transitions[k, i], model.waiting[k]) for k in leading_to[i])
+        return model.queue[i] - carried == arrivals[i]
+
+    @model.Constraint(["capacity"])
+    def capacity(model: Model, _: str) -> Relation:
+        return total(model.service[i] for i in model.states) <= available
+
+    return finished(model)
 
 
-def simpler_fluid(system: HoldingQueue, visits: Sparse) -> Any:
+def simpler_fluid(system: HoldingQueue, visit_matrix: Sparse) -> Model:
+    """The same program in the service rates alone.
+
+    minimise   sum of arrivals[a] remaining[a]  -  sum of remaining[a] service[a]
+    demand[i]  sum over a of visits[a, i] service[a]  <= unserved[i]   for each state i
+    capacity   sum of service[a]                      <= available
+               service >= 0
     """
-    minimise    arrivals . remaining - sum of remaining[a] service[a]
-    subject to  sum over a of visits[a, i] service[a] <= unserved[i],   sum of service[a] <= capacity
-    """
-    remaining, unserved = visits.tocsr() @ system.cost.values, system.arrivals.values @ visits.tocsr()
-    model = _on_states(system, "simpler_fluid")
+    visits, remaining, unserved = _without_service(system, visit_matrix)
+    available = float(system.capacity.values[0])
+    before = rows_by_column(visits)
+
+    model = pyo.ConcreteModel("simpler_fluid")
+    model.states = pyo.Set(initialize=list(system.states), dimen=1)
     model.service = pyo.Var(model.states, domain=pyo.NonNegativeReals)
-    service = list(model.service.values())
-    prevented = weighted(remaining.tolist(), service)
-    model.holding_cost = pyo.Objective(expr=float(system.arrivals.values @ remaining) - prevented, sense=pyo.minimize)
 
-    removed = sums(visits.col, visits.row, visits.data, service, len(service))
-    model.demand = pyo.Constraint(model.states)
-    for state, jobs, limit in zip(system.states, removed, unserved.tolist(), strict=True):
-        model.demand[state] = jobs <= limit
-    model.capacity = pyo.Constraint(["capacity"])
-    model.capacity["capacity"] = total(service) <= float(system.capacity.values[0])
-    return model
+    at_stake = float(system.arrivals.values @ list(remaining.values()))
+    prevented = total((remaining[a], model.service[a]) for a in model.states)
+    model.holding_cost = pyo.Objective(expr=at_stake - prevented, sense=pyo.minimize)
+
+    @model.Constraint(model.states)
+    def demand(model: Model, i: Label) -> Relation:
+        return total((visits[a, i], model.service[a]) for a in before[i]) <= unserved[i]
+
+    @model.Constraint(["capacity"])
+    def capacity(model: Model, _: str) -> Relation:
+        return total(model.service[a] for a in model.states) <= available
+
+    return finished(model)
 
 
-def dual(system: HoldingQueue, visits: Sparse) -> Any:
+def dual(system: HoldingQueue, visit_matrix: Sparse) -> Model:
+    """Its value is the most cost that service prevents. Fix `price` to get the function of Lemma 3.1.
+
+    minimise  available price + sum of unserved[i] state_dual[i]
+    cover[a]  price + sum over i of visits[a, i] state_dual[i]  >= remaining[a]   for each state a
+              price, state_dual >= 0
     """
-    minimise    capacity price + sum of unserved[i] state_dual[i]
-    subject to  price + sum over i of visits[a, i] state_dual[i] >= remaining[a]
+    visits, remaining, unserved = _without_service(system, visit_matrix)
+    available = float(system.capacity.values[0])
+    after = columns_by_row(visits)
 
-    Its value is the most cost that service prevents. Fix `price` to get the function of Lemma 3.1.
-    """
-    remaining, unserved = visits.tocsr() @ system.cost.values, system.arrivals.values @ visits.tocsr()
-    capacity = float(system.capacity.values[0])
-    model = _on_states(system, "dual")
-    model.price = pyo.Var(bounds=(0, None if np.isfinite(capacity) else 0))
+    model = pyo.ConcreteModel("dual")
+    model.states = pyo.Set(initialize=list(system.states), dimen=1)
+    # Unlimited capacity has no price, and adds nothing to the objective.
+    model.price = pyo.Var(bounds=(0, None if available < math.inf else 0))
     model.state_dual = pyo.Var(model.states, domain=pyo.NonNegativeReals)
-    duals = list(model.state_dual.values())
-    worth = weighted([capacity if np.isfinite(capacity) else 0.0, *unserved.tolist()], [model.price, *duals])
-    model.prevented_cost = pyo.Objective(expr=worth, sense=pyo.minimize)
 
-    onward = sums(visits.row, visits.col, visits.data, duals, len(duals))
-    model.cover = pyo.Constraint(model.states)
-    for state, later, cost in zip(system.states, onward, remaining.tolist(), strict=True):
-        model.cover[state] = model.price + later >= cost
-    return model
+    of_capacity = (available if available < math.inf else 0.0, model.price)
+    of_states = [(unserved[i], model.state_dual[i]) for i in model.states]
+    model.prevented_cost = pyo.Objective(expr=total([of_capacity, *of_states]), sense=pyo.minimize)
+
+    @model.Constraint(model.states)
+    def cover(model: Model, a: Label) -> Relation:
+        return model.price + total((visits[a, i], model.state_dual[i]) for i in after[a]) >= remaining[a]
+
+    return finished(model)
+
+
+def _without_service(
+    system: HoldingQueue, matrix: Sparse
+) -> tuple[dict[tuple[Label, Label], float], dict[Label, float], dict[Label, float]]:
+    """`visits`, `remaining` and `unserved`, by label."""
+    states = system.states
+    pairs = zip(states.take(matrix.row.tolist()), states.take(matrix.col.tolist()), strict=True)
+    remaining = matrix.tocsr() @ system.cost.values
+    unserved = system.arrivals.values @ matrix.tocsr()
+    return (
+        dict(zip(pairs, matrix.data.tolist(), strict=True)),
+        dict(zip(states, remaining.tolist(), strict=True)),
+        dict(zip(states, unserved.tolist(), strict=True)),
+    )

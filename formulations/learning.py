@@ -1,52 +1,74 @@
 """Problem (2) of Johari, Kamble and Kanoria, as flows of clients through (jobs so far, posterior).
 
-    maximise    sum of success[b, s] flow[t, b, s]
-    subject to  sum over s of flow[0, prior, s]  =  total rate / N
-                sum over s of flow[t + 1, b, s]  =  sum of P(b | b', s) flow[t, b', s]   for each t and belief b
-                sum of usage[b, s] flow[t, b, s] <= capacity[s]                          for each server s
+    maximise                 sum of success[b, s] flow[t, b, s]
+    flow_conservation[t, b]  sum over s of flow[t, b, s] - sum over a, s of P(b | a, s) flow[t - 1, a, s]
+                                 =  total rate / N if t = 0, else 0                        for each t and belief b
+    capacity[s]              sum over t, b of usage[b, s] flow[t, b, s]  <= available[s]   for each server s
+                             flow >= 0
 
 `flow[t, b, s]` is the rate of (t + 1)-th jobs that go to s under the belief b. `lost[t, b]` is the same for the
 paper's server kappa, which earns and teaches nothing; it counts among the s where jobs may be dropped.
 """
 
 from collections import defaultdict
-from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.formulations.terms import total, weighted
+from fluidopt.formulations.terms import Model, Relation, finished, rows_by_column, total
 from fluidopt.systems.posteriors import Posteriors
+from fluidopt.text.labels import Label
 
 
-def formulate(beliefs: Posteriors) -> Any:
+def formulate(beliefs: Posteriors) -> Model:
     system = beliefs.system
     servers = system.servers.labels
+    available = dict(zip(servers, system.servers.values.tolist(), strict=True))
+    # By belief, and then by server.
+    success = [dict(zip(servers, row, strict=True)) for row in beliefs.success.tolist()]
+    usage = [dict(zip(servers, row, strict=True)) for row in beliefs.use.tolist()]
+    open_to = [servers.take(row.nonzero()[0].tolist()) for row in beliefs.open]
     nodes = [(t, b) for t, count in enumerate(beliefs.reached.tolist()) for b in range(count)]
-    arcs = [(t, b, s) for t, b in nodes for s in np.flatnonzero(beliefs.open[b]).tolist()]
+    nodes_of = rows_by_column(((t, b), s) for t, b in nodes for s in open_to[b])
+    leading_to = _steps_into(beliefs, nodes)
 
     model = pyo.ConcreteModel("unknown_types")
     model.servers = pyo.Set(initialize=list(servers), dimen=1)
     model.nodes = pyo.Set(initialize=nodes, dimen=2)
-    model.flow = pyo.Var([(t, b, servers[s]) for t, b, s in arcs], domain=pyo.NonNegativeReals)
+    model.flow = pyo.Var([(t, b, s) for t, b in nodes for s in open_to[b]], domain=pyo.NonNegativeReals)
     model.lost = pyo.Var(nodes if system.may_drop else [], domain=pyo.NonNegativeReals)
-    flow = list(model.flow.values())
-    model.payoff = pyo.Objective(expr=weighted([float(beliefs.success[a[1:]]) for a in arcs], flow), sense=pyo.maximize)
 
-    leaving, entering, loads = defaultdict(list), defaultdict(list), defaultdict(list)
-    for (t, b, s), variable in zip(arcs, flow, strict=True):
-        leaving[t, b].append(variable)
-        loads[s].append(float(beliefs.use[b, s]) * variable)
-        for outcome, chance in enumerate((beliefs.failure[b, s], beliefs.success[b, s]) if t < beliefs.horizon else ()):
-            entering[t + 1, int(beliefs.next[b, s, outcome])].append(float(chance) * variable)
-    for (t, b), variable in model.lost.items():
-        leaving[t, b].append(variable)
-        entering[t + 1, b].append(variable)
+    earned = total((success[b][s], model.flow[t, b, s]) for t, b, s in model.flow)
+    model.payoff = pyo.Objective(expr=earned, sense=pyo.maximize)
 
-    model.flow_conservation, model.capacity = pyo.Constraint(model.nodes), pyo.Constraint(model.servers)
-    for node in nodes:
-        arrivals = beliefs.rate / beliefs.jobs if node == (0, 0) else 0.0
-        model.flow_conservation[node] = total(leaving[node]) - total(entering[node]) == arrivals
-    for s, limit in enumerate(system.servers.values.tolist()):
-        model.capacity[servers[s]] = total(loads[s]) <= limit
-    return model
+    @model.Constraint(model.nodes)
+    def flow_conservation(model: Model, t: int, b: int) -> Relation:
+        leaving = [model.flow[t, b, s] for s in open_to[b]]
+        entering = [(chance, model.flow[t - 1, a, s]) for a, s, chance in leading_to[t, b]]
+        if (t, b) in model.lost:
+            leaving.append(model.lost[t, b])
+        if (t - 1, b) in model.lost:
+            entering.append(model.lost[t - 1, b])
+        arrivals = beliefs.rate / beliefs.jobs if t == 0 else 0.0
+        return total(leaving) - total(entering) == arrivals
+
+    @model.Constraint(model.servers)
+    def capacity(model: Model, s: Label) -> Relation:
+        return total((usage[b][s], model.flow[t, b, s]) for t, b in nodes_of[s]) <= available[s]
+
+    return finished(model)
+
+
+def _steps_into(
+    beliefs: Posteriors, nodes: list[tuple[int, int]]
+) -> dict[tuple[int, int], list[tuple[int, Label, float]]]:
+    """For each (t, b), the triples (a, s, P(b | a, s)) of the outcomes of job t that lead to it."""
+    servers = beliefs.system.servers.labels
+    steps = defaultdict(list)
+    for t, a in nodes:
+        if t == beliefs.horizon:
+            break
+        for s in beliefs.open[a].nonzero()[0].tolist():
+            after_failure, after_success = beliefs.next[a, s].tolist()
+            steps[t + 1, after_failure].append((a, servers[s], float(beliefs.failure[a, s])))
+            steps[t + 1, after_success].append((a, servers[s], float(beliefs.success[a, s])))
+    return steps

@@ -3,47 +3,55 @@
 Johari, Kamble and Kanoria, "Know Your Customer: Multi-armed Bandits with Capacity Constraints", section 5.1;
 Hsu, Xu, Lin and Bell, "Integrate Learning and Control in Queueing Systems with Uncertain Payoffs", (4)-(6).
 
-    maximise    sum of payoff[i, s] flow[i, s]
-    subject to  sum over s of flow[i, s]              =  rate[i]       for each client i (<= if jobs may drop)
-                sum over i of usage[i, s] flow[i, s]  <= capacity[s]   for each server s
-                flow >= 0
+    maximise     sum of payoff[i, s] flow[i, s]
+    demand[i]    sum over s of flow[i, s]              =  rate[i]        for each client i (<= if jobs may drop)
+    capacity[s]  sum over i of usage[i, s] flow[i, s]  <= available[s]   for each server s
+                 flow >= 0
 
 The papers' routing matrix is flow[i, s] / rate[i]. In flows, the rates are right-hand sides.
 """
 
-from typing import Any
-
-import numpy as np
 import pyomo.environ as pyo
 
-from fluidopt.formulations.terms import numbers, sums, total, weighted
+from fluidopt.formulations.terms import (
+    Model,
+    Relation,
+    by_label,
+    by_pair,
+    columns_by_row,
+    finished,
+    rows_by_column,
+    total,
+)
 from fluidopt.systems.planning import StaticPlanning
+from fluidopt.text.labels import Label
 
 
-def formulate(system: StaticPlanning) -> Any:
+def formulate(system: StaticPlanning) -> Model:
     clients, servers = system.clients.labels, system.servers.labels
-    client_of, server_of = system.payoff.coordinates()
-    pairs = np.arange(len(system.payoff))
+    rate = by_label(system, system.clients)
+    available = by_label(system, system.servers)
+    payoff = by_pair(system, system.payoff, clients, servers)
+    usage = dict.fromkeys(payoff, 1.0) if system.usage is None else by_pair(system, system.usage, clients, servers)
+    servers_of = columns_by_row(payoff)
+    clients_of = rows_by_column(payoff)
 
     model = pyo.ConcreteModel("static_planning")
     model.clients = pyo.Set(initialize=list(clients), dimen=1)
     model.servers = pyo.Set(initialize=list(servers), dimen=1)
-    allowed = zip(clients.take(client_of.tolist()), servers.take(server_of.tolist()), strict=True)
-    model.pairs = pyo.Set(initialize=list(allowed), dimen=2)
+    model.pairs = pyo.Set(initialize=list(payoff), dimen=2)
     model.flow = pyo.Var(model.pairs, domain=pyo.NonNegativeReals)
-    flow = list(model.flow.values())
 
-    model.payoff = pyo.Objective(expr=weighted(numbers(system, system.payoff).tolist(), flow), sense=pyo.maximize)
+    earned = total((payoff[i, s], model.flow[i, s]) for i, s in model.pairs)
+    model.payoff = pyo.Objective(expr=earned, sense=pyo.maximize)
 
-    model.demand = pyo.Constraint(model.clients)
-    starts = system.payoff.starts.tolist()
-    for i, (client, rate) in enumerate(zip(clients, numbers(system, system.clients).tolist(), strict=True)):
-        served = total(flow[starts[i] : starts[i + 1]])
-        model.demand[client] = served <= rate if system.may_drop else served == rate
+    @model.Constraint(model.clients)
+    def demand(model: Model, i: Label) -> Relation:
+        served = total(model.flow[i, s] for s in servers_of[i])
+        return served <= rate[i] if system.may_drop else served == rate[i]
 
-    model.capacity = pyo.Constraint(model.servers)
-    usage = np.ones(len(pairs)) if system.usage is None else numbers(system, system.usage)
-    loads = sums(server_of, pairs, usage, flow, len(servers))
-    for server, load, limit in zip(servers, loads, numbers(system, system.servers).tolist(), strict=True):
-        model.capacity[server] = load <= limit
-    return model
+    @model.Constraint(model.servers)
+    def capacity(model: Model, s: Label) -> Relation:
+        return total((usage[i, s], model.flow[i, s]) for i in clients_of[s]) <= available[s]
+
+    return finished(model)
