@@ -13,7 +13,8 @@ from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.results.lazy import Lazy, left_out
 from fluidopt.results.region import Region
-from fluidopt.results.result import Certificate, PriceSheet, Result
+from fluidopt.results.result import Certificate, Result
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import shown
 

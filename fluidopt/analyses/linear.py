@@ -14,7 +14,7 @@ from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.linear import LinearResult
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import listed, shown
 

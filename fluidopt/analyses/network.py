@@ -26,7 +26,7 @@ from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import by_label
 from fluidopt.results.network import NetworkResult
 from fluidopt.results.region import Region
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.network import Network
 from fluidopt.text.wording import listed
 

@@ -17,7 +17,8 @@ from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.result import PriceSheet, Result
+from fluidopt.results.result import Result
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Labels
 
 

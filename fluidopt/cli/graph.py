@@ -19,8 +19,8 @@ def graph(
     """An expert system's type closure, or a holding queue's states."""
     from fluidopt import api
     from fluidopt.files import graphs
-    from fluidopt.results.display import Tables
     from fluidopt.results.listing import Listing
+    from fluidopt.results.report import Tables
 
     shared.check_outputs(out, plot, graphs.SUFFIXES)
     system = shared.load(model, sets)

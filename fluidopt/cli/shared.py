@@ -15,7 +15,7 @@ from fluidopt.text import progress
 from fluidopt.text.wording import printable, shown
 
 if TYPE_CHECKING:
-    from fluidopt.results.display import Report
+    from fluidopt.results.report import Report
     from fluidopt.systems.base import System
 
 Model = Annotated[
@@ -107,7 +107,7 @@ def print_json(data: dict[str, Any]) -> None:
 
 def prepared(answer: "Report", as_json: bool) -> "Report":
     """Work out all that will be shown now, while progress is on display."""
-    from fluidopt.results.display import Tables
+    from fluidopt.results.report import Tables
 
     tables = Tables(answer.to_dict(), ()) if as_json else Tables({}, answer._blocks())
     tables.notes = answer.notes
@@ -115,6 +115,8 @@ def prepared(answer: "Report", as_json: bool) -> "Report":
 
 
 def show(answer: "Report", system: "System | None", as_json: bool, more: dict[str, Any] | None = None) -> None:
+    from fluidopt.results.display import as_text, print_blocks
+
     for message in answer.notes:
         if system is None or message not in system.notes:
             note(message)
@@ -123,9 +125,9 @@ def show(answer: "Report", system: "System | None", as_json: bool, more: dict[st
     elif sys.stdout.isatty():
         from rich.console import Console
 
-        answer._print(Console())
+        print_blocks(answer._blocks(), Console())
     else:
-        print(answer._text())
+        print(as_text(answer._blocks()))
 
 
 @contextmanager

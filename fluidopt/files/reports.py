@@ -10,8 +10,8 @@ from typing import Any
 
 from fluidopt.errors import InputError
 from fluidopt.files.output import target, write_bytes, write_text
-from fluidopt.results.display import Report
 from fluidopt.results.listing import plain
+from fluidopt.results.report import Report
 from fluidopt.text.wording import printable
 
 SUFFIXES = (".json", ".csv", ".xlsx")

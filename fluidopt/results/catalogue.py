@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from fluidopt.results.display import Report
 from fluidopt.results.listing import FORMAT, Listing
+from fluidopt.results.report import Report
 from fluidopt.text.wording import listed
 
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fluidopt.results.display import Report
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import FORMAT, Listing
+from fluidopt.results.report import Report
 from fluidopt.text.labels import Label
 from fluidopt.text.wording import listed
 

@@ -12,10 +12,10 @@ import numpy as np
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.curve import Curve
-from fluidopt.results.display import Report
 from fluidopt.results.gate import AGREEMENT, exceeds, refuse
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
+from fluidopt.results.report import Report
 from fluidopt.results.result import Result
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import apart, figure, shown

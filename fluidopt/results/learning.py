@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Mask
-from fluidopt.results.display import Report
 from fluidopt.results.gate import exceeds, value_faults
 from fluidopt.results.lazy import Lazy, Notes
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.report import Report
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import apart, figure, listed
 

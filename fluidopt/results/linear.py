@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import Listing, by_label, series
-from fluidopt.results.result import PriceSheet, Result
+from fluidopt.results.result import Result
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Labels
 
 if TYPE_CHECKING:

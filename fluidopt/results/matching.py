@@ -9,7 +9,8 @@ import numpy as np
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.gate import exceeds
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
-from fluidopt.results.result import NOT_UNIQUE, PriceSheet, Result
+from fluidopt.results.result import Result
+from fluidopt.results.sheet import NOT_UNIQUE, PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import apart, figure, shown
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.display import Report
 from fluidopt.results.lazy import Lazy, Notes, known
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
+from fluidopt.results.report import Report
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import figure, listed, shown
 

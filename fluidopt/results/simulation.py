@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.display import Report
 from fluidopt.results.listing import FORMAT, Listing, plain
+from fluidopt.results.report import Report
 from fluidopt.text.wording import figure
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fluidopt.results.display import Report
 from fluidopt.results.listing import FORMAT, Listing
-from fluidopt.results.result import NOT_UNIQUE
+from fluidopt.results.report import Report
+from fluidopt.results.sheet import NOT_UNIQUE
 from fluidopt.text.wording import apart, counted
 
 if TYPE_CHECKING:

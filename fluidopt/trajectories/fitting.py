@@ -19,9 +19,9 @@ from fluidopt.files.output import target, write_text
 from fluidopt.files.text import path_text
 from fluidopt.files.trajectories import read_trajectories
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.display import Report
 from fluidopt.results.holding import HoldingResult
 from fluidopt.results.listing import FORMAT, Listing, plain
+from fluidopt.results.report import Report
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.numbers import resolve
 from fluidopt.systems.operations import edited, with_fields

@@ -17,11 +17,12 @@ import fluidopt as fo
 from fluidopt.analyses import network
 from fluidopt.analyses.holding.rules import Rules
 from fluidopt.lp.sensitivity import Sensitivity
+from fluidopt.results.exact import ExactAnswer
 from fluidopt.results.gate import passed
 from fluidopt.results.holding import Guarantee
 from fluidopt.results.lazy import Lazy, known
 from fluidopt.results.region import Facet, Outer
-from fluidopt.results.result import Certificate, ExactAnswer, Result
+from fluidopt.results.result import Certificate, Result
 
 # x is full and has the price 3; y has a slack of 2. The value is 10.
 MARKET = fo.StaticPlanning(clients={"a": 2.0}, servers={"x": 1.5, "y": 2.5}, payoff={"a": {"x": 5.75, "y": 2.75}})

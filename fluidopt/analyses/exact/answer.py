@@ -21,9 +21,10 @@ from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
+from fluidopt.results.exact import ExactAnswer
 from fluidopt.results.lazy import left_out
 from fluidopt.results.linear import LinearResult
-from fluidopt.results.result import ExactAnswer, Result
+from fluidopt.results.result import Result
 from fluidopt.text.labels import Label
 from fluidopt.text.progress import report
 from fluidopt.text.records import read_options

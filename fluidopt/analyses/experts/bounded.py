@@ -16,7 +16,8 @@ from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import now
 from fluidopt.results.experts import Load
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.result import Certificate, PriceSheet
+from fluidopt.results.result import Certificate
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.text.progress import report
 from fluidopt.text.wording import counted, distance, listed, within_tolerance

@@ -23,7 +23,7 @@ from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.experts import ExpertsResult, Load, Routing
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Region
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.beliefs import Closure, Updates
 from fluidopt.systems.data import Vector
 from fluidopt.systems.experts import ExpertSystem

@@ -16,7 +16,7 @@ from fluidopt.lp.certificate import TOLERANCE, is_accurate
 from fluidopt.lp.program import Check
 from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.lazy import known
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.text.wording import apart, listed
 

@@ -20,7 +20,7 @@ from fluidopt.numerics.arrays import Floats
 from fluidopt.results.lazy import left_out
 from fluidopt.results.matching import MatchingResult
 from fluidopt.results.region import Region
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.data import ANY_NUMBER, Vector
 from fluidopt.systems.matching import MatchingQueues
 from fluidopt.systems.reader import Reader

@@ -13,7 +13,7 @@ from fluidopt.lp.program import Check
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.planning import Choices, PlanningResult, Routes
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.wording import listed
 

@@ -15,7 +15,7 @@ from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity, snapped
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.progress import report
 

@@ -8,7 +8,7 @@ from fluidopt.analyses.warm import WarmProgram
 from fluidopt.lp.program import Check, Program
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.planning import PlanningResult
-from fluidopt.results.result import PriceSheet
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
 
 

@@ -1,0 +1,72 @@
+"""What every answer owes to those who show it and save it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from fluidopt.results.display import as_html, as_text
+from fluidopt.results.lazy import Part
+from fluidopt.results.listing import Listing
+from fluidopt.text.wording import printable
+
+
+class Report(Part, ABC):
+    """An answer that can be shown, and saved as JSON or as tables."""
+
+    notes: tuple[str, ...]
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+
+    @abstractmethod
+    def _summary(self) -> dict[str, Any]:
+        """The single values, for the head of a saved table."""
+
+    @abstractmethod
+    def _listings(self) -> list[Listing]:
+        """The tables, in full."""
+
+    @abstractmethod
+    def _blocks(self) -> Sequence[str | Listing]:
+        """Lines and tables in the order shown."""
+
+    def _csv_rows(self) -> Iterator[tuple[Any, ...]]:
+        yield "table", "label", "second_label", "quantity", "value"
+        for name, value in self._summary().items():
+            yield "summary", "", "", name, value
+        for listing in self._listings():
+            count = len(listing.keys)
+            for number, row in enumerate(listing.rows(), 1):
+                first, *rest = row[:count] or (number,)
+                labels = first, rest[0] if len(rest) == 1 else ", ".join(map(str, rest))
+                for heading, cell in zip(listing.columns, row[count:], strict=True):
+                    for value in cell if isinstance(cell, tuple) else (cell,):
+                        yield listing.name, *labels, heading, value
+
+    def __repr__(self) -> str:
+        return "\n".join([as_text(self._blocks()), *(f"note: {printable(note)}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        return as_html([*self._blocks(), *(f"Note: {note}" for note in self.notes)])
+
+
+class Tables(Report):
+    """Lines and tables that are already made."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, data: dict[str, Any], blocks: Sequence[str | Listing]) -> None:
+        self._data, self._shown = data, blocks
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._data
+
+    def _summary(self) -> dict[str, Any]:
+        return {key: value for key, value in self._data.items() if isinstance(value, str | int | float)}
+
+    def _listings(self) -> list[Listing]:
+        return [block for block in self._shown if isinstance(block, Listing)]
+
+    def _blocks(self) -> Sequence[str | Listing]:
+        return self._shown

@@ -1,0 +1,141 @@
+"""The priced resources of a result, as arrays."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.results.gate import AGREEMENT, differ, exceeds
+from fluidopt.results.lazy import Lazy, Part
+from fluidopt.results.listing import Listing, by_label
+from fluidopt.text.labels import Labels
+from fluidopt.text.wording import apart, figure, shown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# So much of the largest load counts towards the size of any other.
+LEFT_OVER = 1e-4
+NOT_UNIQUE = "* Not unique: one more unit gains the low end of the range, one less loses the high end."
+
+
+# Not frozen, as a pricer makes one for each update, and a frozen one takes three times as long.
+@dataclass(eq=False)
+class PriceSheet(Part):
+    """The priced resources. Ranges and spans are None when they were not asked for, or are left out."""
+
+    labels: Labels
+    capacity: Floats
+    use: Floats
+    slack: Floats
+    price: Floats
+    ranges: tuple[Floats, Floats] | None
+    spans: Lazy[tuple[Floats, Floats]] | None
+    # Whether a range is only proven to hold the optimal prices, and not to be made of them.
+    enclosed: bool = False
+    # By resource: 1 for an upper limit, -1 for a lower one and 0 for an equality. None if all are upper limits.
+    sides: Floats | None = None
+    # Why ranges that were asked for are missing.
+    note: str | None = None
+
+    def faults(self, gap: float | None, signed: bool = False) -> Iterator[str]:
+        """`gap` is what the value may be off by, or None if it is not optimal. A `signed` use may be negative."""
+        prices = self.price.tolist()
+        lows, highs = (prices, prices) if self.ranges is None else (self.ranges[0].tolist(), self.ranges[1].tolist())
+        sides = itertools.repeat(1.0) if self.sides is None else self.sides.tolist()
+        rows = zip(self.capacity.tolist(), self.use.tolist(), self.slack.tolist(), prices, lows, highs, sides)  # noqa: B905
+        for name, (capacity, use, slack, price, low, high, side) in zip(self.labels.names, rows):  # noqa: B905
+            # Only the first unit of a resource can be worth any price.
+            if not (math.isfinite(use) and (math.isfinite(price) or (price > 0 and not capacity))):
+                fault = f"a use of {figure(use)} and a price of {figure(price)}"
+            elif use < 0 and not signed:
+                fault = f"a negative use, {figure(use)}"
+            elif not slack >= 0 and differ(slack, 0.0, abs(capacity)):
+                fault = f"a slack of {figure(slack)}"
+            elif use + side * slack != capacity and differ(use + side * slack, capacity, abs(use)):
+                fault = f"a use of {figure(use, 12)} and a slack of {figure(slack, 12)}, of {figure(capacity, 12)}"
+            elif not low <= price <= high:
+                fault = "the price {}, outside its range of {} to {}".format(figure(price, 17), *apart(low, high))
+            elif side and low < 0:
+                fault = f"a negative price, {figure(low)}"
+            elif price and slack and gap is not None and not self._is_full(capacity, slack, price, gap):
+                fault = f"both a slack, {figure(slack)}, and a price, {figure(price)}"
+            else:
+                continue
+            yield f"the {self.labels.noun} {shown(name)} has {fault}"
+
+    def load_faults(self, loads: list[float]) -> Iterator[str]:
+        """`loads` is what the result's flows take of each resource. A full one shows its capacity as its use."""
+        for name, use, load in zip(self.labels.names, self.use.tolist(), loads):  # noqa: B905
+            # The rounding of shares that fill all the resources may be left over at the smallest.
+            if use != load and differ(use, load, 2 * use) and differ(use, load, LEFT_OVER * max(loads)):
+                yield "the {} {} has a use of {}, and the flows take {}".format(
+                    self.labels.noun, shown(name), *apart(use, load)
+                )
+
+    def _is_full(self, capacity: float, slack: float, price: float, gap: float) -> bool:
+        """Prices that come from bounds may put as much worth on idle capacity as the bounds are apart."""
+        return (self.enclosed and price * slack <= gap) or slack <= AGREEMENT * abs(capacity) < math.inf
+
+    def span_ends(self) -> tuple[Floats, Floats] | None:
+        """The capacities between which each price holds; NaN where they are left out."""
+        if self.spans is None:
+            return None
+        unknown = np.full(len(self.price), np.nan)
+        return self.spans.optional("where each price holds", self._span_faults) or (unknown, unknown)
+
+    def _span_faults(self, spans: tuple[Floats, Floats]) -> Iterator[str]:
+        for name, capacity, start, end in zip(self.labels, self.capacity, *spans, strict=True):
+            if not (math.isnan(start) and math.isnan(end)) and (exceeds(start, capacity) or exceeds(capacity, end)):
+                yield "the span {} to {} of {} misses its capacity".format(*apart(start, end), shown(name))
+
+    def _remarks(self) -> Iterable[str]:
+        return [*([self.note] if self.note else []), *super()._remarks()]
+
+    @property
+    def ambiguous(self) -> Mask:
+        mask: Mask = np.zeros(len(self.price), bool) if self.ranges is None else self.ranges[0] != self.ranges[1]
+        return mask
+
+    def listing(self, name: str = "resources") -> Listing:
+        columns = {"capacity": self.capacity, "use": self.use, "slack": self.slack, "price": self.price}
+        if self.ranges is not None:
+            columns["low"], columns["high"] = self.ranges
+        if spans := self.span_ends():
+            columns["holds_from"], columns["holds_to"] = spans
+        return Listing(name, {self.labels.noun: self.labels.names}, columns)
+
+    def price_series(self) -> "pd.Series[float]":
+        import pandas as pd
+
+        return pd.Series(self.price.copy(), self.labels.index.view(), name="price", copy=False)
+
+    def range_frame(self) -> "pd.DataFrame | None":
+        if self.ranges is None:
+            return None
+        low, high = self.ranges
+        return Listing("ranges", {self.labels.noun: self.labels.names}, {"low": low, "high": high}).frame()
+
+    def range_dict(self) -> dict[str, Any] | None:
+        return None if self.ranges is None else by_label(self.labels.names, np.column_stack(self.ranges))
+
+    def blocks(self, capacity: str = "capacity") -> list[str | Listing]:
+        columns: dict[str, Any] = {capacity: self.capacity, "use": self.use, "slack": self.slack}
+        columns["price"] = self.price
+        footnotes = []
+        if self.ranges is not None and self.enclosed:
+            columns["proven range"] = [f"{figure(a, 5)} to {figure(b, 5)}" for a, b in zip(*self.ranges, strict=True)]
+        elif self.ranges is not None and self.ambiguous.any():
+            ends = zip(*self.ranges, strict=True)
+            columns["range"] = ["" if a == b else "* {} to {}".format(*apart(a, b)) for a, b in ends]
+            footnotes.append(NOT_UNIQUE)
+        if spans := self.span_ends():
+            ends = zip(*spans, strict=True)
+            columns["price holds for"] = ["{} to {}".format(*apart(a, b)) if a == a else "?" for a, b in ends]
+            if "?" in columns["price holds for"]:
+                footnotes.append("? Left out: where the price changes could not be worked out.")
+        return [Listing("resources", {self.labels.noun: self.labels.names}, columns), *footnotes]
