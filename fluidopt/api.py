@@ -73,6 +73,7 @@ def solve(
         UndecidedError: when no answer passes the certificate, or its fields contradict each other.
     """
     from fluidopt.files.models import table_notes
+    from fluidopt.results.access import handed_out, passed
 
     analysis = analysis_of(model)
     limit = {"seconds": options["seconds"]} if exact and "seconds" in options else {}
@@ -82,11 +83,10 @@ def solve(
     result = analysis.solve(model, settings)
     if notes := table_notes(settings.options):
         result = replace(result, notes=(*result.notes, *notes))
-    result = result._of(None if is_pyomo(model) else model)
+    result = handed_out(result, None if is_pyomo(model) else model)
     if not exact:
         return result
     from fluidopt.analyses.exact.answer import with_exact
-    from fluidopt.results.gate import passed
 
     return passed(with_exact(model, result, settings.ranges, limit))
 
@@ -133,25 +133,29 @@ def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple
 def save(answer: Any, path: str | os.PathLike[str], /) -> None:
     """Write a result or a region as `.json`, `.csv` or `.xlsx`; a graph as `.graphml` or `.json`; a fit as a model."""
     from fluidopt.files.reports import write_report
+    from fluidopt.results.access import save_itself
+    from fluidopt.results.report import SavesItself
 
     if is_graph(answer):
         from fluidopt.files.graphs import write_graph
 
         write_graph(answer, path)
-    elif hasattr(answer, "_write"):
-        answer._write(path)
+    elif isinstance(answer, SavesItself):
+        save_itself(answer, path)
     else:
         write_report(answer, path, lambda: _decisions(answer))
 
 
 def _decisions(answer: Any) -> dict[str, Any]:
     """What a price table holds beyond its result."""
+    from fluidopt.results.access import add_note, model_of
     from fluidopt.results.lazy import left_out
+    from fluidopt.results.result import Result
 
-    if not (model := getattr(answer, "_model", None)):
+    if not (isinstance(answer, Result) and (model := model_of(answer))):
         return {}
     try:
         return {"decisions": analysis_of(model).decisions(model, answer)}
     except Exception as error:  # as for any extra, the prices are saved all the same
-        answer._add_note(left_out("the price table's decisions", error))
+        add_note(answer, left_out("the price table's decisions", error))
         return {}

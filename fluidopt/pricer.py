@@ -7,6 +7,7 @@ from fluidopt import api
 from fluidopt.analyses.base import Warm
 from fluidopt.analyses.choosing import analysis_of
 from fluidopt.errors import InputError, UndecidedError
+from fluidopt.results.access import handed_out
 from fluidopt.systems.base import System
 from fluidopt.systems.operations import edited
 
@@ -47,11 +48,11 @@ class Pricer:
             warm.forget()
         try:
             result = warm and warm.solve(model, self._cold)
-            result = result and result._of(model)
+            result = result and handed_out(result, model)
         except UndecidedError:
             result = warm = None
         self._warm = warm
-        return result or self._cold(model)._of(model)
+        return result or handed_out(self._cold(model), model)
 
     def _cold(self, model: System) -> Any:
         return self._analysis.solve(model, self._settings)

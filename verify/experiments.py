@@ -7,6 +7,8 @@ import numpy as np
 
 from fluidopt import api
 from fluidopt.errors import UndecidedError
+from fluidopt.results.access import parts_of
+from fluidopt.results.simulation import first_outcome
 from fluidopt.systems.operations import with_fields
 from fluidopt.verify.simulation.simulating import simulate
 
@@ -33,26 +35,30 @@ def regret_ratio(system: Any, jobs_per_client: int) -> float:
     if not constant or not math.isfinite(constant) or jobs_per_client < 2:
         raise UndecidedError("C log N / N is not a positive number here, so there is no ratio to it")
     found = simulate(system, ["static", "guess-confirm-exploit"], jobs_per_client=jobs_per_client)
-    regret = -found.policies["guess-confirm-exploit"]._differences["payoff"].mean
+    regret = -parts_of(found.policies["guess-confirm-exploit"]).differences["payoff"].mean
     return float(regret * jobs_per_client / (constant * math.log(jobs_per_client)))
 
 
 def metric_ratio(system: Any, metric: str, **arguments: Any) -> float:
-    first, second = (outcome._metrics[metric].mean for outcome in simulate(system, **arguments).policies.values())
+    first, second = (
+        parts_of(outcome).metrics[metric].mean for outcome in simulate(system, **arguments).policies.values()
+    )
     return first / second
 
 
 def drop_share(system: Any, **arguments: Any) -> float:
     """The share of slots in which DRAM lacks the resource for its choice."""
     found = simulate(system, "dram", **arguments)
-    return float(np.mean([audit["drops"] for audit in found._first._audits]) / found.horizon)
+    return float(np.mean([audit["drops"] for audit in parts_of(first_outcome(found)).audits]) / found.horizon)
 
 
 def gap_exponent(system: Any) -> float:
     """At the capacity where the price changes, since the gap is widest there."""
     at_kink = with_fields(system, capacity=system.capacity.changed({0: api.solve(system).curve["capacity"].iloc[1]}))
     runs = {size: simulate(at_kink, "oarc", size=size, horizon=200_000) for size in (100, 10_000)}
-    small, large = (size * (run._first._metrics["cost"].mean - run.fluid) for size, run in runs.items())
+    small, large = (
+        size * (parts_of(first_outcome(run)).metrics["cost"].mean - run.fluid) for size, run in runs.items()
+    )
     return math.log(large / small) / math.log(100)
 
 

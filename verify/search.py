@@ -22,6 +22,7 @@ from fluidopt.formulas.grammar import FormulaError, meant
 from fluidopt.formulas.intervals import NotRealError
 from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, NotRationalError, Ratio, rational, reciprocals
 from fluidopt.lp.compiling.symbolic import compile_exactly
+from fluidopt.results.access import sheet_of
 from fluidopt.results.derivation import Verification
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
@@ -115,7 +116,7 @@ def _certified_truth(model: Any, claim: Claim, point: Values, clock: Clock) -> _
         result = _solved(model, point, claim.price is not None, clock)
     except (InfeasibleError, UnboundedError) as error:
         return _Truth("infeasible" if isinstance(error, InfeasibleError) else "unbounded")
-    sheet, (low, high) = result._sheet, result.bounds
+    sheet, (low, high) = sheet_of(result), result.bounds
     if claim.price is not None:
         if sheet.ranges is None:
             raise UndecidedError("the ranges of the prices were not found")

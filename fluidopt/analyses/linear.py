@@ -13,7 +13,7 @@ from fluidopt.lp.program import Infeasible, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.linear import LinearResult
+from fluidopt.results.linear import LinearParts, LinearResult
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import listed, shown
@@ -84,11 +84,13 @@ class LinearAnalysis(Analysis[Any, LinearResult]):
             **certified(solution.check, "lp"),
             notes=linear.notes,
             _sheet=price_sheet(Labels("constraint", names.names[n:]), rows, settings.ranges),
-            _duals=program.sign * solution.duals[n:] + 0.0,
-            _variables=Labels("variable", names.names[:n]),
-            _levels=solution.levels[:n],
-            _reduced_costs=program.sign * solution.duals[:n] + 0.0,
-            _bound_sheet=Lazy(bound_sheet),
-            _basic=solution.basis,
-            _at_upper=np.flatnonzero(solution.at_upper),
+            _parts=LinearParts(
+                duals=program.sign * solution.duals[n:] + 0.0,
+                variables=Labels("variable", names.names[:n]),
+                levels=solution.levels[:n],
+                reduced_costs=program.sign * solution.duals[:n] + 0.0,
+                bound_sheet=Lazy(bound_sheet),
+                basic=solution.basis,
+                at_upper=np.flatnonzero(solution.at_upper),
+            ),
         )

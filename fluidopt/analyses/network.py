@@ -22,9 +22,10 @@ from fluidopt.lp.program import Check, Infeasible, Matrix, Program, Unbounded
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.listing import by_label
-from fluidopt.results.network import NetworkResult
+from fluidopt.results.network import NetworkParts, NetworkResult
 from fluidopt.results.region import Region
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.network import Network
@@ -56,15 +57,16 @@ class NetworkAnalysis(Analysis[Network, NetworkResult]):
 
     def decisions(self, system: Network, result: NetworkResult) -> dict[str, Any]:
         """A buffer without flow takes its cheapest activity, if it has one by which jobs leave."""
-        costs = result._buffer_values.checked(result._value_faults) * (1 if system.objective == "capacity" else -1)
-        paid = system.uses.to_sparse() @ result._sheet.price - system.rewards.values * (system.objective == "reward")
+        parts = parts_of(result)
+        costs = parts.checked_values() * (1 if system.objective == "capacity" else -1)
+        paid = system.uses.to_sparse() @ sheet_of(result).price - system.rewards.values * (system.objective == "reward")
         onward = system.feeds.to_sparse()
         onward.eliminate_zeros()
         paid += onward @ costs
         routing = {}
         for buffer, name in enumerate(system.buffers):
             own = np.flatnonzero(system.drains == buffer)
-            rates = result._rates[own] if result._rates[own].any() else 1.0 * (own == own[paid[own].argmin()])
+            rates = parts.rates[own] if parts.rates[own].any() else 1.0 * (own == own[paid[own].argmin()])
             routing[str(name)] = by_label(
                 system.activities.take(own[rates > 0].tolist()), rates[rates > 0] / rates.sum()
             )
@@ -119,10 +121,14 @@ def _result(system: Network, rates: Floats, check: Check, sheet: PriceSheet) -> 
         objective=system.objective,
         bottlenecks=tuple(binding),
         _sheet=sheet,
-        _activities=system.activities,
-        _rates=rates,
-        _buffers=system.buffers,
-        _buffer_values=Lazy(lambda: _buffer_values(system, sheet.price)),
+        _parts=NetworkParts(
+            activities=system.activities,
+            rates=rates,
+            buffers=system.buffers,
+            buffer_values=Lazy(lambda: _buffer_values(system, sheet.price)),
+            uses=system.uses,
+            rewards=system.rewards.values,
+        ),
     )
 
 

@@ -19,7 +19,7 @@ from fluidopt.lp.program import Infeasible, Program, Solution
 from fluidopt.lp.solver import Solver, solve
 from fluidopt.numerics.arrays import Floats, Ints, Sparse
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.region import Facet, Queries, Region, Shape
+from fluidopt.results.region import Facet, Queries, Region, RegionParts, Shape
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Vector
 from fluidopt.text.labels import Labels
@@ -65,11 +65,13 @@ def described(system: System, arrivals: Vector, axes: Ints, queries: Queries, sh
     return Region(
         kind=system.kind,
         notes=system.notes + notes,
-        _axes=Labels(labels.noun, labels.take(axes.tolist())),
-        _rates=rates[axes],
-        _queries=queries,
-        _shape=shape,
-        _has_shape=len(axes) <= MAX_AXES,
+        _parts=RegionParts(
+            axes=Labels(labels.noun, labels.take(axes.tolist())),
+            rates=rates[axes],
+            queries=queries,
+            shape=shape,
+            has_shape=len(axes) <= MAX_AXES,
+        ),
     )
 
 

@@ -16,6 +16,7 @@ from fluidopt.lp.program import Check, Program
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.access import sheet_of
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import PriceSheet
@@ -79,7 +80,7 @@ class WarmProgram(ABC, Generic[Model]):
             return None
         capacity, prices = self.bounds[self._priced].copy(), 0.0 - answer[columns + rows :][self._priced]
         use = answer[columns:][self._priced]
-        ranges, spans = ((prices, prices), Lazy(lambda: cold(system)._sheet.spans())) if self._ranges else (None, None)
+        ranges, spans = ((prices, prices), Lazy(lambda: _spans(cold(system)))) if self._ranges else (None, None)
         primal, dual, gap, least, bound, error = answer[-dense.CHECK_SIZE :].tolist()
         sheet = PriceSheet(self._labels, capacity, use, capacity - use, prices, ranges, spans)
         return answer, Check(primal, dual, gap, 0.0 - least, 0.0 - bound, error), sheet
@@ -107,3 +108,9 @@ class WarmProgram(ABC, Generic[Model]):
         if not is_accurate(check):
             return None
         return solution.levels, check, price_sheet(self._labels, sensitivity, self._ranges)
+
+
+def _spans(result: Result) -> tuple[Floats, Floats]:
+    spans = sheet_of(result).spans
+    assert spans is not None  # the cold solve asks for ranges, as the warm one did
+    return spans()

@@ -43,6 +43,7 @@ def region(
 ) -> None:
     """The arrival rates that can be served."""
     from fluidopt import api
+    from fluidopt.results.access import parts_of
     from fluidopt.results.listing import plain
 
     shared.check_outputs(out, plot)
@@ -57,8 +58,8 @@ def region(
         if headroom is not None:
             answers["headroom"] = found.headroom(_rates(headroom, "--headroom", system))
             lines.append(f"Headroom along {headroom}: {figure(answers['headroom'], 9)}")
-        if found._has_shape or not answers:
-            found._checked_shape()
+        if parts_of(found).has_shape or not answers:
+            parts_of(found).checked_shape()
         shared.write_outputs(found, out, plot)
         shown = shared.prepared(found, as_json)
     shared.show(shown, system, as_json, plain(answers))

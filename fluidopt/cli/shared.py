@@ -107,14 +107,16 @@ def print_json(data: dict[str, Any]) -> None:
 
 def prepared(answer: "Report", as_json: bool) -> "Report":
     """Work out all that will be shown now, while progress is on display."""
+    from fluidopt.results.access import blocks_of
     from fluidopt.results.report import Tables
 
-    tables = Tables(answer.to_dict(), ()) if as_json else Tables({}, answer._blocks())
+    tables = Tables(answer.to_dict(), ()) if as_json else Tables({}, blocks_of(answer))
     tables.notes = answer.notes
     return tables
 
 
 def show(answer: "Report", system: "System | None", as_json: bool, more: dict[str, Any] | None = None) -> None:
+    from fluidopt.results.access import blocks_of
     from fluidopt.results.display import as_text, print_blocks
 
     for message in answer.notes:
@@ -125,9 +127,9 @@ def show(answer: "Report", system: "System | None", as_json: bool, more: dict[st
     elif sys.stdout.isatty():
         from rich.console import Console
 
-        print_blocks(answer._blocks(), Console())
+        print_blocks(blocks_of(answer), Console())
     else:
-        print(as_text(answer._blocks()))
+        print(as_text(blocks_of(answer)))
 
 
 @contextmanager

@@ -38,6 +38,7 @@ def sweep(
     as_json: shared.Json = False,
 ) -> None:
     """Solve or simulate over a grid or a table of scenarios."""
+    from fluidopt.results.access import parts_of
     from fluidopt.sweeps import sweeping
     from fluidopt.sweeps.work import FAILURES
 
@@ -75,9 +76,10 @@ def sweep(
     except KeyboardInterrupt:
         shared.note("stopped; the same command resumes" if out else "stopped; with --out, a sweep can resume")
         raise
-    if all("error" in record for record in found._records):
+    records = parts_of(found).records
+    if all("error" in record for record in records):
         kinds = {status: kind for kind, status in FAILURES.items()}
-        first = found._records[0]
+        first = records[0]
         raise kinds.get(first["status"], kinds["undecided"])(f"no point has an answer. The first: {first['error']}")
     shared.write_outputs(found, None, plot)
     shared.show(found, system, as_json)

@@ -10,6 +10,7 @@ from typing import Any
 
 from fluidopt.errors import InputError
 from fluidopt.files.output import target, write_bytes, write_text
+from fluidopt.results.access import csv_rows_of, listings_of, summary_of
 from fluidopt.results.listing import plain
 from fluidopt.results.report import Report
 from fluidopt.text.wording import printable
@@ -34,7 +35,7 @@ def write_report(answer: Report, path: str | os.PathLike[str], more: Callable[[]
         write_text(file, as_json(answer.to_dict() | extra))
     elif file.suffix.lower() == ".csv":
         text = io.StringIO()
-        csv.writer(text).writerows([_defused(cell) for cell in row] for row in answer._csv_rows())
+        csv.writer(text).writerows([_defused(cell) for cell in row] for row in csv_rows_of(answer))
         # The byte-order mark tells Excel that the labels are UTF-8.
         write_text(file, "\ufeff" + text.getvalue())
     else:
@@ -53,12 +54,12 @@ def _workbook(answer: Report, name: str) -> bytes:
     """It is built in memory, so the only file that can fail to be written is the one asked for."""
     from xlsxwriter import Workbook
 
-    listings = answer._listings()
+    listings = listings_of(answer)
     if any(len(listing) >= _SHEET_ROWS or len(listing.headings) > _SHEET_COLUMNS for listing in listings):
         raise InputError(
             f"{name}: a sheet holds at most {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns; save as .csv or .json"
         )
-    tables: list[tuple[str, Any]] = [("summary", answer._summary().items())]
+    tables: list[tuple[str, Any]] = [("summary", summary_of(answer).items())]
     tables += [(listing.name, [listing.headings, *listing.rows()]) for listing in listings]
     data = io.BytesIO()
     book = Workbook(data, {"in_memory": True, "use_zip64": True})

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from fluidopt.plots.graphs import arrow, frame, layered
 from fluidopt.plots.prices import draw_prices
 from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
-from fluidopt.results.holding import POLICIES, HoldingResult
+from fluidopt.results.access import sheet_of
+from fluidopt.results.holding import POLICIES, HoldingResult, known_folding
 from fluidopt.text.wording import figure as number
 
 _MOST_CORNERS = 4000
@@ -28,10 +29,11 @@ def draw_fit(figure: Figure, fit: _Fitted) -> None:
 
 
 def draw_curve(figure: Figure, result: HoldingResult) -> None:
-    if result._folded is None:
+    folded = known_folding(result)
+    if folded is None:
         draw_prices(figure, result)
         return
-    curve, stated = result._folded[1], float(result._sheet.capacity[0])
+    curve, stated = folded[1], float(sheet_of(result).capacity[0])
     kept = np.unique(np.searchsorted(curve.capacity, np.linspace(curve.capacity[0], curve.capacity[-1], _MOST_CORNERS)))
     end = 1.1 * max(curve.capacity[-1], stated if np.isfinite(stated) else 0.0) or 1.0
     capacity, cost, price = (
@@ -43,7 +45,7 @@ def draw_curve(figure: Figure, result: HoldingResult) -> None:
     bottom.step(capacity, price, where="post", color=BLUE)
     if np.isfinite(stated):
         top.plot(stated, result.value, "o", color=ORANGE, label=f"at capacity {number(stated, 4)}", zorder=3)
-        bottom.plot(stated, result._sheet.price[0], "o", color=ORANGE)
+        bottom.plot(stated, sheet_of(result).price[0], "o", color=ORANGE)
         for name, colour, marker in zip(POLICIES[2:], COLOURS[1:], "x+", strict=False):
             reached, saved = result.policies[name], result.capacity_saved[name]
             label = f"{name.replace('_', ' ')} rule: OaRC saves {number(saved, 3)} of capacity"

@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from fluidopt.plots.prices import draw_prices
 from fluidopt.plots.style import BLUE, GREY, ORANGE
+from fluidopt.results.access import parts_of
 from fluidopt.results.learning import Learning
 from fluidopt.results.planning import PlanningResult
 
@@ -16,7 +17,7 @@ def draw_planning(figure: Figure, result: PlanningResult) -> None:
 
 
 def draw_learning(figure: Figure, learning: Learning) -> None:
-    jobs, lower, upper = learning._curve().T
+    jobs, lower, upper = parts_of(learning).curve().T
     figure.set_size_inches(7, 4.2)
     axes = figure.add_subplot()
     axes.axhline(learning.known_types, color=GREY, linestyle="--", label="known types")

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fluidopt.plots.style import BLUE, ORANGE, literal
+from fluidopt.results.access import sheet_of
 from fluidopt.results.result import Result
 from fluidopt.text.wording import apart
 from fluidopt.text.wording import figure as number
@@ -12,7 +13,7 @@ _MOST_BARS = 40
 
 
 def draw_prices(figure: Figure, result: Result) -> None:
-    sheet = result._sheet
+    sheet = sheet_of(result)
     shown = np.sort(np.argsort(-np.abs(sheet.price), kind="stable")[:_MOST_BARS])
     price = sheet.price[shown]
     low, high = (price, price) if sheet.ranges is None else (end[shown] for end in sheet.ranges)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
+from fluidopt.results.access import parts_of
 from fluidopt.results.region import Facet, Region
 from fluidopt.text.wording import figure as number
 
@@ -18,7 +19,8 @@ def draw_region(figure: Figure, region: Region) -> None:
     count = len(region.axes)
     if count > 3:
         raise InputError(f"a plot shows at most 3 axes, and the region has {count}; choose some with axes")
-    shape, stated = region._checked_shape(), region._rates
+    parts = parts_of(region)
+    shape, stated = parts.checked_shape(), parts.rates
     reach = np.maximum(shape.vertices.max(axis=0), stated)
     reach = np.where(reach > 0, reach, reach.max() or 1.0)
     points = shape.vertices
@@ -34,16 +36,14 @@ def draw_region(figure: Figure, region: Region) -> None:
     figure.set_size_inches(7.5, (2.6, 5.2, 6.2)[count - 1])
     axes: Any = figure.add_subplot(projection="3d" if count == 3 else None)
     (_line, _plane, _space)[count - 1](axes, points, [face for _, face in faces], styles, reach)
-    if (outer := region._shown_outer()) and count == 2 and not shape.unbounded:
+    if (outer := parts.shown_outer()) and count == 2 and not shape.unbounded:
         axes.fill(*outer.shape.vertices.T, fill=False, color=GREY, ls="--", lw=1, label="outer bound", zorder=4)
     mark = (*stated, 0.0) if count == 1 else stated
-    axes.plot(
-        *mark, "o", color=ORANGE, markeredgecolor="white", ms=9, label=region._point_name, zorder=9, clip_on=False
-    )
+    axes.plot(*mark, "o", color=ORANGE, markeredgecolor="white", ms=9, label=parts.point_name, zorder=9, clip_on=False)
     for k, (letter, name) in enumerate(zip("xyz", region.axes, strict=False)):
         title = f"rate of {literal(name)}" + " (no limit)" * (k in shape.unbounded)
         axes.set(**{f"{letter}label": title, f"{letter}lim": (0, 1.1 * reach[k])})
-    axes.set_title(region._title.replace(" of {}", ""))
+    axes.set_title(parts.title.replace(" of {}", ""))
     figure.legend(loc="outside lower center", ncols=2)
 
 

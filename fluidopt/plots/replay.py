@@ -5,20 +5,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from fluidopt.plots.style import COLOURS, GREY
+from fluidopt.results.access import parts_of
 from fluidopt.results.replay import Replay
 
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 3, "fontsize": 8}
 
 
 def draw_replay(figure: Figure, replay: Replay) -> None:
-    figure.set_size_inches(10 if replay._savings else 6.5, 4.8)
-    panels = figure.subplots(1, 1 + bool(replay._savings), squeeze=False)[0]
-    order, colours = np.argsort(replay.review_ratios), dict(zip(replay._costs, COLOURS, strict=False))
+    parts = parts_of(replay)
+    figure.set_size_inches(10 if parts.savings else 6.5, 4.8)
+    panels = figure.subplots(1, 1 + bool(parts.savings), squeeze=False)[0]
+    order, colours = np.argsort(replay.review_ratios), dict(zip(parts.costs, COLOURS, strict=False))
     ratios, single = np.array(replay.review_ratios)[order], len(order) == 1
-    costs = {name: (name, "-", np.array(rows)[order]) for name, rows in replay._costs.items()}
+    costs = {name: (name, "-", np.array(rows)[order]) for name, rows in parts.costs.items()}
     savings = {
         f"{name}\nover {other}": (name, "-" if other == "velocity" else ":", np.array(rows)[order, :3])
-        for (name, other), rows in replay._savings.items()
+        for (name, other), rows in parts.savings.items()
     }
     for axes, series in zip(panels, (costs, savings), strict=False):
         for label, (name, style, rows) in series.items():
@@ -35,8 +37,8 @@ def draw_replay(figure: Figure, replay: Replay) -> None:
             axes.set_xlabel("review ratio")
             axes.xaxis.set_major_formatter(PercentFormatter(1))
     for values, style, label in (
-        (replay._fluid, "--", "fitted fluid cost"),
-        (replay._bounds, ":", "knowing the future"),
+        (parts.fluid, "--", "fitted fluid cost"),
+        (parts.bounds, ":", "knowing the future"),
     ):
         if single:
             panels[0].axhline(values[0], color=GREY, linestyle=style, label=label)
@@ -45,7 +47,7 @@ def draw_replay(figure: Figure, replay: Replay) -> None:
     at = f", reviewing {100 * ratios[0]:.3g}%" * single
     panels[0].set(title=f"Violating views a period{at}", ylim=(0, None))
     panels[0].legend(**_BELOW)
-    if replay._savings:
+    if parts.savings:
         panels[1].axhline(0, color=GREY, linewidth=0.8)
         panels[1].set_title("Views saved, with 95% intervals")
         panels[1].yaxis.set_major_formatter(PercentFormatter(1))

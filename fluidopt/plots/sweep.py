@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fluidopt.errors import InputError
 from fluidopt.plots.style import COLOURS, ORANGE, literal
+from fluidopt.results.access import parts_of
 from fluidopt.results.sweep import Sweep
 
 _MOST_MAPS = 6
@@ -16,7 +17,7 @@ Series = tuple[str, str, str, str]
 
 
 def _panels(sweep: Sweep) -> dict[str, list[Series]]:
-    first = next((record for record in sweep._records if "error" not in record), None)
+    first = next((record for record in parts_of(sweep).records if "error" not in record), None)
     if first is None:
         raise InputError("no point of the sweep has an answer, so there is nothing to plot")
     if "policies" in first:
@@ -59,7 +60,7 @@ def draw_sweep(figure: Figure, sweep: Sweep) -> None:
             marks = {"transform": axes.get_xaxis_transform(), "color": ORANGE, "label": "no answer"}
             drawn += axes.plot(places[failed], np.full(failed.sum(), 0.03), "x", **marks)
         heights = table[[one[1] for one in series]].to_numpy()
-        if "policies" in sweep._records[0] and np.nanmax(heights) > 100 * np.nanmin(heights) > 0:
+        if "policies" in parts_of(sweep).records[0] and np.nanmax(heights) > 100 * np.nanmin(heights) > 0:
             axes.set_yscale("log")
         axes.set_ylabel(title)
         if len(drawn) > 1 or title != "value":

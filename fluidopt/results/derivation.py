@@ -198,8 +198,5 @@ class Verification(Report):
     def _summary(self) -> dict[str, Any]:
         return {"format": FORMAT, "claim": self.claim, "verdict": self.verdict, "reason": self.reason}
 
-    def _listings(self) -> list[Listing]:
-        return []
-
     def _blocks(self) -> Sequence[str | Listing]:
         return [f"{self.verdict.capitalize()}: {self.reason}"]

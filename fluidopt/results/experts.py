@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.gate import exceeds
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.lazy import Lazy, Part
 from fluidopt.results.listing import Listing, plain
 from fluidopt.results.result import Result
+from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import apart, figure
 
@@ -36,19 +39,21 @@ class Load:
         stable = True if rate < capacity[0] or not rate else False if rate > capacity[1] else None
         return Load(rate, stable, slack, slack_bounds)
 
-    def _faults(self) -> Iterator[str]:
-        lower, upper = self.slack_bounds
-        if not lower <= self.slack <= upper:
-            yield f"the common slack {figure(self.slack)} is outside its bounds, {figure(lower)} and {figure(upper)}"
-        if (self.stable is True and upper < 0) or (self.stable is False and lower > 0):
-            yield f"stable is {self.stable} at a common slack of {figure(self.slack)}"
 
-    def _line(self, is_optimal: bool) -> str:
-        undecided = "on the edge" if is_optimal else "between the bounds, so undecided"
-        verdict = {True: "stable", False: "not stable", None: undecided}[self.stable]
-        lower, upper = map(figure, self.slack_bounds)
-        slack = lower if lower == upper else f"between {lower} and {upper}"
-        return f"At the rate {figure(self.rate)}: {verdict}; common slack {slack}."
+def _load_faults(load: Load) -> Iterator[str]:
+    lower, upper = load.slack_bounds
+    if not lower <= load.slack <= upper:
+        yield f"the common slack {figure(load.slack)} is outside its bounds, {figure(lower)} and {figure(upper)}"
+    if (load.stable is True and upper < 0) or (load.stable is False and lower > 0):
+        yield f"stable is {load.stable} at a common slack of {figure(load.slack)}"
+
+
+def _load_line(load: Load, is_optimal: bool) -> str:
+    undecided = "on the edge" if is_optimal else "between the bounds, so undecided"
+    verdict = {True: "stable", False: "not stable", None: undecided}[load.stable]
+    lower, upper = map(figure, load.slack_bounds)
+    slack = lower if lower == upper else f"between {lower} and {upper}"
+    return f"At the rate {figure(load.rate)}: {verdict}; common slack {slack}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,19 +77,24 @@ class Routing:
         return [", ".join(f"{kind} {figure(p)}" for kind, p in belief.items()) for belief in self.chances()]
 
 
+@dataclass(eq=False)
+class ExpertsParts(Part):
+    baselines: Lazy[dict[str, float]]
+    routing: Lazy[Routing]
+    router: Callable[[Any], tuple[Label, float]]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExpertsResult(Result):
     kind = "experts"
     closure_is_finite: bool
     load: Load | None
-    _baselines: Lazy[dict[str, float]]
-    _routing: Lazy[Routing]
-    _router: Callable[[Any], tuple[Label, float]]
+    _parts: ExpertsParts
 
     @property
     def baselines(self) -> dict[str, float]:
         """The capacity under the `random` policy, and with `known_types`. Empty if they are left out."""
-        return dict(self._baselines.optional("the baselines", self._baseline_faults) or {})
+        return dict(self._parts.baselines.optional("the baselines", self._baseline_faults) or {})
 
     @property
     def lost_to_uncertainty(self) -> float | None:
@@ -104,18 +114,18 @@ class ExpertsResult(Result):
 
     def best_expert(self, belief: Any) -> Label:
         """The expert who should try a task first, given the probability of each type."""
-        return self._router(belief)[0]
+        return self._parts.router(belief)[0]
 
     def belief_value(self, belief: Any) -> float:
         """The cost to resolve such a task, at the prices."""
-        return self._router(belief)[1]
+        return self._parts.router(belief)[1]
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
         if self.value < 0:
             yield f"the capacity is {figure(self.value)}"
         if self.load is not None:
-            yield from self.load._faults()
+            yield from _load_faults(self.load)
 
     def _baseline_faults(self, baselines: dict[str, float]) -> Iterator[str]:
         if exceeds(baselines["random"], self.value):
@@ -127,22 +137,11 @@ class ExpertsResult(Result):
                 *apart(baselines["known_types"], self.bounds[1])
             )
 
-    def _known_routing(self) -> Routing | None:
-        return self._routing.optional("the beliefs and their flows", self._routing_faults)
-
-    def _routing_faults(self, routing: Routing) -> Iterator[str]:
-        if not ((routing.flows >= 0).all() and (routing.beliefs >= 0).all() and (routing.values >= 0).all()):
-            yield "a flow, a belief or its value is negative or not a number"
-        flows = routing.flows if routing.further is None else routing.further[1]
-        for name, made, use in zip(self._sheet.labels, flows.sum(axis=0), self._sheet.use, strict=True):
-            if made > use * (1 + _FLOW_ROUNDING):
-                yield "the flows give {} {} attempts, and its use is {}".format(name, *apart(made, use))
-
     def _best(self, routing: Routing) -> list[Label | None]:
         return [self._sheet.labels[expert] if expert >= 0 else None for expert in routing.best.tolist()]
 
     def _details(self) -> list[Listing]:
-        if (routing := self._known_routing()) is None:
+        if (routing := known_routing(self)) is None:
             return []
         names, (beliefs, experts) = routing.names(), np.nonzero(routing.flows)
         best = ["" if expert is None else expert for expert in self._best(routing)]
@@ -164,7 +163,7 @@ class ExpertsResult(Result):
         return [dict(zip(("belief", "value", "best_expert", "flows"), row, strict=True)) for row in rows]
 
     def _extras(self) -> dict[str, Any]:
-        routing = self._known_routing()
+        routing = known_routing(self)
         return {
             "baselines": plain(self.baselines),
             "lost_to_uncertainty": self.lost_to_uncertainty,
@@ -190,8 +189,21 @@ class ExpertsResult(Result):
                 f"{100 * lost:.3g}%."
             )
         if self.load is not None:
-            lines.append(self.load._line(is_optimal))
+            lines.append(_load_line(self.load, is_optimal))
         details: list[str | Listing] = [*self._details()]
         if details and self.method == "fast":
             details = ["The busiest beliefs:", details[0]]
         return [*lines, *self._sheet.blocks("attempts"), *details]
+
+
+def known_routing(result: ExpertsResult) -> Routing | None:
+    return parts_of(result).routing.optional("the beliefs and their flows", partial(_routing_faults, sheet_of(result)))
+
+
+def _routing_faults(sheet: PriceSheet, routing: Routing) -> Iterator[str]:
+    if not ((routing.flows >= 0).all() and (routing.beliefs >= 0).all() and (routing.values >= 0).all()):
+        yield "a flow, a belief or its value is negative or not a number"
+    flows = routing.flows if routing.further is None else routing.further[1]
+    for name, made, use in zip(sheet.labels, flows.sum(axis=0), sheet.use, strict=True):
+        if made > use * (1 + _FLOW_ROUNDING):
+            yield "the flows give {} {} attempts, and its use is {}".format(name, *apart(made, use))

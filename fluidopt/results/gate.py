@@ -6,7 +6,6 @@ reads do not contradict each other. It does no lazy work; a part that is worked 
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Protocol, TypeVar
 
 from fluidopt.errors import UndecidedError
 from fluidopt.text.wording import apart, figure
@@ -15,20 +14,6 @@ from fluidopt.text.wording import apart, figure
 AGREEMENT = 1e-9
 # Bounds hold the rounding of both their ends, so they may be this many tolerances apart and still meet.
 TOLERANCES_APART = 4
-
-
-class Checked(Protocol):
-    def _faults(self) -> Iterable[str]:
-        """Each contradiction between its fields, in words."""
-
-
-Answer = TypeVar("Answer", bound=Checked)
-
-
-def passed(answer: Answer) -> Answer:
-    """The answer itself, or an UndecidedError that names its first contradiction."""
-    refuse(answer._faults())
-    return answer
 
 
 def refuse(faults: Iterable[str]) -> None:

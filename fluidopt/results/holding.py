@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -11,9 +11,10 @@ import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.access import blocks_of, listings_of, parts_of, sheet_of
 from fluidopt.results.curve import Curve
 from fluidopt.results.gate import AGREEMENT, exceeds, refuse
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.lazy import Lazy, Part
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
 from fluidopt.results.report import Report
 from fluidopt.results.result import Result
@@ -39,6 +40,8 @@ class Filling(NamedTuple):
 
 
 class Rules(Protocol):
+    """The priority rules of a solved queue."""
+
     def folded(self) -> tuple[Floats, Curve]: ...
 
     def fill(self, order: Any) -> Filling: ...
@@ -94,33 +97,43 @@ def _at_least_zero(value: object, place: str) -> float:
     return float(value)
 
 
+@dataclass(eq=False)
+class HoldingParts(Part):
+    states: Labels
+    index: Floats
+    waiting: Floats
+    service: Floats
+    rules: Rules
+    # What the options asked for.
+    own: Equilibrium | None = None
+    target: tuple[float, float] | None = None
+    guarantee: Guarantee | None = None
+
+    @cached_property
+    def folding(self) -> Lazy[tuple[Floats, Curve]]:
+        # Made on first use, so that a pickle of a large result does not work it out.
+        return Lazy(self.rules.folded)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HoldingResult(Result):
     kind = "holding"
-    _states: Labels
-    _index: Floats
-    _waiting: Floats
-    _service: Floats
-    _rules: Rules = field()
-    # What the options asked for.
-    _own: Equilibrium | None = None
-    _target: tuple[float, float] | None = None
-    _guarantee: Guarantee | None = None
+    _parts: HoldingParts
 
     @property
     def index(self) -> "pd.Series[float]":
         """The OaRC index: what a job costs if it waits now and is then treated best. Serve the highest first."""
-        return series(self._states.names, self._index, "state", "index")
+        return series(self._parts.states.names, self._parts.index, "state", "index")
 
     @property
     def gittins(self) -> "pd.Series[float]":
         """The highest price at which each state is worth serving. NaN if it is left out."""
-        return series(self._states.names, self._folded[0] if self._folded else np.nan, "state", "gittins")
+        return series(self._parts.states.names, self._folded[0] if self._folded else np.nan, "state", "gittins")
 
     @property
     def states(self) -> "pd.DataFrame":
         """By state: `index`, `cost_to_go`, `state_dual`, and the fluid `queue` and `service`."""
-        return Listing("states", {"state": self._states.names}, self._columns()).frame()
+        return Listing("states", {"state": self._parts.states.names}, self._columns()).frame()
 
     @property
     def policies(self) -> dict[str, float]:
@@ -145,63 +158,48 @@ class HoldingResult(Result):
 
     def capacity_for(self, cost: float) -> float:
         """The least capacity that keeps the cost per period to this."""
-        return self._folding.checked(self._curve_faults)[1].capacity_for(_at_least_zero(cost, "cost"))
+        return self._parts.folding.checked(partial(_curve_faults, self))[1].capacity_for(_at_least_zero(cost, "cost"))
 
     def equilibrium(self, order: Any = "oarc") -> Equilibrium:
         """For a rule's name, a list of states from first to last, or a mapping from each state to its index."""
-        cost, queue, service, kinds = self._rules.fill(order)
+        cost, queue, service, kinds = self._parts.rules.fill(order)
         refuse(self._cost_faults("this order", cost))
         columns = {"queue": queue, "service": service, "kind": np.array(KINDS_OF_STATE, dtype=object)[kinds]}
-        return Equilibrium(cost, Listing("order", {"state": self._states.names}, columns))
+        return Equilibrium(cost, Listing("order", {"state": self._parts.states.names}, columns))
 
     def guarantee(self, size: int, index_error: float = 0.0) -> Guarantee:
         """Theorem 1, or Appendix E for indices that are off by `index_error`. Undecided where they do not apply."""
         if not isinstance(size, Integral) or size < 1:
             raise InputError(f"size: found {shown(size)}; expected a whole number of at least 1")
-        gap = self._rules.gap(int(size), _at_least_zero(index_error, "index_error"))
+        gap = self._parts.rules.gap(int(size), _at_least_zero(index_error, "index_error"))
         return Guarantee(int(size), float(index_error), size * self.value, size * self.value + gap)
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
-        if not self._index.min() >= 0:
+        if not self._parts.index.min() >= 0:
             yield "an index is negative or not a number"
-        yield from self._sheet.load_faults([float(self._service.sum())])
-        if self._target and not self._target[1] >= 0:
-            yield f"the capacity for the target is {figure(self._target[1])}"
-        if self._guarantee and not self._guarantee.lower <= self._guarantee.upper:
+        yield from self._sheet.load_faults([float(self._parts.service.sum())])
+        if self._parts.target and not self._parts.target[1] >= 0:
+            yield f"the capacity for the target is {figure(self._parts.target[1])}"
+        if self._parts.guarantee and not self._parts.guarantee.lower <= self._parts.guarantee.upper:
             yield "the ends of the guarantee are not in order"
 
     def _cost_faults(self, rule: str, cost: float) -> Iterator[str]:
         if exceeds(self.bounds[0], cost):
             yield "{} costs {}, and the least cost is {}".format(rule, *apart(cost, self.value))
 
-    def _curve_faults(self, folded: tuple[Floats, Curve]) -> Iterator[str]:
-        gittins, curve = folded
-        if not gittins.min() >= 0:
-            yield "a Gittins index is negative or not a number"
-        # Between corners that rounding may have moved a little, the curve must pass through the value.
-        capacities = self._sheet.capacity[0] * np.array([1 - AGREEMENT, 1 + AGREEMENT])
-        most, least = np.interp(capacities, curve.capacity, curve.cost)
-        if exceeds(least, self.bounds[1]) or (capacities[0] > curve.capacity[0] and exceeds(self.bounds[0], most)):
-            yield "the curve gives a cost of {}, and the value is {}".format(*apart(least, self.value))
-
     def _rule_faults(self, compared: Compared) -> Iterator[str]:
         for name, (cost, _) in compared.items():
             yield from self._cost_faults(f"the rule {name}", cost)
 
     @cached_property
-    def _folding(self) -> Lazy[tuple[Floats, Curve]]:
-        # Made on first use, so that a pickle of a large result does not work it out.
-        return Lazy(self._rules.folded)
-
-    @cached_property
     def _comparison(self) -> Lazy[Compared]:
         names = [name for name in POLICIES if self._folded or name != "gittins"]
-        return Lazy(partial(_compare, self._rules, names))
+        return Lazy(partial(_compare, self._parts.rules, names))
 
     @property
     def _folded(self) -> tuple[Floats, Curve] | None:
-        return self._folding.optional("the Gittins indices and the price curve", self._curve_faults)
+        return known_folding(self)
 
     @property
     def _compared(self) -> Compared:
@@ -210,13 +208,13 @@ class HoldingResult(Result):
         return {name: found.get(name, (math.nan, math.nan)) for name in POLICIES}
 
     def _columns(self) -> dict[str, Floats]:
-        price, index = self._sheet.price[0], self._index
+        price, index = self._sheet.price[0], self._parts.index
         return {
             "index": index,
             "cost_to_go": np.minimum(index, price),
             "state_dual": np.where(index > price * (1 + 1e-12), index - price, 0.0),
-            "queue": self._waiting + self._service,
-            "service": self._service,
+            "queue": self._parts.waiting + self._parts.service,
+            "service": self._parts.service,
         }
 
     def _details(self) -> list[Listing]:
@@ -226,27 +224,32 @@ class HoldingResult(Result):
             rules["oarc_saves_capacity"] = [self.capacity_saved.get(name, 0.0) for name in POLICIES]
         return [
             Listing("policies", {"rule": POLICIES}, rules),
-            Listing("states", {"state": self._states.names}, columns),
+            Listing("states", {"state": self._parts.states.names}, columns),
             *([self._folded[1].listing()] if self._folded else []),
-            *(self._own._listings() if self._own else []),
+            *(listings_of(self._parts.own) if self._parts.own else []),
         ]
 
     def _extras(self) -> dict[str, Any]:
-        names, folded = self._states.names, self._folded
+        names, folded = self._parts.states.names, self._folded
         return {
             **{key: by_label(names, values) for key, values in self._columns().items()},
             "gittins": folded and by_label(names, folded[0]),
             "policies": plain(self.policies),
             "capacity_saved": folded and plain(self.capacity_saved),
             "curve": folded and plain(asdict(folded[1])),
-            "order": self._own and self._own.to_dict(),
-            "capacity_for_target": self._target and self._target[1],
-            "guarantee": self._guarantee and plain(asdict(self._guarantee)),
+            "order": self._parts.own and self._parts.own.to_dict(),
+            "capacity_for_target": self._parts.target and self._parts.target[1],
+            "guarantee": self._parts.guarantee and plain(asdict(self._parts.guarantee)),
         }
 
     def _summary(self) -> dict[str, Any]:
-        asked = {"order_cost": self._own and self._own.cost, "capacity_for_target": self._target and self._target[1]}
-        asked |= {f"guarantee_{k}": v for k, v in asdict(self._guarantee).items()} if self._guarantee else {}
+        asked = {
+            "order_cost": self._parts.own and self._parts.own.cost,
+            "capacity_for_target": self._parts.target and self._parts.target[1],
+        }
+        asked |= (
+            {f"guarantee_{k}": v for k, v in asdict(self._parts.guarantee).items()} if self._parts.guarantee else {}
+        )
         return super()._summary() | {key: value for key, value in asked.items() if value is not None}
 
     def _value_name(self) -> str:
@@ -254,11 +257,32 @@ class HoldingResult(Result):
 
     def _blocks(self) -> Sequence[str | Listing]:
         lines = [self._headline()]
-        if self._target:
-            lines.append("A cost of {} needs a capacity of {}.".format(*map(figure, self._target)))
-        if bound := self._guarantee:
+        if self._parts.target:
+            lines.append("A cost of {} needs a capacity of {}.".format(*map(figure, self._parts.target)))
+        if bound := self._parts.guarantee:
             lines.append(
                 f"At size {bound.size:,}, no policy costs less than {figure(bound.lower)}, "
                 f"and OaRC at most {figure(bound.upper)}."
             )
-        return [*lines, *self._sheet.blocks(), *self._details()[:2], *(self._own._blocks() if self._own else ())]
+        return [
+            *lines,
+            *self._sheet.blocks(),
+            *self._details()[:2],
+            *(blocks_of(self._parts.own) if self._parts.own else ()),
+        ]
+
+
+def known_folding(result: HoldingResult) -> tuple[Floats, Curve] | None:
+    """The Gittins indices and the price curve, unless they are left out."""
+    return parts_of(result).folding.optional("the Gittins indices and the price curve", partial(_curve_faults, result))
+
+
+def _curve_faults(result: HoldingResult, folded: tuple[Floats, Curve]) -> Iterator[str]:
+    gittins, curve = folded
+    if not gittins.min() >= 0:
+        yield "a Gittins index is negative or not a number"
+    # Between corners that rounding may have moved a little, the curve must pass through the value.
+    capacities = sheet_of(result).capacity[0] * np.array([1 - AGREEMENT, 1 + AGREEMENT])
+    most, least = np.interp(capacities, curve.capacity, curve.cost)
+    if exceeds(least, result.bounds[1]) or (capacities[0] > curve.capacity[0] and exceeds(result.bounds[0], most)):
+        yield "the curve gives a cost of {}, and the value is {}".format(*apart(least, result.value))

@@ -1,8 +1,8 @@
 """A costly part of a result, worked out on first use, and left out with a note if it cannot be."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from threading import RLock
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from fluidopt.errors import FluidoptError, UndecidedError
 
@@ -12,25 +12,37 @@ Value = TypeVar("Value")
 class Part:
     """A piece of a report. Its notes appear among those of the report that holds it in a field."""
 
-    def _remarks(self) -> Iterable[str]:
-        return (note for part in list(vars(self).values()) if isinstance(part, Part) for note in part._remarks())
+
+class Noted(Part):
+    """A part that may have a note of its own."""
+
+    note: str | None = None
+
+
+def _remarks(part: Part) -> Iterator[str]:
+    if isinstance(part, Noted) and part.note:
+        yield part.note
+        if isinstance(part, Lazy):  # it is left out, and so are the notes within it
+            return
+    for inner in list(vars(part).values()):
+        if isinstance(inner, Part):
+            yield from _remarks(inner)
 
 
 class Notes:
     """The field `notes` of a dataclass: those it was given, then those of its parts. Reading it works nothing out."""
 
     def __get__(self, report: Part | None, owner: type | None = None) -> tuple[str, ...]:
-        return () if report is None else tuple(dict.fromkeys([*vars(report)["notes"], *report._remarks()]))
+        return () if report is None else tuple(dict.fromkeys([*vars(report)["notes"], *_remarks(report)]))
 
     def __set__(self, report: Part, notes: tuple[str, ...]) -> None:
         report.__dict__["notes"] = notes
 
 
-class Lazy(Part, Generic[Value]):
+class Lazy(Noted, Generic[Value]):
     """Calling it gives the value or raises. What shows or saves a result uses `optional`, which never raises."""
 
     _failure: Exception | None = None
-    _note: str | None = None
     _is_checked = False
 
     def __init__(self, compute: Callable[[], Value]) -> None:
@@ -64,27 +76,27 @@ class Lazy(Part, Generic[Value]):
         try:
             return self.checked(faults) if faults else self()
         except Exception as error:  # an extra's fault, even ours, must not cost the user a checked answer
-            self._note = left_out(what, error)
+            self.note = left_out(what, error)
             return None
 
-    def _remarks(self) -> Iterable[str]:
-        return [self._note] if self._note else super()._remarks()
-
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # The recipe holds a live solver, so a pickle takes the outcome in its place.
         try:
             return known, (self(),)
         except Exception as error:
-            return _failed, (_cause(error), self._note)
+            return _failed, (_cause(error), self.note)
 
 
 def known(value: Value) -> Lazy[Value]:
     return Lazy(lambda: value)
 
 
-def _failed(cause: str, note: str | None) -> Lazy[Any]:
-    lazy = known(None)
-    lazy._failure, lazy._note = UndecidedError(cause), note
+def _failed(cause: str, note: str | None) -> Lazy[object]:
+    def fail() -> object:
+        raise UndecidedError(cause)
+
+    lazy = Lazy(fail)
+    lazy.note = note
     return lazy
 
 

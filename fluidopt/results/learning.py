@@ -8,9 +8,9 @@ import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.gate import exceeds, value_faults
-from fluidopt.results.lazy import Lazy, Notes
+from fluidopt.results.lazy import Lazy, Notes, Part
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
-from fluidopt.results.report import Report
+from fluidopt.results.report import Report, Section
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import apart, figure, listed
@@ -40,7 +40,7 @@ class Theory:
     mixes: Floats
     regrets: Floats
 
-    def _faults(self) -> Iterator[str]:
+    def faults(self) -> Iterator[str]:
         if not (0 <= self.constant < np.inf and (self.mixes >= 0).all()):
             yield "it, or a confirmation mix, is negative or not a number"
 
@@ -58,7 +58,7 @@ class Mixture(Protocol):
 
 
 @dataclass(frozen=True)
-class Guarantees:
+class Guarantees(Section):
     """Theorems 1 and 2 of Hsu et al. The last two need a horizon, and `best_V` minimises the gap."""
 
     V: float
@@ -68,12 +68,24 @@ class Guarantees:
     horizon: float | None
     best_V: float | None
 
-    def _line(self) -> str:
+    def _blocks(self) -> Sequence[str | Listing]:
         best = f" The bound is least at V = {figure(self.best_V)}." if self.best_V else ""
-        return (
+        return [
             f"Utility-guided assignment at V = {figure(self.V)} keeps at most {figure(self.clients_at_most)} clients "
             f"on average, and falls at most {figure(self.gap_at_most)} short of known types.{best}"
-        )
+        ]
+
+
+@dataclass(eq=False)
+class LearningParts(Part):
+    tolerance: float
+    sheet: PriceSheet
+    types: Labels
+    imbalance: Lazy[Imbalance]
+    theory: Lazy[Theory | None]
+    policy: Mixture
+    # A row for each of some N: N itself, and the lower and upper bound on its value.
+    curve: Lazy[Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,25 +98,19 @@ class Learning(Report):
     bounds: tuple[float, float]
     known_types: float
     notes: Notes = Notes()  # noqa: RUF009 (a descriptor)
-    _tolerance: float
-    _sheet: PriceSheet
-    _types: Labels
-    _imbalance: Lazy[Imbalance]
-    _theory: Lazy[Theory | None]
-    _policy: Mixture
-    _curve: Lazy[Floats]
+    _parts: LearningParts
 
     @property
     def prices(self) -> "pd.Series[float]":
-        return self._sheet.price_series()
+        return self._parts.sheet.price_series()
 
     @property
     def price_ranges(self) -> "pd.DataFrame | None":
-        return self._sheet.range_frame()
+        return self._parts.sheet.range_frame()
 
     @property
     def imbalance(self) -> Imbalance:
-        return self._imbalance.optional("the imbalance") or Imbalance("undecided", (), ())
+        return self._parts.imbalance.optional("the imbalance") or Imbalance("undecided", (), ())
 
     @property
     def regret_constant(self) -> float | None:
@@ -132,9 +138,9 @@ class Learning(Report):
         """By `jobs` so far and `posterior`: the `share` of clients that get there, and their next job's `routing`."""
         import pandas as pd
 
-        jobs, beliefs, share, routing = self._policy.table()
-        columns = [("jobs", ""), ("share", ""), *(("posterior", name) for name in self._types)]
-        columns += [("routing", name) for name in self._sheet.labels]
+        jobs, beliefs, share, routing = self._parts.policy.table()
+        columns = [("jobs", ""), ("share", ""), *(("posterior", name) for name in self._parts.types)]
+        columns += [("routing", name) for name in self._parts.sheet.labels]
         frame = pd.DataFrame(
             np.column_stack([jobs, share, beliefs, routing]), columns=pd.MultiIndex.from_tuples(columns)
         )
@@ -143,15 +149,15 @@ class Learning(Report):
     @property
     def curve(self) -> "pd.DataFrame":
         """The `lower` and `upper` bound on W^N for this N and some smaller ones."""
-        jobs, lower, upper = self._curve().T
+        jobs, lower, upper = self._parts.curve().T
         return Listing(
             "curve", {"jobs_per_client": jobs.astype(int).tolist()}, {"lower": lower, "upper": upper}
         ).frame()
 
     def _faults(self) -> Iterator[str]:
-        faults = [*value_faults(self.status, self.value, self.bounds, self._tolerance * (self.value or 1.0))]
+        faults = [*value_faults(self.status, self.value, self.bounds, self._parts.tolerance * (self.value or 1.0))]
         # The prices are those of the policies found, whatever the status, so a priced server is full.
-        faults += self._sheet.faults(0.0)
+        faults += self._parts.sheet.faults(0.0)
         if exceeds(self.bounds[1], self.known_types):
             faults.append(
                 "the upper bound {} passes the {} of known types".format(*apart(self.bounds[1], self.known_types))
@@ -159,15 +165,15 @@ class Learning(Report):
         return (f"with unknown types {fault}" for fault in faults)
 
     def _known_theory(self) -> Theory | None:
-        return self._theory.optional("the regret constant", lambda theory: theory._faults() if theory else ())
+        return self._parts.theory.optional("the regret constant", lambda theory: theory.faults() if theory else ())
 
     def to_dict(self) -> dict[str, Any]:
         theory = self._known_theory()
         return {
             **plain(self._summary()),
             "bounds": plain(self.bounds),
-            "prices": by_label(self._sheet.labels.names, self._sheet.price),
-            "price_ranges": self._sheet.range_dict(),
+            "prices": by_label(self._parts.sheet.labels.names, self._parts.sheet.price),
+            "price_ranges": self._parts.sheet.range_dict(),
             "imbalance": plain(asdict(self.imbalance)),
             "easy_pairs": plain(self.easy_pairs),
             "difficult_pairs": plain(self.difficult_pairs),
@@ -180,7 +186,7 @@ class Learning(Report):
 
     def _listings(self) -> list[Listing]:
         theory = self._known_theory()
-        return [self._sheet.listing("learning"), *([theory.listing()] if theory else [])]
+        return [self._parts.sheet.listing("learning"), *([theory.listing()] if theory else [])]
 
     def _blocks(self) -> Sequence[str | Listing]:
         proven = "; proven between {} and {}".format(*apart(*self.bounds)) * (self.status != "optimal")
@@ -189,7 +195,7 @@ class Learning(Report):
         blocks = [
             f"With unknown types and {self.jobs_per_client:,} jobs a client: {figure(self.value, 9)} "
             f"({self.status}{proven})",
-            *self._sheet.blocks(),
+            *self._parts.sheet.blocks(),
             f"Generalised imbalance: {balance.verdict}{witness}.",
         ]
         if theory:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.lazy import Lazy, Part
 from fluidopt.results.listing import Listing, by_label, series
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import PriceSheet
@@ -15,50 +15,55 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(eq=False)
+class LinearParts(Part):
+    duals: Floats
+    variables: Labels
+    levels: Floats
+    reduced_costs: Floats
+    bound_sheet: Lazy[PriceSheet]
+    # The optimal basis, and the entries on their upper bounds, from which exact work starts.
+    basic: Ints
+    at_upper: Ints
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearResult(Result):
     kind = "lp"
     _signed_use = True
-    _duals: Floats
-    _variables: Labels
-    _levels: Floats
-    _reduced_costs: Floats
-    _bound_sheet: Lazy[PriceSheet]
-    # The optimal basis, and the entries on their upper bounds, from which exact work starts.
-    _basic: Ints
-    _at_upper: Ints
+    _parts: LinearParts
 
     @property
     def duals(self) -> "pd.Series[float]":
         """d(objective)/d(bound) of each constraint, signed as Pyomo's `dual` suffix is."""
-        return series(self._sheet.labels.names, self._duals, "constraint", "dual")
+        return series(self._sheet.labels.names, self._parts.duals, "constraint", "dual")
 
     @property
     def variables(self) -> "pd.Series[float]":
-        return series(self._variables.names, self._levels, "variable", "value")
+        return series(self._parts.variables.names, self._parts.levels, "variable", "value")
 
     @property
     def reduced_costs(self) -> "pd.Series[float]":
         """d(objective)/d(bound) of each variable."""
-        return series(self._variables.names, self._reduced_costs, "variable", "reduced_cost")
+        return series(self._parts.variables.names, self._parts.reduced_costs, "variable", "reduced_cost")
 
     @property
     def bound_prices(self) -> "pd.DataFrame | None":
         """Like `resources`, for the limits that are written as bounds on variables. None if left out."""
-        sheet = self._bound_sheet.optional(
+        sheet = self._parts.bound_sheet.optional(
             "the prices of the variables' bounds", lambda own: own.faults(0.0, signed=True)
         )
         return None if sheet is None else sheet.listing().frame()
 
     def _details(self) -> list[Listing]:
-        columns = {"value": self._levels, "reduced_cost": self._reduced_costs}
-        return [Listing("variables", {"variable": self._variables.names}, columns)]
+        columns = {"value": self._parts.levels, "reduced_cost": self._parts.reduced_costs}
+        return [Listing("variables", {"variable": self._parts.variables.names}, columns)]
 
     def _extras(self) -> dict[str, Any]:
         return {
-            "duals": by_label(self._sheet.labels.names, self._duals),
-            "variables": by_label(self._variables.names, self._levels),
-            "reduced_costs": by_label(self._variables.names, self._reduced_costs),
+            "duals": by_label(self._sheet.labels.names, self._parts.duals),
+            "variables": by_label(self._parts.variables.names, self._parts.levels),
+            "reduced_costs": by_label(self._parts.variables.names, self._parts.reduced_costs),
         }
 
     def _blocks(self) -> Sequence[str | Listing]:

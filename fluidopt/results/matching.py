@@ -1,14 +1,17 @@
 """The result of a matching system."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.access import blocks_of, listings_of, parts_of
 from fluidopt.results.gate import exceeds
+from fluidopt.results.lazy import Part
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
+from fluidopt.results.report import Section
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import NOT_UNIQUE, PriceSheet
 from fluidopt.text.labels import Label, Labels
@@ -25,8 +28,19 @@ class DualPoint(NamedTuple):
     subgradient: "pd.Series[float]"
 
 
+@dataclass(eq=False)
+class ControllerParts(Part):
+    """By queue: its multiplier, its threshold, and the most that it can hold."""
+
+    kinds: list[str]
+    names: list[Label]
+    alpha: Floats
+    theta: Floats
+    most: Floats
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Controller:
+class Controller(Section):
     """The constants of RAM, LRAM and DRAM at one V."""
 
     V: float
@@ -34,78 +48,105 @@ class Controller:
     theta2: float
     zeta: float
     utility_at_least: float
-    _kinds: list[str]
-    _names: list[Label]
-    _alpha: Floats
-    _theta: Floats
-    _most: Floats
+    _parts: ControllerParts = field(repr=False)
 
     @property
     def queues(self) -> "pd.DataFrame":
         """By queue: its multiplier `alpha`, where it `settles_at`, its bound `at_most`, and its `dram_offset`."""
-        return self._listing().frame()
+        return self._listings()[0].frame()
 
-    def _listing(self) -> Listing:
-        level = self._alpha + self._theta
-        columns = {"alpha": self._alpha, "settles_at": level, "at_most": self._most, "dram_offset": level - self.zeta}
-        return Listing("queues", {"queue": self._kinds, "name": self._names}, columns)
+    def _listings(self) -> list[Listing]:
+        level = self._parts.alpha + self._parts.theta
+        columns = {
+            "alpha": self._parts.alpha,
+            "settles_at": level,
+            "at_most": self._parts.most,
+            "dram_offset": level - self.zeta,
+        }
+        return [Listing("queues", {"queue": self._parts.kinds, "name": self._parts.names}, columns)]
 
-    def _line(self) -> str:
-        return (
+    def _blocks(self) -> Sequence[str | Listing]:
+        line = (
             f"At V = {figure(self.V)}: admit tasks below {figure(self.theta1)} and resources below "
             f"{figure(self.theta2)}. The utility is at least {figure(self.utility_at_least)}."
         )
+        return [line, *self._listings()]
+
+
+@dataclass(eq=False)
+class EmpiricalParts(Part):
+    """By price: its estimate, and the ends of its interval."""
+
+    kinds: list[str]
+    names: list[Label]
+    prices: Floats
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Empirical:
+class Empirical(Section):
     """The optimum for observed state frequencies and mean rewards."""
 
     value: float
     observations: int
     resamples: int
     unobserved_rewards: int
-    _kinds: list[str]
-    _names: list[Label]
-    _prices: Floats
-    _low: Floats
-    _high: Floats
+    _parts: EmpiricalParts = field(repr=False)
 
     @property
     def prices(self) -> "pd.DataFrame":
         """Each task, resource and reward `price`, with a 95% bootstrap interval from `low` to `high`."""
-        return self._listing().frame()
+        return self._listings()[0].frame()
 
-    def _listing(self) -> Listing:
-        columns = {"price": self._prices, "low": self._low, "high": self._high}
-        return Listing("estimates", {"kind": self._kinds, "name": self._names}, columns)
+    def _listings(self) -> list[Listing]:
+        columns = {"price": self._parts.prices, "low": self._parts.low, "high": self._parts.high}
+        return [Listing("estimates", {"kind": self._parts.kinds, "name": self._parts.names}, columns)]
 
-    def _line(self) -> str:
+    def _blocks(self) -> Sequence[str | Listing]:
         kept = f" {self.unobserved_rewards:,} rewards were never seen, and keep the model's values."
-        return (
+        line = (
             f"From {self.observations:,} observations the value is {figure(self.value)}. "
             f"Intervals are 95%, from {self.resamples:,} resamples.{kept * bool(self.unobserved_rewards)}"
         )
+        return [line, *self._listings()]
+
+
+@dataclass(eq=False)
+class MisplannedParts(Part):
+    tasks: Labels
+    rewards: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Misplanned:
+class Misplanned(Section):
     """What a plan made on wrong rewards really earns."""
 
     value: float
     loss: float
-    _tasks: Labels
-    _rewards: Floats
+    _parts: MisplannedParts = field(repr=False)
 
     @property
     def rewards(self) -> "pd.Series[float]":
-        return series(self._tasks.names, self._rewards, "task", "reward")
+        return series(self._parts.tasks.names, self._parts.rewards, "task", "reward")
 
-    def _listing(self) -> Listing:
-        return Listing("misplanned", {"task": self._tasks.names}, {"reward": self._rewards})
+    def _listings(self) -> list[Listing]:
+        return [Listing("misplanned", {"task": self._parts.tasks.names}, {"reward": self._parts.rewards})]
 
-    def _line(self) -> str:
-        return f"Planning on the biased rewards earns {figure(self.value)}, which loses {figure(self.loss)}."
+    def _blocks(self) -> Sequence[str | Listing]:
+        line = f"Planning on the biased rewards earns {figure(self.value)}, which loses {figure(self.loss)}."
+        return [line, *self._listings()]
+
+
+@dataclass(eq=False)
+class MatchingParts(Part):
+    task_sheet: PriceSheet
+    reward_sheet: PriceSheet
+    states: Labels
+    actions: Sequence[Label]
+    state_of: Ints
+    mix: Floats
+    dual: Callable[[Mapping[str, Any]], tuple[float, Floats]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,36 +155,30 @@ class MatchingResult(Result):
     controller: Controller | None
     empirical: Empirical | None
     misplanned: Misplanned | None
-    _task_sheet: PriceSheet
-    _reward_sheet: PriceSheet
-    _states: Labels
-    _actions: Sequence[Label]
-    _state_of: Ints
-    _mix: Floats
-    _dual: Callable[[Mapping[str, Any]], tuple[float, Floats]]
+    _parts: MatchingParts
 
     @property
     def rewards(self) -> "pd.Series[float]":
         """Each task's mean reward per slot."""
-        return series(self._task_sheet.labels.names, self._reward_sheet.use, "task", "reward")
+        return series(self._parts.task_sheet.labels.names, self._parts.reward_sheet.use, "task", "reward")
 
     @property
     def task_prices(self) -> "pd.Series[float]":
         """The gain per extra arrival of each task."""
-        return self._task_sheet.price_series()
+        return self._parts.task_sheet.price_series()
 
     @property
     def reward_prices(self) -> "pd.Series[float]":
         """The gain per extra unit of each task's reward."""
-        return self._reward_sheet.price_series()
+        return self._parts.reward_sheet.price_series()
 
     @property
     def task_price_ranges(self) -> "pd.DataFrame | None":
-        return self._task_sheet.range_frame()
+        return self._parts.task_sheet.range_frame()
 
     @property
     def reward_price_ranges(self) -> "pd.DataFrame | None":
-        return self._reward_sheet.range_frame()
+        return self._parts.reward_sheet.range_frame()
 
     @property
     def dual_is_unique(self) -> bool | None:
@@ -157,15 +192,15 @@ class MatchingResult(Result):
 
     def dual(self, prices: Any = None, task_prices: Any = None, reward_prices: Any = None) -> DualPoint:
         """The dual function (29). A price that is not given stays at its optimum."""
-        value, slope = self._dual({"prices": prices, "task_prices": task_prices, "reward_prices": reward_prices})
+        value, slope = self._parts.dual({"prices": prices, "task_prices": task_prices, "reward_prices": reward_prices})
         sheets = zip(("task", "resource", "reward"), self._sheets(), strict=True)
         kinds, names = zip(*((kind, name) for kind, sheet in sheets for name in sheet.labels), strict=True)
         return DualPoint(value, Listing("", {"kind": kinds, "name": names}, {"slope": slope}).frame()["slope"])
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
-        yield from self._task_sheet.faults(0.0)
-        rewards = self._reward_sheet
+        yield from self._parts.task_sheet.faults(0.0)
+        rewards = self._parts.reward_sheet
         lows, highs = rewards.ranges or (rewards.price, rewards.price)
         for name, reward, low, price, high in zip(rewards.labels, rewards.use, lows, rewards.price, highs, strict=True):
             # Only a task that earns nothing can put any price on a first reward.
@@ -174,16 +209,17 @@ class MatchingResult(Result):
                     f"the task {shown(name)} earns {figure(reward)} at a reward price of {figure(price)}, "
                     f"whose range is {figure(low)} to {figure(high)}"
                 )
-        busy = np.bincount(self._state_of, self._mix, len(self._states))
-        if not (self._mix >= 0).all():
+        busy = np.bincount(self._parts.state_of, self._parts.mix, len(self._parts.states))
+        if not (self._parts.mix >= 0).all():
             yield "an action takes a negative fraction of its state's slots"
         elif exceeds(busy.max(), 1.0):
-            yield f"the state {shown(self._states[int(busy.argmax())])} is busy {figure(busy.max(), 12)} of its slots"
+            state = self._parts.states[int(busy.argmax())]
+            yield f"the state {shown(state)} is busy {figure(busy.max(), 12)} of its slots"
         if self.controller and exceeds(self.controller.utility_at_least, self.value):
             yield f"the controller promises a utility of {figure(self.controller.utility_at_least)}, above the best"
         if self.misplanned and exceeds(self.misplanned.value, self.value):
             yield f"the plan on biased rewards earns {figure(self.misplanned.value)}, above the best"
-        if self.empirical and not (self.empirical._low <= self.empirical._high).all():
+        if self.empirical and not (parts_of(self.empirical).low <= parts_of(self.empirical).high).all():
             yield "an interval of the empirical prices is out of order"
 
     def _headline(self) -> str:
@@ -193,18 +229,21 @@ class MatchingResult(Result):
         return f"{self._value_name()}: {figure(self.value, 9)} ({self.status}; proven between {low} and {high})"
 
     def _sheets(self) -> tuple[PriceSheet, ...]:
-        return self._task_sheet, self._sheet, self._reward_sheet
+        return self._parts.task_sheet, self._sheet, self._parts.reward_sheet
 
-    def _parts(self) -> dict[str, Controller | Empirical | Misplanned | None]:
+    def _asked(self) -> dict[str, Controller | Empirical | Misplanned | None]:
         return {"controller": self.controller, "empirical": self.empirical, "misplanned": self.misplanned}
 
     def _mix_listing(self) -> Listing:
-        used = np.flatnonzero(self._mix).tolist()
-        keys = {"state": self._states.take(self._state_of[used].tolist()), "action": [self._actions[k] for k in used]}
-        return Listing("mix", keys, {"fraction": self._mix[used]})
+        used = np.flatnonzero(self._parts.mix).tolist()
+        keys = {
+            "state": self._parts.states.take(self._parts.state_of[used].tolist()),
+            "action": [self._parts.actions[k] for k in used],
+        }
+        return Listing("mix", keys, {"fraction": self._parts.mix[used]})
 
     def _task_listing(self, printed: bool = False) -> Listing:
-        tasks, rewards = self._task_sheet, self._reward_sheet
+        tasks, rewards = self._parts.task_sheet, self._parts.reward_sheet
         columns: dict[str, Any] = {"arrivals": tasks.capacity, "served": tasks.use, "reward": rewards.use}
         for name, sheet in (("task_price", tasks), ("reward_price", rewards)):
             columns[name] = sheet.price
@@ -219,28 +258,28 @@ class MatchingResult(Result):
         return [
             self._task_listing(),
             self._mix_listing(),
-            *(part._listing() for part in self._parts().values() if part),
+            *(listing for part in self._asked().values() if part for listing in listings_of(part)),
         ]
 
     def _extras(self) -> dict[str, Any]:
-        names = self._task_sheet.labels.names
+        names = self._parts.task_sheet.labels.names
         mix = self._mix_listing().nested()
         return {
-            "task_prices": by_label(names, self._task_sheet.price),
-            "reward_prices": by_label(names, self._reward_sheet.price),
-            "task_price_ranges": self._task_sheet.range_dict(),
-            "reward_price_ranges": self._reward_sheet.range_dict(),
-            "rewards": by_label(names, self._reward_sheet.use),
-            "mix": {str(state): mix.get(str(state), {}) for state in self._states},
+            "task_prices": by_label(names, self._parts.task_sheet.price),
+            "reward_prices": by_label(names, self._parts.reward_sheet.price),
+            "task_price_ranges": self._parts.task_sheet.range_dict(),
+            "reward_price_ranges": self._parts.reward_sheet.range_dict(),
+            "rewards": by_label(names, self._parts.reward_sheet.use),
+            "mix": {str(state): mix.get(str(state), {}) for state in self._parts.states},
             "dual_is_unique": self.dual_is_unique,
             **{
-                name: part and plain(scalars(part)) | {_TABLES[name]: part._listing().nested()}
-                for name, part in self._parts().items()
+                name: part and plain(scalars(part)) | {_TABLES[name]: listings_of(part)[0].nested()}
+                for name, part in self._asked().items()
             },
         }
 
     def _summary(self) -> dict[str, Any]:
-        parts = self._parts().items()
+        parts = self._asked().items()
         return super()._summary() | {f"{n}_{k}": v for n, part in parts if part for k, v in scalars(part).items()}
 
     def _value_name(self) -> str:
@@ -250,7 +289,7 @@ class MatchingResult(Result):
         resources, *footnotes = self._sheet.blocks("arrivals")
         if self.dual_is_unique is False:
             footnotes = [NOT_UNIQUE]
-        asked = [block for part in self._parts().values() if part for block in (part._line(), part._listing())]
+        asked = [block for part in self._asked().values() if part for block in blocks_of(part)]
         return [self._headline(), resources, self._task_listing(True), *footnotes, self._mix_listing(), *asked]
 
 

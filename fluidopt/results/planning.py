@@ -3,13 +3,15 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.access import blocks_of, listings_of, parts_of, sheet_of, summary_of
 from fluidopt.results.gate import AGREEMENT, differ, exceeds
-from fluidopt.results.lazy import Lazy
+from fluidopt.results.lazy import Lazy, Part
 from fluidopt.results.learning import Guarantees, Learning
 from fluidopt.results.listing import Listing, by_label, plain, scalars, series
 from fluidopt.results.result import Result
@@ -42,14 +44,19 @@ class Choices:
     server: Ints
 
 
+@dataclass(eq=False)
+class PlanningParts(Part):
+    clients: Labels
+    routes: Lazy[Routes]
+    choices: Lazy[Choices]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PlanningResult(Result):
     kind = "planning"
     learning: Learning | None = None
     utility_guided: Guarantees | None = None
-    _clients: Labels
-    _routes: Lazy[Routes]
-    _choices: Lazy[Choices]
+    _parts: PlanningParts
 
     @property
     def routing(self) -> "pd.DataFrame":
@@ -57,12 +64,12 @@ class PlanningResult(Result):
         import pandas as pd
 
         routes, servers = self._known_routes(), self._sheet.labels
-        table = np.zeros((len(self._clients), len(servers)))
+        table = np.zeros((len(self._parts.clients), len(servers)))
         if routes is None:
             table[:] = np.nan
         else:
             table[routes.client, routes.server] = routes.fraction
-        index, columns = pd.Index(self._clients.names, name="client"), pd.Index(servers.names, name="server")
+        index, columns = pd.Index(self._parts.clients.names, name="client"), pd.Index(servers.names, name="server")
         return pd.DataFrame(table, index=index, columns=columns, copy=False)
 
     @property
@@ -75,32 +82,19 @@ class PlanningResult(Result):
     def adjusted_payoffs(self) -> "pd.Series[float]":
         """What a job of each client earns at its best server, after paying for the capacity it takes."""
         choices = self._known_choices()
-        return series(self._clients.names, choices.adjusted if choices else np.nan, "client", "adjusted_payoff")
+        return series(self._parts.clients.names, choices.adjusted if choices else np.nan, "client", "adjusted_payoff")
 
     @property
     def best_servers(self) -> "pd.Series[Any]":
         """The servers at which each client earns its adjusted payoff. Empty where dropping is better."""
         choices = self._known_choices()
-        return series(self._clients.names, self._best(choices) if choices else np.nan, "client", "best_servers")
-
-    def _require_routes(self) -> None:
-        """For work that cannot go on without the routing. Raises UndecidedError with the cause."""
-        self._routes.checked(self._route_faults)
+        return series(self._parts.clients.names, self._best(choices) if choices else np.nan, "client", "best_servers")
 
     def _known_routes(self) -> Routes | None:
-        return self._routes.optional("the routing", self._route_faults)
+        return self._parts.routes.optional("the routing", partial(_route_faults, self))
 
     def _known_choices(self) -> Choices | None:
-        return self._choices.optional("the best servers and adjusted payoffs", self._choice_faults)
-
-    def _route_faults(self, routes: Routes) -> Iterator[str]:
-        if not ((routes.flow >= 0) & (routes.fraction >= 0)).all():
-            yield "a flow is negative or not a number"
-        if exceeds(np.bincount(routes.client, routes.fraction).max(initial=0.0), 1 + 2 * AGREEMENT):
-            yield "more than all of a client's jobs are routed"
-        yield from self._sheet.load_faults(routes.load.tolist())
-        if differ(float(routes.earned.sum()), self.value, 2 * float(np.abs(routes.earned).sum())):
-            yield "the flows earn {}, and the value is {}".format(*apart(routes.earned.sum(), self.value))
+        return self._parts.choices.optional("the best servers and adjusted payoffs", self._choice_faults)
 
     def _choice_faults(self, choices: Choices) -> Iterator[str]:
         if not (choices.adjusted < np.inf).all():
@@ -108,12 +102,12 @@ class PlanningResult(Result):
 
     def _best(self, choices: Choices) -> list[tuple[Label, ...]]:
         names = self._sheet.labels.take(choices.server.tolist())
-        starts = np.searchsorted(choices.client, np.arange(len(self._clients) + 1)).tolist()
+        starts = np.searchsorted(choices.client, np.arange(len(self._parts.clients) + 1)).tolist()
         return [tuple(names[a:b]) for a, b in itertools.pairwise(starts)]
 
     def _route_listing(self, routes: Routes) -> Listing:
         keys = {
-            "client": self._clients.take(routes.client.tolist()),
+            "client": self._parts.clients.take(routes.client.tolist()),
             "server": self._sheet.labels.take(routes.server.tolist()),
         }
         return Listing("routing", keys, {"flow": routes.flow, "fraction": routes.fraction})
@@ -121,20 +115,20 @@ class PlanningResult(Result):
     def _details(self) -> list[Listing]:
         routes, choices, columns = self._known_routes(), self._known_choices(), dict[str, Any]()
         if routes:
-            columns["served"] = np.bincount(routes.client, routes.fraction, len(self._clients)).astype(np.float64)
+            columns["served"] = np.bincount(routes.client, routes.fraction, len(self._parts.clients)).astype(np.float64)
         if choices:
             columns |= {"adjusted_payoff": choices.adjusted, "best_servers": self._best(choices)}
-        clients = Listing("clients", {"client": self._clients.names}, columns)
+        clients = Listing("clients", {"client": self._parts.clients.names}, columns)
         return [clients, self._route_listing(routes)] if routes else [clients]
 
     def _shares(self, routes: Routes) -> dict[str, dict[str, float]]:
-        shares: dict[str, dict[str, float]] = {str(client): {} for client in self._clients}
+        shares: dict[str, dict[str, float]] = {str(client): {} for client in self._parts.clients}
         for client, server, _, fraction in self._route_listing(routes).rows():
             shares[str(client)][str(server)] = fraction
         return shares
 
     def _extras(self) -> dict[str, Any]:
-        routes, choices, names = self._known_routes(), self._known_choices(), self._clients.names
+        routes, choices, names = self._known_routes(), self._known_choices(), self._parts.clients.names
         return {
             "routing": routes and self._shares(routes),
             "adjusted_payoffs": choices and by_label(names, choices.adjusted),
@@ -144,17 +138,32 @@ class PlanningResult(Result):
         }
 
     def _summary(self) -> dict[str, Any]:
-        learned = self.learning._summary() if self.learning else {}
+        learned = summary_of(self.learning) if self.learning else {}
         guided = scalars(self.utility_guided) if self.utility_guided else {}
         more = {f"learning_{k}": v for k, v in learned.items()} | {f"guided_{k}": v for k, v in guided.items()}
         return super()._summary() | {key: value for key, value in more.items() if value is not None}
 
     def _listings(self) -> list[Listing]:
-        return super()._listings() + (self.learning._listings() if self.learning else [])
+        return super()._listings() + (listings_of(self.learning) if self.learning else [])
 
     def _blocks(self) -> Sequence[str | Listing]:
-        guided = [self.utility_guided._line()] if self.utility_guided else []
-        return [*super()._blocks(), *(self.learning._blocks() if self.learning else ()), *guided]
+        guided = blocks_of(self.utility_guided) if self.utility_guided else ()
+        return [*super()._blocks(), *(blocks_of(self.learning) if self.learning else ()), *guided]
 
     def _value_name(self) -> str:
         return "Best payoff rate"
+
+
+def checked_routes(result: PlanningResult) -> Routes:
+    """For work that cannot go on without the routing. Raises UndecidedError with the cause."""
+    return parts_of(result).routes.checked(partial(_route_faults, result))
+
+
+def _route_faults(result: PlanningResult, routes: Routes) -> Iterator[str]:
+    if not ((routes.flow >= 0) & (routes.fraction >= 0)).all():
+        yield "a flow is negative or not a number"
+    if exceeds(np.bincount(routes.client, routes.fraction).max(initial=0.0), 1 + 2 * AGREEMENT):
+        yield "more than all of a client's jobs are routed"
+    yield from sheet_of(result).load_faults(routes.load.tolist())
+    if differ(float(routes.earned.sum()), result.value, 2 * float(np.abs(routes.earned).sum())):
+        yield "the flows earn {}, and the value is {}".format(*apart(routes.earned.sum(), result.value))

@@ -9,7 +9,8 @@ import numpy as np
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.lazy import Lazy, Notes, known
+from fluidopt.results.access import listings_of
+from fluidopt.results.lazy import Lazy, Notes, Part, known
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
 from fluidopt.results.report import Report
 from fluidopt.text.labels import Label, Labels
@@ -74,93 +75,107 @@ class Queries(Protocol):
     def headroom(self, start: Floats, direction: Floats) -> float: ...
 
 
+@dataclass(eq=False)
+class RegionParts(Part):
+    axes: Labels
+    rates: Floats
+    queries: Queries
+    shape: Lazy[Shape]
+    has_shape: bool
+    title: str = "Rates of {} that can be served"
+    point_name: str = "stated rates"
+    outer: Lazy[Outer] | None = None
+
+    def checked_shape(self) -> Shape:
+        """For a question about the polytope, which is undecided if that fails the gate."""
+        return self.shape.checked(Shape.faults)
+
+    def shown_shape(self) -> Shape | None:
+        return self.shape.optional("the polytope", Shape.faults) if self.has_shape else None
+
+    def shown_outer(self) -> Outer | None:
+        if self.outer is None or not self.has_shape:
+            return None
+        return self.outer.optional("the outer polytope", self._outer_faults)
+
+    def outside(self) -> "RegionParts":
+        """The same, with the outer polytope for its own."""
+        if self.outer is None:
+            return self
+        return replace(self, shape=known(self.outer.checked(self._outer_faults).shape), outer=None)
+
+    def _outer_faults(self, outer: Outer) -> Iterator[str]:
+        yield from outer.shape.faults()
+        inner = self.shown_shape()
+        if inner and any(inner.beyond(facet) > 0 for facet in outer.shape.facets):
+            yield "rates that can be served lie beyond an outer limit"
+
+    def polytope(self) -> dict[str, Any]:
+        shape = self.shown_shape()
+        facets = shape and [{"normal": f.normal, "offset": f.offset, "prices": f.prices} for f in shape.facets]
+        return {"vertices": plain(shape and shape.vertices), "facets": plain(facets)}
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Region(Report):
     """A capacity region. `contains` and `headroom` work for any number of axes; the polytope for up to six."""
 
     kind: str
     notes: Notes = Notes()  # noqa: RUF009 (a descriptor)
-    _axes: Labels
-    _rates: Floats
-    _queries: Queries
-    _shape: Lazy[Shape]
-    _has_shape: bool
-    _title: str = "Rates of {} that can be served"
-    _point_name: str = "stated rates"
-    _outer: Lazy[Outer] | None = None
+    _parts: RegionParts
 
     @property
     def status(self) -> str:
         """`optimal`; or `bounded` if a limit left the inner and the outer polytope further apart than asked."""
-        if self._outer is None or not self._has_shape:
+        if self._parts.outer is None or not self._parts.has_shape:
             return "optimal"
-        outer = self._shown_outer()
+        outer = self._parts.shown_outer()
         return "optimal" if outer and outer.close else "bounded"
 
     @property
     def outer(self) -> "Region":
         """A polytope outside which nothing can be served. Where the region is exact, the region itself."""
-        if self._outer is None:
-            return self
-        return replace(self, _shape=known(self._outer.checked(self._outer_faults).shape), _outer=None)
-
-    def _checked_shape(self) -> Shape:
-        """For a question about the polytope, which is undecided if that fails the gate."""
-        return self._shape.checked(Shape.faults)
-
-    def _shown_shape(self) -> Shape | None:
-        return self._shape.optional("the polytope", Shape.faults) if self._has_shape else None
-
-    def _shown_outer(self) -> Outer | None:
-        if self._outer is None or not self._has_shape:
-            return None
-        return self._outer.optional("the outer polytope", self._outer_faults)
-
-    def _outer_faults(self, outer: Outer) -> Iterator[str]:
-        yield from outer.shape.faults()
-        inner = self._shown_shape()
-        if inner and any(inner.beyond(facet) > 0 for facet in outer.shape.facets):
-            yield "rates that can be served lie beyond an outer limit"
+        return self if self._parts.outer is None else replace(self, _parts=self._parts.outside())
 
     @property
     def axes(self) -> tuple[Label, ...]:
-        return tuple(self._axes)
+        return tuple(self._parts.axes)
 
     @property
     def rates(self) -> "pd.Series[float]":
         """The rates that the model states."""
-        return series(self._axes.names, self._rates, self._axes.noun, "rate")
+        return series(self._parts.axes.names, self._parts.rates, self._parts.axes.noun, "rate")
 
     @property
     def vertices(self) -> "pd.DataFrame":
         """One row a vertex, one column an axis."""
         import pandas as pd
 
-        return pd.DataFrame(self._checked_shape().vertices, columns=list(self.axes), copy=True)
+        return pd.DataFrame(self._parts.checked_shape().vertices, columns=list(self.axes), copy=True)
 
     @property
     def facets(self) -> tuple[Facet, ...]:
-        return tuple(Facet(f.normal, f.offset, dict(f.prices)) for f in self._checked_shape().facets)
+        return tuple(Facet(f.normal, f.offset, dict(f.prices)) for f in self._parts.checked_shape().facets)
 
     @property
     def unbounded(self) -> tuple[Label, ...]:
         """The axes along which any rate can be served."""
-        return tuple(self._axes.take(self._checked_shape().unbounded))
+        return tuple(self._parts.axes.take(self._parts.checked_shape().unbounded))
 
     def contains(self, rates: Any = None) -> bool:
         """Whether these rates can be served. An axis that a mapping leaves out keeps its stated rate."""
-        return self._queries.contains(self._point(rates, self._rates, "rates"))
+        return self._parts.queries.contains(self._point(rates, self._parts.rates, "rates"))
 
     def headroom(self, direction: Any = None, *, start: Any = None) -> float:
         """The largest t for which start + t * direction can be served; negative when `start` is overloaded.
 
         Both default to the stated rates, so `headroom()` is the fraction by which all of them can grow.
         """
-        step = self._rates if direction is None else self._point(direction, 0 * self._rates, "direction")
-        point = self._point(start, self._rates, "start")
+        step = self._parts.rates if direction is None else self._point(direction, 0 * self._parts.rates, "direction")
+        point = self._point(start, self._parts.rates, "start")
         if (point < 0).any():
             raise InputError("start: a rate is negative; expected rates of at least 0")
-        room = self._queries.headroom(point, step)
+        room = self._parts.queries.headroom(point, step)
         if math.isnan(room):
             raise UndecidedError("the headroom could not be worked out")
         return room
@@ -170,7 +185,7 @@ class Region(Report):
         if given is None:
             return point
         if hasattr(given, "items"):
-            positions, cells = self._axes.positions(given.keys(), place), [v for _, v in given.items()]
+            positions, cells = self._parts.axes.positions(given.keys(), place), [v for _, v in given.items()]
         else:
             positions, cells = list(range(len(point))), list(np.ravel(np.asarray(given, dtype=object)))
         if len(cells) != len(positions):
@@ -181,22 +196,17 @@ class Region(Report):
             except (TypeError, ValueError):
                 point[position] = math.nan
             if not math.isfinite(point[position]):
-                raise InputError(f"{place}: found {shown(cell)} for {self._axes[position]}; expected a number")
+                raise InputError(f"{place}: found {shown(cell)} for {self._parts.axes[position]}; expected a number")
         return point
-
-    def _polytope(self) -> dict[str, Any]:
-        shape = self._shown_shape()
-        facets = shape and [{"normal": f.normal, "offset": f.offset, "prices": f.prices} for f in shape.facets]
-        return {"vertices": plain(shape and shape.vertices), "facets": plain(facets)}
 
     def to_dict(self) -> dict[str, Any]:
         return {
             **self._summary(),
             "axes": list(map(str, self.axes)),
-            "rates": by_label(self.axes, self._rates),
-            **self._polytope(),
-            "outer": self.outer._polytope() if self._shown_outer() else None,
-            "unbounded": list(map(str, self.unbounded)) if self._shown_shape() else None,
+            "rates": by_label(self.axes, self._parts.rates),
+            **self._parts.polytope(),
+            "outer": self._parts.outside().polytope() if self._parts.shown_outer() else None,
+            "unbounded": list(map(str, self.unbounded)) if self._parts.shown_shape() else None,
             "notes": list(self.notes),
         }
 
@@ -209,7 +219,7 @@ class Region(Report):
         return f"{left} <= {figure(facet.offset)}"
 
     def _listings(self) -> list[Listing]:
-        shape = self._shape.optional("the polytope", Shape.faults)
+        shape = self._parts.shape.optional("the polytope", Shape.faults)
         if shape is None:
             return []
         facets = [facet for facet in shape.facets if max(facet.normal) > 0]
@@ -220,15 +230,15 @@ class Region(Report):
             Listing("vertices", {}, corners),
             *(
                 replace(one, name=f"outer_{one.name}")
-                for one in (self.outer._listings() if self._shown_outer() else ())
+                for one in (listings_of(self.outer) if self._parts.shown_outer() else ())
             ),
         ]
 
     def _blocks(self) -> Sequence[str | Listing]:
-        headline = self._title.format(listed(self.axes))
-        if not self._has_shape:
+        headline = self._parts.title.format(listed(self.axes))
+        if not self._parts.has_shape:
             return [f"{headline}: too many axes to list the polytope."]
-        if self._shown_shape() is None:
+        if self._parts.shown_shape() is None:
             return [f"{headline}: the polytope is left out."]
         facets, vertices, *outer = self._listings()
         close = "within the gap asked for" if self.status == "optimal" else "further out than asked, at the limits"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.lazy import Part
 from fluidopt.results.listing import FORMAT, Listing, plain
 from fluidopt.results.report import Report
 from fluidopt.text.wording import figure
@@ -24,6 +25,16 @@ class Saving(NamedTuple):
     hours: float
 
 
+@dataclass(eq=False)
+class ReplayParts(Part):
+    """Each by review ratio."""
+
+    costs: Mapping[str, Sequence[tuple[float, float, float]]]
+    savings: Mapping[tuple[str, str], Sequence[Saving]]
+    fluid: Floats
+    bounds: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replay(Report):
     """Costs are violating views a period, with `arrivals` items a period."""
@@ -34,11 +45,7 @@ class Replay(Report):
     seed: int
     arrivals: float
     notes: tuple[str, ...]
-    # Each by review ratio.
-    _costs: Mapping[str, Sequence[tuple[float, float, float]]]
-    _savings: Mapping[tuple[str, str], Sequence[Saving]]
-    _fluid: Floats
-    _bounds: Floats
+    _parts: ReplayParts
 
     @property
     def policies(self) -> "pd.DataFrame":
@@ -59,10 +66,10 @@ class Replay(Report):
         curve = []
         for k, ratio in enumerate(self.review_ratios):
             savings: dict[str, Any] = {}
-            for (name, other), rows in self._savings.items():
+            for (name, other), rows in self._parts.savings.items():
                 savings.setdefault(name, {})[other] = rows[k]._asdict()
-            policies = {name: dict(zip(_ENDS, rows[k], strict=True)) for name, rows in self._costs.items()}
-            limits = {"fluid": self._fluid[k], "bound": self._bounds[k]}
+            policies = {name: dict(zip(_ENDS, rows[k], strict=True)) for name, rows in self._parts.costs.items()}
+            limits = {"fluid": self._parts.fluid[k], "bound": self._parts.bounds[k]}
             curve.append({"review_ratio": ratio, "policies": policies, "savings": savings, **limits})
         return plain({**self._summary(), **curve[0], "curve": curve, "notes": self.notes})  # type: ignore[no-any-return]
 
@@ -71,12 +78,14 @@ class Replay(Report):
 
     def _listings(self) -> list[Listing]:
         ratios = list(enumerate(self.review_ratios))
-        costs = [(ratio, name, *rows[k]) for k, ratio in ratios for name, rows in self._costs.items()]
-        savings = [(ratio, *pair, *rows[k]) for k, ratio in ratios for pair, rows in self._savings.items()]
+        costs = [(ratio, name, *rows[k]) for k, ratio in ratios for name, rows in self._parts.costs.items()]
+        savings = [(ratio, *pair, *rows[k]) for k, ratio in ratios for pair, rows in self._parts.savings.items()]
         return [
             Listing.of("policies", ("review_ratio", "policy"), _ENDS, costs),
             Listing.of("savings", ("review_ratio", "policy", "baseline"), Saving._fields, savings),
-            Listing("fluid", {"review_ratio": self.review_ratios}, {"fluid": self._fluid, "bound": self._bounds}),
+            Listing(
+                "fluid", {"review_ratio": self.review_ratios}, {"fluid": self._parts.fluid, "bound": self._parts.bounds}
+            ),
         ]
 
     def _blocks(self) -> Sequence[str | Listing]:

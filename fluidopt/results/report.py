@@ -1,16 +1,29 @@
-"""What every answer owes to those who show it and save it."""
+"""What every answer owes to those who show it and save it. `access` is how they ask."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fluidopt.results.display import as_html, as_text
+from fluidopt.results.display import Block, as_html, as_text
 from fluidopt.results.lazy import Part
 from fluidopt.results.listing import Listing
 from fluidopt.text.wording import printable
 
 
-class Report(Part, ABC):
+class Section(Part, ABC):
+    """Lines and tables: a whole answer, or a piece that an option adds to one."""
+
+    @abstractmethod
+    def _blocks(self) -> Sequence[Block]:
+        """Lines and tables in the order shown."""
+
+    def _listings(self) -> list[Listing]:
+        """The tables, in full."""
+        return []
+
+
+class Report(Section):
     """An answer that can be shown, and saved as JSON or as tables."""
 
     notes: tuple[str, ...]
@@ -22,14 +35,6 @@ class Report(Part, ABC):
     @abstractmethod
     def _summary(self) -> dict[str, Any]:
         """The single values, for the head of a saved table."""
-
-    @abstractmethod
-    def _listings(self) -> list[Listing]:
-        """The tables, in full."""
-
-    @abstractmethod
-    def _blocks(self) -> Sequence[str | Listing]:
-        """Lines and tables in the order shown."""
 
     def _csv_rows(self) -> Iterator[tuple[Any, ...]]:
         yield "table", "label", "second_label", "quantity", "value"
@@ -51,12 +56,19 @@ class Report(Part, ABC):
         return as_html([*self._blocks(), *(f"Note: {note}" for note in self.notes)])
 
 
+class SavesItself(Report):
+    """An answer whose file is not a report, such as a fitted model."""
+
+    @abstractmethod
+    def _write(self, path: str | os.PathLike[str]) -> None: ...
+
+
 class Tables(Report):
     """Lines and tables that are already made."""
 
     notes: tuple[str, ...] = ()
 
-    def __init__(self, data: dict[str, Any], blocks: Sequence[str | Listing]) -> None:
+    def __init__(self, data: dict[str, Any], blocks: Sequence[Block]) -> None:
         self._data, self._shown = data, blocks
 
     def to_dict(self) -> dict[str, Any]:
@@ -68,5 +80,5 @@ class Tables(Report):
     def _listings(self) -> list[Listing]:
         return [block for block in self._shown if isinstance(block, Listing)]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         return self._shown

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.digits import in_full, roughly
 from fluidopt.results.exact import ExactAnswer
-from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, passed, value_faults
+from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, value_faults
 from fluidopt.results.lazy import Notes
 from fluidopt.results.listing import FORMAT, Listing, by_label, plain
 from fluidopt.results.report import Report
@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 _TIED = 1e-12
 # A price is found less exactly than the value.
 _PRICE_ERROR = 1e-6
+
+
+class Hashed(Protocol):
+    """All that a result knows of its model."""
+
+    @property
+    def hash(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -52,16 +59,7 @@ class Result(Report):
     exact: ExactAnswer | None = None
     _sheet: PriceSheet = field()
     # The system that was solved; None for a Pyomo model.
-    _model: Any = None
-
-    def _of(self, model: Any) -> Self:
-        """Called once, before the result is handed out. It raises UndecidedError if the result fails the gate."""
-        self.__dict__["_model"] = model
-        return passed(self)
-
-    def _add_note(self, note: str) -> None:
-        """For an extra that was left out after the result was handed out."""
-        self.__dict__["notes"] = (*self.notes, note)
+    _model: Hashed | None = None
 
     def _faults(self) -> Iterator[str]:
         """Each contradiction between the fields, in words. A kind adds its own, and calls nothing that is lazy."""

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.gate import AGREEMENT, differ, exceeds
-from fluidopt.results.lazy import Lazy, Part
+from fluidopt.results.lazy import Lazy, Noted
 from fluidopt.results.listing import Listing, by_label
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import apart, figure, shown
@@ -25,7 +25,7 @@ NOT_UNIQUE = "* Not unique: one more unit gains the low end of the range, one le
 
 # Not frozen, as a pricer makes one for each update, and a frozen one takes three times as long.
 @dataclass(eq=False)
-class PriceSheet(Part):
+class PriceSheet(Noted):
     """The priced resources. Ranges and spans are None when they were not asked for, or are left out."""
 
     labels: Labels
@@ -92,9 +92,6 @@ class PriceSheet(Part):
         for name, capacity, start, end in zip(self.labels, self.capacity, *spans, strict=True):
             if not (math.isnan(start) and math.isnan(end)) and (exceeds(start, capacity) or exceeds(capacity, end)):
                 yield "the span {} to {} of {} misses its capacity".format(*apart(start, end), shown(name))
-
-    def _remarks(self) -> Iterable[str]:
-        return [*([self.note] if self.note else []), *super()._remarks()]
 
     @property
     def ambiguous(self) -> Mask:

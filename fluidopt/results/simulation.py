@@ -1,10 +1,12 @@
 """What a simulation found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.access import parts_of
+from fluidopt.results.lazy import Part
 from fluidopt.results.listing import FORMAT, Listing, plain
 from fluidopt.results.report import Report
 from fluidopt.text.wording import figure
@@ -31,9 +33,19 @@ class Threshold:
     capacity: float
 
 
-def _listing(name: str, rows: Mapping[tuple[str, ...], Estimate], *keys: str) -> Listing:
-    labels = {key: [row[k] for row in rows] for k, key in enumerate(keys)}
-    return Listing(name, labels, {field: [getattr(e, field) for e in rows.values()] for field in Estimate._fields})
+def _frame(estimates: Mapping[str, Estimate]) -> "pd.DataFrame":
+    return Listing.of("metrics", ("metric",), Estimate._fields, [(key, *e) for key, e in estimates.items()]).frame()
+
+
+@dataclass(eq=False)
+class OutcomeParts(Part):
+    """The estimates; by time, the first metric so far and the backlog; and by run, the simulator's own counts."""
+
+    metrics: Mapping[str, Estimate]
+    differences: Mapping[str, Estimate]
+    running: Floats
+    backlog: Floats
+    audits: list[dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,33 +54,33 @@ class Outcome:
 
     verdict: str
     threshold: Threshold | None
-    _metrics: Mapping[str, Estimate]
-    _differences: Mapping[str, Estimate]
-    _running: Floats
-    _backlog: Floats
-    _audits: list[dict[str, float]]
+    _parts: OutcomeParts = field(repr=False)
 
     @property
     def metrics(self) -> "pd.DataFrame":
         """By metric: its `mean`, a 95% interval from `low` to `high`, and the `fluid` value where there is one."""
-        return _listing("metrics", {(key,): e for key, e in self._metrics.items()}, "metric").frame()
+        return _frame(self._parts.metrics)
 
     @property
     def differences(self) -> "pd.DataFrame":
         """The same for this policy less the first, paired on common random numbers."""
-        return (
-            _listing("differences", {(key,): e for key, e in self._differences.items()}, "metric").frame().iloc[:, :3]
-        )
+        return _frame(self._parts.differences).iloc[:, :3]
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "metrics": {name: plain(estimate._asdict()) for name, estimate in self._metrics.items()},
+            "metrics": {name: plain(estimate._asdict()) for name, estimate in self._parts.metrics.items()},
             "verdict": self.verdict,
             "threshold": self.threshold and plain(asdict(self.threshold)),
             "differences": {
-                name: plain(dict(zip(e._fields[:3], e, strict=False))) for name, e in self._differences.items()
+                name: plain(dict(zip(e._fields[:3], e, strict=False))) for name, e in self._parts.differences.items()
             },
         }
+
+
+@dataclass(eq=False)
+class SimulationParts(Part):
+    times: Floats
+    warm_up: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,28 +96,23 @@ class Simulation(Report):
     seed: int
     policies: Mapping[str, Outcome]
     notes: tuple[str, ...]
-    _times: Floats
-    _warm_up: float
-
-    @property
-    def _first(self) -> Outcome:
-        return next(iter(self.policies.values()))
+    _parts: SimulationParts
 
     @property
     def metrics(self) -> "pd.DataFrame":
-        return self._first.metrics
+        return first_outcome(self).metrics
 
     @property
     def verdict(self) -> str:
-        return self._first.verdict
+        return first_outcome(self).verdict
 
     @property
     def threshold(self) -> Threshold | None:
-        return self._first.threshold
+        return first_outcome(self).threshold
 
     def to_dict(self) -> dict[str, Any]:
         policies = {name: outcome.to_dict() for name, outcome in self.policies.items()}
-        first = {key: value for key, value in self._first.to_dict().items() if key != "differences"}
+        first = {key: value for key, value in first_outcome(self).to_dict().items() if key != "differences"}
         return plain(self._summary()) | first | {"policies": policies, "notes": list(self.notes)}  # type: ignore[no-any-return]
 
     def _summary(self) -> dict[str, Any]:
@@ -118,13 +125,14 @@ class Simulation(Report):
         if limits := [outcome.threshold for outcome in outcomes if outcome.threshold]:
             verdicts |= {"stable_up_to": [t.low for t in limits], "unstable_from": [t.high for t in limits]}
             verdicts["capacity"] = [t.capacity for t in limits]
-        tables = [Listing("policies", {"policy": list(self.policies)}, verdicts)]
-        for name in ("metrics", "differences"):
-            rows = {
-                (p, key): e for p, outcome in self.policies.items() for key, e in getattr(outcome, f"_{name}").items()
-            }
-            tables.append(_listing(name, rows, "policy", "metric"))  # type: ignore[arg-type]
-        return tables
+        parts = {policy: parts_of(outcome) for policy, outcome in self.policies.items()}
+        metrics = [(policy, key, *e) for policy, own in parts.items() for key, e in own.metrics.items()]
+        differences = [(policy, key, *e) for policy, own in parts.items() for key, e in own.differences.items()]
+        return [
+            Listing("policies", {"policy": list(self.policies)}, verdicts),
+            Listing.of("metrics", ("policy", "metric"), Estimate._fields, metrics),
+            Listing.of("differences", ("policy", "metric"), Estimate._fields, differences),
+        ]
 
     def _blocks(self) -> Sequence[str | Listing]:
         verdicts, metrics, differences = self._listings()
@@ -146,3 +154,7 @@ class Simulation(Report):
         return blocks + [f"Differences from {next(iter(self.policies))}:", shown(differences, False)] * bool(
             len(differences)
         )  # type: ignore[return-value]
+
+
+def first_outcome(simulation: Simulation) -> Outcome:
+    return next(iter(simulation.policies.values()))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from fluidopt.results.lazy import Part
 from fluidopt.results.listing import FORMAT, Listing
 from fluidopt.results.report import Report
 from fluidopt.results.sheet import NOT_UNIQUE
@@ -56,13 +57,20 @@ def _cells(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from ((f"{policy}.threshold.{end}", rate) for end, rate in (outcome["threshold"] or {}).items())
 
 
+@dataclass(eq=False)
+class SweepParts(Part):
+    """A record for each point, as in the JSON."""
+
+    records: list[dict[str, Any]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Report):
     kind: str
     model_hash: str
     parameters: tuple[str, ...]
     notes: tuple[str, ...]
-    _records: list[dict[str, Any]]
+    _parts: SweepParts
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -70,22 +78,26 @@ class Sweep(Report):
         return self._listings()[0].frame()
 
     def to_dict(self) -> dict[str, Any]:
-        more = {"parameters": list(self.parameters), "points": copy.deepcopy(self._records), "notes": list(self.notes)}
+        more = {
+            "parameters": list(self.parameters),
+            "points": copy.deepcopy(self._parts.records),
+            "notes": list(self.notes),
+        }
         return self._summary() | more
 
     def _summary(self) -> dict[str, Any]:
         return {"format": FORMAT, "kind": self.kind, "model_hash": self.model_hash}
 
     def _listings(self) -> list[Listing]:
-        keys = ["scenario"] * ("scenario" in self._records[0]) + list(self.parameters)
-        rows = [{key: record[key] for key in keys} | dict(_cells(record)) for record in self._records]
+        keys = ["scenario"] * ("scenario" in self._parts.records[0]) + list(self.parameters)
+        rows = [{key: record[key] for key in keys} | dict(_cells(record)) for record in self._parts.records]
         columns: dict[str, list[Any]] = {}
         for heading in dict.fromkeys(heading for row in rows for heading in row):
             blank = "" if heading in _TEXTS or heading.endswith(".verdict") else math.nan
             columns[heading] = [blank if (cell := row.get(heading)) is None else cell for row in rows]
-        if any(record.get("notes") for record in self._records):
-            columns["notes"] = ["; ".join(record.get("notes", ())) for record in self._records]
-        return [Listing("points", {}, columns | {"error": [record.get("error", "") for record in self._records]})]
+        if any(record.get("notes") for record in self._parts.records):
+            columns["notes"] = ["; ".join(record.get("notes", ())) for record in self._parts.records]
+        return [Listing("points", {}, columns | {"error": [record.get("error", "") for record in self._parts.records]})]
 
     def _csv_rows(self) -> Iterator[tuple[Any, ...]]:
         (listing,) = self._listings()
@@ -101,13 +113,13 @@ class Sweep(Report):
                 h: c for h, c in shown.items() if not h.endswith((".low", ".high")) and h not in ("status", "value")
             }
         marked = False
-        for k, record in enumerate(self._records):
+        for k, record in enumerate(self._parts.records):
             for name, (low, high) in ({} if record.get("enclosed") else record.get("price_ranges", {})).items():
                 if low != high:
                     shown[f"price.{name}"][k] = "* {} to {}".format(*apart(low, math.inf if high is None else high))
                     marked = True
         return [
-            f"A sweep of {counted(len(self._records), 'point')}:",
+            f"A sweep of {counted(len(self._parts.records), 'point')}:",
             Listing("points", {}, shown),
             *[NOT_UNIQUE] * marked,
         ]

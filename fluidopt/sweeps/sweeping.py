@@ -13,8 +13,9 @@ from fluidopt.files.models import read_document
 from fluidopt.files.output import target
 from fluidopt.files.reports import SUFFIXES
 from fluidopt.files.text import path_text
+from fluidopt.results.access import listings_of
 from fluidopt.results.listing import FORMAT
-from fluidopt.results.sweep import Sweep, heading_of
+from fluidopt.results.sweep import Sweep, SweepParts, heading_of
 from fluidopt.sweeps.journal import Journal, key_of
 from fluidopt.sweeps.points import in_force, points_of
 from fluidopt.sweeps.work import Answer, Job, run_here
@@ -103,7 +104,7 @@ def sweep(
         if len(failed) == len(records) and file and file.exists():
             notes.append(f"{file} was left as it was")
             file = None
-        found = Sweep(model.kind, model.hash, tuple(headings.values()), tuple(notes), records)
+        found = Sweep(model.kind, model.hash, tuple(headings.values()), tuple(notes), SweepParts(records))
         if file:
             api.save(found, file)
         complete = True
@@ -131,9 +132,11 @@ def load_sweep(path: str | os.PathLike[str], /) -> Sweep:
     if isinstance(document, dict) and document.get("format", FORMAT) != FORMAT:
         raise InputError(f"{name}: it has the format {shown(document['format'])}; this release reads {FORMAT}")
     stored = read_record(_Stored, document, name)
-    found = Sweep(stored.kind, stored.model_hash, tuple(stored.parameters), tuple(stored.notes), stored.points)
+    found = Sweep(
+        stored.kind, stored.model_hash, tuple(stored.parameters), tuple(stored.notes), SweepParts(stored.points)
+    )
     try:
-        found._listings()
+        listings_of(found)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{name}: its points are damaged ({error!r})") from None
     return found

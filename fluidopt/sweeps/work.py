@@ -12,6 +12,7 @@ from fluidopt.analyses.choosing import analysis_of
 from fluidopt.errors import FluidoptError, InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files.models import with_tables
 from fluidopt.pricer import Pricer
+from fluidopt.results.access import sheet_of
 from fluidopt.results.listing import plain
 from fluidopt.systems.base import System, digest_of
 from fluidopt.systems.digest import digest
@@ -93,7 +94,7 @@ def _notes(model: System, notes: Sequence[str]) -> Answer:
 
 
 def _solved(model: System, result: Any) -> Answer:
-    sheet = result._sheet
+    sheet = sheet_of(result)
     names = list(map(str, sheet.labels))
     answer = {"status": result.status, "value": plain(result.value), "bounds": list(map(plain, result.bounds))}
     answer["prices"] = dict(zip(names, plain(sheet.price), strict=True))

@@ -19,9 +19,10 @@ from fluidopt.files.output import target, write_text
 from fluidopt.files.text import path_text
 from fluidopt.files.trajectories import read_trajectories
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.holding import HoldingResult
 from fluidopt.results.listing import FORMAT, Listing, plain
-from fluidopt.results.report import Report
+from fluidopt.results.report import SavesItself
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.numbers import resolve
 from fluidopt.systems.operations import edited, with_fields
@@ -62,7 +63,7 @@ class _Fitted(Record):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Report):
+class Fit(SavesItself):
     """A fitted model, and its solution at the review ratio."""
 
     model: HoldingQueue
@@ -82,7 +83,7 @@ class Fit(Report):
 
     def index(self, views: Sequence[float], probability: float) -> float:
         """Its OaRC index. Review the highest first."""
-        return float(self.result._index[self._position(views, probability)])
+        return float(parts_of(self.result).index[self._position(views, probability)])
 
     def _position(self, views: Sequence[float], probability: float) -> int:
         return int(self._mapping.of(*live_items(views, probability, 1))[0, -1])
@@ -109,7 +110,7 @@ class Fit(Report):
 
     @property
     def _price(self) -> float:
-        return float(self.result._sheet.price[0])
+        return float(sheet_of(self.result).price[0])
 
     def _listings(self) -> list[Listing]:
         rows = self._facts.holdout
@@ -202,12 +203,13 @@ def load_fit(path: str | os.PathLike[str], /, **parameters: Any) -> Fit:
 def _held_out(chain: Chain, ratio: float, test: Trajectories) -> dict[str, _Measure]:
     """The chain's own policy, followed item by item: review above the price, and at it as often as the LP does."""
     result = api.solve(chain.model(ratio), ranges=False)
-    queue, price = result._waiting + result._service, result._sheet.price[0]
-    serves = np.divide(result._service, queue, out=1.0 * (result._index > price), where=queue > 0)
+    parts = parts_of(result)
+    queue, price = parts.waiting + parts.service, sheet_of(result).price[0]
+    serves = np.divide(parts.service, queue, out=1.0 * (parts.index > price), where=queue > 0)
     present = np.arange(test.views.shape[1]) < test.lengths[:, None]
     waits, costs = np.cumprod(1 - serves[chain.mapping.of(test.views, test.probability)] * present, axis=1), harm(test)
     observed: list[Floats] = [costs.sum(axis=1), (costs * waits).sum(axis=1), 1 - waits[:, -1]]
-    predicted = [chain.arrivals @ chain.ahead(chain.cost), result.value, result._service.sum()]
+    predicted = [chain.arrivals @ chain.ahead(chain.cost), result.value, parts.service.sum()]
     found = {}
     for name, expected, samples in zip(_MEASURES, predicted, observed, strict=True):
         mean, low, high = interval(float(samples.mean()), samples)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fluidopt import api
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.access import parts_of
 from fluidopt.systems.trajectories import Trajectories
 from fluidopt.trajectories.chain import Chain, choose, estimate
 from fluidopt.trajectories.hindsight import (
@@ -93,7 +94,7 @@ class Training:
 
             return indices
 
-        return [rule(solution._index) for solution in self.solutions]
+        return [rule(parts_of(solution).index) for solution in self.solutions]
 
     def _blend(self) -> list[Rule]:
         """The last view, times a weight, plus capped views from now on. Weight and regressor are chosen on a third."""

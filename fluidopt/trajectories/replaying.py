@@ -12,7 +12,7 @@ from pydantic import Field
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.trajectories import read_trajectories
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.replay import Replay, Saving
+from fluidopt.results.replay import Replay, ReplayParts, Saving
 from fluidopt.text.progress import report
 from fluidopt.text.records import read_options
 from fluidopt.text.wording import shown, unknown
@@ -98,15 +98,17 @@ def replay(
         seed=int(seed),
         arrivals=rate,
         notes=tuple(notes),
-        _costs={name: [_cost(row) for row in own[: len(ratios)]] for name, own in by_name.items()},
-        _savings={
-            (name, other): [_saving(own, by_name[other][j], grid, j) for j in range(len(ratios))]
-            for name, own in by_name.items()
-            for other in _BASELINES
-            if _is_lead(name) and other in by_name
-        },
-        _fluid=np.mean(fluid, axis=0),
-        _bounds=np.mean(bounds, axis=0),
+        _parts=ReplayParts(
+            costs={name: [_cost(row) for row in own[: len(ratios)]] for name, own in by_name.items()},
+            savings={
+                (name, other): [_saving(own, by_name[other][j], grid, j) for j in range(len(ratios))]
+                for name, own in by_name.items()
+                for other in _BASELINES
+                if _is_lead(name) and other in by_name
+            },
+            fluid=np.mean(fluid, axis=0),
+            bounds=np.mean(bounds, axis=0),
+        ),
     )
 
 

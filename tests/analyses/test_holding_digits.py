@@ -11,6 +11,7 @@ from support import random_queue
 
 import fluidopt as fo
 from fluidopt.analyses.holding import analysis, chain, fast
+from fluidopt.results.access import parts_of
 
 ALMOST = 0.999999999999
 SHORT = {"arrivals": [1], "capacity": ALMOST, "cost": [3]}
@@ -70,7 +71,7 @@ def test_more_digits_give_what_floats_give_on_ordinary_chains(seed, monkeypatch)
     floats = fo.solve(fo.HoldingQueue(**data))
     monkeypatch.setattr(chain.Chain, "is_stiff", True)
     digits = fo.solve(fo.HoldingQueue(**data))
-    assert digits._rules.precise is not None
+    assert parts_of(digits).rules.precise is not None
     for name in ("resources", "index", "gittins", "curve"):
         assert getattr(digits, name).to_numpy() == pytest.approx(getattr(floats, name).to_numpy(), rel=1e-9, abs=1e-12)
     assert digits.policies == pytest.approx(floats.policies)

@@ -11,6 +11,7 @@ from oracle import assert_holds, fraction, minimum
 from queues import capacities, queues
 
 import fluidopt as fo
+from fluidopt.results.access import parts_of
 
 # Far less than any step between two corners of the price curve.
 NUDGE = Fraction(1, 10**150)
@@ -72,4 +73,4 @@ def test_the_value_holds_without_ranges(data):
     if exact != "infeasible":
         result = fo.solve(fo.HoldingQueue(**data), ranges=False)
         assert_holds(result, exact)
-        assert np.dot(data["cost"], result._waiting) == pytest.approx(result.value, rel=1e-9, abs=0)
+        assert np.dot(data["cost"], parts_of(result).waiting) == pytest.approx(result.value, rel=1e-9, abs=0)

@@ -17,8 +17,8 @@ import fluidopt as fo
 from fluidopt.analyses import network
 from fluidopt.analyses.holding.rules import Rules
 from fluidopt.lp.sensitivity import Sensitivity
+from fluidopt.results.access import parts_of, passed, sheet_of
 from fluidopt.results.exact import ExactAnswer
-from fluidopt.results.gate import passed
 from fluidopt.results.holding import Guarantee
 from fluidopt.results.lazy import Lazy, known
 from fluidopt.results.region import Facet, Outer
@@ -42,7 +42,11 @@ def both(first, second):
 
 
 def with_sheet(result, **fields):
-    return replace(result, _sheet=replace(result._sheet, **fields))
+    return replace(result, _sheet=replace(sheet_of(result), **fields))
+
+
+def with_parts(answer, **fields):
+    return replace(answer, _parts=replace(parts_of(answer), **fields))
 
 
 def refuse(*_):
@@ -108,21 +112,23 @@ def test_a_lower_limit_has_its_slack_above_and_an_equality_any_price():
 @pytest.mark.parametrize(
     ("model", "fields", "message"),
     [
-        (LINE, {"_rates": both(2, -1)}, "rate is negative"),
-        (LINE, {"_rates": both(2, math.nan)}, "not a number"),
-        (LINE, {"_rates": both(2, 1.5)}, "'y' has a use of 1, and the flows take 1.5"),
+        (LINE, {"rates": both(2, -1)}, "rate is negative"),
+        (LINE, {"rates": both(2, math.nan)}, "not a number"),
+        (LINE, {"rates": both(2, 1.5)}, "'y' has a use of 1, and the flows take 1.5"),
         (LINE, {"value": 8.0, "bounds": (8.0, 8.0)}, "the rates earn 9"),
         (LINE, {"bottlenecks": ()}, "does not fit 'x'"),
         (LINE, {"bottlenecks": ("x", "y")}, "does not fit 'y'"),
-        ("text-or-video", {"_index": np.full(10, np.nan)}, "an index"),
-        ("text-or-video", {"_service": np.zeros(10)}, "the flows take 0"),
-        ("text-or-video", {"_target": (1.0, math.nan)}, "the target"),
-        ("text-or-video", {"_guarantee": Guarantee(1, 0, 2, 1)}, "the guarantee"),
+        ("text-or-video", {"index": np.full(10, np.nan)}, "an index"),
+        ("text-or-video", {"service": np.zeros(10)}, "the flows take 0"),
+        ("text-or-video", {"target": (1.0, math.nan)}, "the target"),
+        ("text-or-video", {"guarantee": Guarantee(1, 0, 2, 1)}, "the guarantee"),
     ],
 )
 def test_each_kind_adds_its_own_conditions(model, fields, message):
+    result = fo.solve(example(model) if isinstance(model, str) else model)
+    doctor = with_parts if fields.keys() <= vars(parts_of(result)).keys() else replace
     with pytest.raises(fo.UndecidedError, match=message):
-        passed(replace(fo.solve(example(model) if isinstance(model, str) else model), **fields))
+        passed(doctor(result, **fields))
 
 
 def test_every_road_passes_the_gate(monkeypatch, run):
@@ -173,7 +179,7 @@ def assert_left_out(answer, note, folder):
 )
 def test_a_routing_that_contradicts_the_result_is_left_out(change, note, tmp_path):
     result = fo.solve(MARKET)
-    result = replace(result, _routes=known(replace(result._routes(), **change)))
+    result = with_parts(result, routes=known(replace(parts_of(result).routes(), **change)))
     assert_left_out(result, note, tmp_path)
     assert result.routing.isna().all(axis=None) and result.flows is None
     table = fo.load_prices(tmp_path / "saved.json")
@@ -184,7 +190,7 @@ def test_a_routing_that_contradicts_the_result_is_left_out(change, note, tmp_pat
 
 def test_best_servers_that_are_not_numbers_are_left_out(tmp_path):
     result = fo.solve(MARKET)
-    result = replace(result, _choices=known(replace(result._choices(), adjusted=np.array([np.nan]))))
+    result = with_parts(result, choices=known(replace(parts_of(result).choices(), adjusted=np.array([np.nan]))))
     assert_left_out(result, "left out the best servers", tmp_path)
     assert result.best_servers.isna().all() and fo.load_prices(tmp_path / "saved.json").prices == {"x": 3, "y": 0}
 
@@ -237,7 +243,7 @@ def test_rules_and_curves_that_beat_the_optimum_are_left_out(tmp_path):
 
 
 def test_gittins_indices_that_are_not_numbers_are_left_out(monkeypatch):
-    curve = fo.solve(example("text-or-video"))._rules.folded()[1]
+    curve = parts_of(fo.solve(example("text-or-video"))).rules.folded()[1]
     monkeypatch.setattr(Rules, "folded", lambda _: (np.full(10, np.nan), curve))
     result = fo.solve(example("text-or-video"))
     assert result.curve is None and "a Gittins index" in result.notes[0]
@@ -254,7 +260,7 @@ def test_gittins_indices_that_are_not_numbers_are_left_out(monkeypatch):
 )
 def test_a_polytope_that_contradicts_itself_is_left_out(change, note, tmp_path):
     region = fo.region(MARKET)
-    region = replace(region, _shape=known(replace(region._shape(), **change)))
+    region = with_parts(region, shape=known(replace(parts_of(region).shape(), **change)))
     assert_left_out(region, note, tmp_path)
     with pytest.raises(fo.UndecidedError, match=note):
         region.vertices  # noqa: B018
@@ -263,8 +269,8 @@ def test_a_polytope_that_contradicts_itself_is_left_out(change, note, tmp_path):
 
 def test_an_outer_polytope_must_hold_the_inner(tmp_path):
     region = fo.region(MARKET)
-    small = replace(region._shape(), vertices=np.array([[0.0], [3.0]]), facets=(Facet((1.0,), 3.0, {}),))
-    region = replace(region, _outer=known(Outer(small, True)))
+    small = replace(parts_of(region).shape(), vertices=np.array([[0.0], [3.0]]), facets=(Facet((1.0,), 3.0, {}),))
+    region = with_parts(region, outer=known(Outer(small, True)))
     assert_left_out(region, "beyond an outer limit", tmp_path)
     assert region.status == "bounded"
 

@@ -13,7 +13,7 @@ from markets import random_system, two_tasks
 import fluidopt as fo
 from fluidopt.analyses.matching.exact import refined
 from fluidopt.analyses.matching.market import Market
-from fluidopt.results.gate import passed
+from fluidopt.results.access import parts_of, passed
 
 CONCAVE = [
     "1/(1 + exp(-r))",
@@ -137,11 +137,12 @@ def test_an_extra_that_fails_is_left_out(tmp_path):
 
 def test_the_gate_knows_the_fields_of_matching():
     result = fo.solve(two_tasks(), V=10)
-    rewards = result._reward_sheet
+    parts = parts_of(result)
+    rewards = parts.reward_sheet
     for changes, words in (
-        ({"_mix": 2 * result._mix}, "busy"),
-        ({"_reward_sheet": replace(rewards, price=2 * rewards.price)}, "reward price"),
-        ({"_task_sheet": replace(result._task_sheet, use=rewards.price)}, "slack"),
+        ({"_parts": replace(parts, mix=2 * parts.mix)}, "busy"),
+        ({"_parts": replace(parts, reward_sheet=replace(rewards, price=2 * rewards.price))}, "reward price"),
+        ({"_parts": replace(parts, task_sheet=replace(parts.task_sheet, use=rewards.price))}, "slack"),
         ({"controller": replace(result.controller, utility_at_least=2.0)}, "controller"),
     ):
         with pytest.raises(fo.UndecidedError, match=words):

@@ -7,6 +7,8 @@ from scipy import stats
 from support import EXAMPLES, example, running
 
 import fluidopt as fo
+from fluidopt.results.access import parts_of
+from fluidopt.results.simulation import first_outcome
 from fluidopt.verify import experiments
 from fluidopt.verify.simulation import belief_policies
 
@@ -57,8 +59,11 @@ def test_greedy_against_its_exact_chain():
 def test_tasks_are_conserved_and_the_good_policies_are_stable(name, rate):
     found = fo.simulate(example(name), EXPERT_POLICIES, rate=rate, horizon=1.5e5)
     for outcome in found.policies.values():
-        assert outcome._audits[0]["arrived"] - outcome._audits[0]["left"] == outcome._backlog[-1]
-    assert len({outcome._audits[0]["arrived"] for outcome in found.policies.values()}) == 1
+        assert (
+            parts_of(outcome).audits[0]["arrived"] - parts_of(outcome).audits[0]["left"]
+            == parts_of(outcome).backlog[-1]
+        )
+    assert len({parts_of(outcome).audits[0]["arrived"] for outcome in found.policies.values()}) == 1
     assert found.policies["priced"].verdict == found.policies["backpressure"].verdict == "stable"
 
 
@@ -89,9 +94,9 @@ def test_networks(policy):
     tandem = fo.Network(resources={"x": 1, "y": 1}, arrivals={"in": 1}, activities=steps)
     found = fo.simulate(tandem, policy, rate=0.5, horizon=1e5)
     assert holds(found, "throughput", 0.5) and (policy == "max-weight" or holds(found, "jobs", 2))
-    switch = fo.simulate(example("switch"), policy, horizon=5e3)._first
-    assert switch._audits[0]["overuse"] < 1e-9
-    assert switch._audits[0]["arrived"] - switch._audits[0]["left"] == switch._backlog[-1]
+    switch = parts_of(first_outcome(fo.simulate(example("switch"), policy, horizon=5e3)))
+    assert switch.audits[0]["overuse"] < 1e-9
+    assert switch.audits[0]["arrived"] - switch.audits[0]["left"] == switch.backlog[-1]
     assert fo.simulate(tandem, policy, rate=1.2, horizon=2e4).verdict == "unstable"
 
 
@@ -113,8 +118,11 @@ def test_large_holding_queues_reach_each_rules_fluid_cost():
     found = fo.simulate(queue, rules, size=10**8, horizon=1000, order=["video"])
     costs = [outcome.metrics["mean"]["cost"] for outcome in found.policies.values()]
     assert costs == pytest.approx([8, 8, 10, 10, 10], rel=1e-3)
-    audit = found._first._audits[0]
-    assert audit["arrived"] - audit["left"] == found._first._backlog[-1] and audit["served"] <= audit["offered"]
+    audit = parts_of(first_outcome(found)).audits[0]
+    assert (
+        audit["arrived"] - audit["left"] == parts_of(first_outcome(found)).backlog[-1]
+        and audit["served"] <= audit["offered"]
+    )
 
 
 @pytest.mark.parametrize("V", [5, 100])
@@ -122,7 +130,9 @@ def test_matching_keeps_theorem_1(V):
     system = example("crowd-work")
     found = fo.simulate(system, ["ram", "lram", "dram"], V=V, noise=0.5, horizon=60_000, replications=2)
     for name, outcome in found.policies.items():
-        assert all(a["least"] == 0 and (name == "dram" or a["over_bound"] <= 0 == a["drops"]) for a in outcome._audits)
+        assert all(
+            a["least"] == 0 and (name == "dram" or a["over_bound"] <= 0 == a["drops"]) for a in parts_of(outcome).audits
+        )
     assert fo.solve(system, V=V).controller.utility_at_least < found.metrics["mean"]["utility"] < found.fluid + 0.01
     tasks = {name: outcome.metrics["mean"]["tasks"] for name, outcome in found.policies.items()}
     assert tasks["dram"] < tasks["lram"] / 4
@@ -133,7 +143,7 @@ def test_planning_policies_reach_their_own_values():
     found = fo.simulate(system, policies, jobs_per_client=8, size=10_000, horizon=320)
     static, optimal, confirming = (outcome.metrics["mean"]["payoff"] for outcome in found.policies.values())
     assert (static, optimal) == pytest.approx((0.92, 0.848225), rel=0.012) and confirming < optimal
-    for audit in (outcome._audits[0] for outcome in found.policies.values()):
+    for audit in (parts_of(outcome).audits[0] for outcome in found.policies.values()):
         assert audit["overuse"] <= 1e-9 and audit["arrived"] - audit["left"] == audit["present"]
 
 
@@ -146,7 +156,7 @@ def test_hsus_market():
     system, policies = example("uncertain-payoffs"), ["utility-guided", "queue-length", "myopic"]
     found = fo.simulate(system, policies, jobs_per_client=100, horizon=200_000)
     payoffs = [outcome.metrics["mean"]["payoff"] for outcome in found.policies.values()]
-    assert payoffs == sorted(payoffs, reverse=True) and found._first._audits[0]["unsolved"] == 0
+    assert payoffs == sorted(payoffs, reverse=True) and parts_of(first_outcome(found)).audits[0]["unsolved"] == 0
     assert all(holds(outcome, "served", 1.2) for outcome in found.policies.values())
     assert (
         found.metrics["mean"]["clients"]

@@ -10,6 +10,7 @@ from fluidopt.analyses.holding.chain import Rows
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled
+from fluidopt.results.access import parts_of
 from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, count_at
 
@@ -32,9 +33,10 @@ class Holding(Setup):
         if options.size * system.arrivals.values.sum() > _MOST_A_PERIOD:
             raise UndecidedError(f"arrivals pass the limit of {_MOST_A_PERIOD:g} jobs a period; lower the option size")
         result = api.solve(system, ranges=False)
-        self.fluid, self.chain = result.value, result._rules.chain
+        self.fluid, self.chain = result.value, parts_of(result).rules.chain
         self.orders = {
-            name: np.argsort(result._rules.ranks(options.order if name == "index" else name)) for name in chosen
+            name: np.argsort(parts_of(result).rules.ranks(options.order if name == "index" else name))
+            for name in chosen
         }
         work = 10.0 * (len(system.states) + len(system.transitions))
         self.scale = Scale(work, min(max(1e8 / work, 1000), 50_000), fluid={"cost": self.fluid})

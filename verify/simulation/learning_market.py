@@ -11,6 +11,7 @@ from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.verify.simulation.base import Random, Run, pick
 
@@ -51,7 +52,7 @@ def rule_of(policy: str, system: StaticPlanning, result: Any, jobs: int) -> Rule
     none = np.zeros((0, 0), np.int32), np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int32)
     rule = Rule(_STATIC, routing, rivals, np.zeros((0, 0, 0)), rates / rates.sum(), 0, 0.0, np.zeros(0), *none)
     if policy == "optimal":
-        mixture = result.learning._policy
+        mixture = parts_of(result.learning).policy
         choices, client = np.array([plan for plan, _ in mixture.plans], np.int32), mixture.client
         return rule._replace(
             kind=_OPTIMAL,
@@ -60,7 +61,7 @@ def rule_of(policy: str, system: StaticPlanning, result: Any, jobs: int) -> Rule
             starts=client.starts,
             following=client.beliefs.next,
         )
-    return rule if policy == "static" else _confirming(rule, system, result._sheet.price, jobs)
+    return rule if policy == "static" else _confirming(rule, system, sheet_of(result).price, jobs)
 
 
 def _confirming(rule: Rule, system: StaticPlanning, prices: Floats, jobs: int) -> Rule:

@@ -15,6 +15,7 @@ from fluidopt.analyses.matching.plan import plan
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.results.access import parts_of
 from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
 
@@ -110,10 +111,10 @@ class Matching(Setup):
             learned = plan(Market(believed), True)
             highest = learned.ranges[1] if learned.ranges else learned.prices
             prices = np.where(np.isfinite(highest) & (market.supply > 0), highest, learned.prices)
-        control = self._control(believed, prices)
-        offsets = (control._alpha + control._theta - (options.zeta or self.square)) * (policy == "dram")
-        signs = np.where(control._theta > 0, -options.V, options.V)
-        target = np.sort([control._theta + signs * end for end in self.best.ranges or ()], axis=0)
+        control = parts_of(self._control(believed, prices))
+        offsets = (control.alpha + control.theta - (options.zeta or self.square)) * (policy == "dram")
+        signs = np.where(control.theta > 0, -options.V, options.V)
+        target = np.sort([control.theta + signs * end for end in self.best.ranges or ()], axis=0)
         queues, most, tally = np.zeros(len(offsets)), np.zeros(len(offsets)), np.array([0.0, np.nan, 0.0, 0.0])
         data = (
             market.chances.cumsum(),
@@ -125,12 +126,12 @@ class Matching(Setup):
             self.arrivals,
         )
         reach = options.distance or self.square
-        rule = (believed.reward.to_dense(), control._theta, offsets, target, options.V, options.noise, reach, learning)
+        rule = (believed.reward.to_dense(), control.theta, offsets, target, options.V, options.noise, reach, learning)
         return Run(
             lambda slots, totals: _advance(
                 world, chance, int(slots), totals, tally, queues, most, data, rule, policy == "dram"
             ),
-            lambda: {"over_bound": float((most - control._most).max()), "least": tally[_LEAST], "drops": tally[_DROPS]},
+            lambda: {"over_bound": float((most - control.most).max()), "least": tally[_LEAST], "drops": tally[_DROPS]},
             lambda: {"convergence_time": tally[_CONVERGED]},
         )
 

@@ -10,6 +10,7 @@ from fluidopt import api
 from fluidopt.errors import InputError, UnboundedError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.results.access import parts_of
 from fluidopt.systems.operations import with_fields
 from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
@@ -48,7 +49,7 @@ class Networks(Setup):
             self.notes.append(
                 f"the arrivals are scaled by {figure(0.9 * self.capacity)}, 90% of capacity; the option rate sets that"
             )
-        self.fluid, self.planned = result.value, result._rates
+        self.fluid, self.planned = result.value, parts_of(result).rates
         limits = system.resources.values
         limited = np.isfinite(limits)
         uses = system.uses.to_dense().T[limited]

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from fluidopt import api
 from fluidopt.errors import InputError, UndecidedError
+from fluidopt.results.planning import checked_routes
 from fluidopt.systems.posteriors import require_probabilities
 from fluidopt.text.records import Record
 from fluidopt.text.wording import listed
@@ -64,7 +65,7 @@ class Planning(Setup):
                 )
         learning: dict[str, Any] = {"jobs_per_client": self.jobs} if "optimal" in chosen else {}
         self.result = api.solve(system, ranges=False, **learning)
-        self.result._require_routes()
+        checked_routes(self.result)
         self.fluid, self.rules = self.result.value, {}
         if len(waiting) < len(chosen):
             from fluidopt.verify.simulation.learning_market import rule_of

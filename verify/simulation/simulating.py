@@ -10,7 +10,7 @@ from pydantic import Field
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import table_notes, with_tables
 from fluidopt.kinds import KINDS
-from fluidopt.results.simulation import Estimate, Outcome, Simulation, Threshold
+from fluidopt.results.simulation import Estimate, Outcome, OutcomeParts, Simulation, SimulationParts, Threshold
 from fluidopt.systems.base import System
 from fluidopt.text.progress import listening, report
 from fluidopt.text.records import Record, read_options, read_record
@@ -85,8 +85,10 @@ def simulate(
         seed=plan.seed,
         policies=outcomes,
         notes=tuple(dict.fromkeys(notes)),
-        _times=np.cumsum(durations_of(setup, length)),
-        _warm_up=length * statistics.WARM_UP / statistics.BINS,
+        _parts=SimulationParts(
+            times=np.cumsum(durations_of(setup, length)),
+            warm_up=length * statistics.WARM_UP / statistics.BINS,
+        ),
     )
 
 
@@ -180,14 +182,16 @@ def _outcome(
     return Outcome(
         verdict=verdict,
         threshold=limit,
-        _metrics={
-            key: Estimate(*statistics.interval(*pair), setup.scale.fluid.get(key, math.nan))
-            for key, pair in mine.items()
-        },
-        _differences={key: Estimate(*gap, math.nan) for key, gap in gaps.items()},
-        _running=running[lead],
-        _backlog=backlog.mean(axis=0),
-        _audits=[dict(run.audit) for run in own],
+        _parts=OutcomeParts(
+            metrics={
+                key: Estimate(*statistics.interval(*pair), setup.scale.fluid.get(key, math.nan))
+                for key, pair in mine.items()
+            },
+            differences={key: Estimate(*gap, math.nan) for key, gap in gaps.items()},
+            running=running[lead],
+            backlog=backlog.mean(axis=0),
+            audits=[dict(run.audit) for run in own],
+        ),
     )
 
 

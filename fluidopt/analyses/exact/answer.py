@@ -21,6 +21,7 @@ from fluidopt.lp.model import LinearProgram
 from fluidopt.lp.program import Solution
 from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
+from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.exact import ExactAnswer
 from fluidopt.results.lazy import left_out
 from fluidopt.results.linear import LinearResult
@@ -46,7 +47,7 @@ def with_exact(model: Any, result: Solved, ranges: bool, options: Mapping[str, A
         ends = work.ranges(verdict, prices) if ranges else None
     except UndecidedError as error:
         notes.append(left_out("the exact range of each price", error))
-    rounded = dict(zip(result._sheet.labels.names, result._sheet.price.tolist(), strict=True))
+    rounded = dict(zip(sheet_of(result).labels.names, sheet_of(result).price.tolist(), strict=True))
     pairs = ((price, rounded.get(name, price)) for name, price in prices.items())
     if not all(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9 * abs(result.value)) for a, b in pairs):
         notes.append("the exact prices are another choice among the optimal ones")
@@ -79,7 +80,7 @@ class _Work:
         report("solving in fractions")
         simplex = Simplex(self.named.program, sign_of, self._clock)
         if isinstance(self._model, LinearProgram) and isinstance(result, LinearResult):
-            verdict = simplex.solve(result._basic.tolist(), result._at_upper.tolist())
+            verdict = simplex.solve(parts_of(result).basic.tolist(), parts_of(result).at_upper.tolist())
         elif self._guide and (start := self._guide.solution).basis is not None:
             verdict = simplex.solve(start.basis.tolist(), np.flatnonzero(start.at_upper).tolist())
         else:

@@ -13,7 +13,8 @@ from fluidopt.analyses.experts.options import CutOptions, RegionOptions, SolveOp
 from fluidopt.analyses.experts.solvability import hopeless, refuse_unbounded
 from fluidopt.analyses.regions import chosen_axes
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.results.experts import ExpertsResult
+from fluidopt.results.access import sheet_of
+from fluidopt.results.experts import ExpertsResult, known_routing
 from fluidopt.results.region import Region
 from fluidopt.systems.beliefs import Closure, Updates, updates_of
 from fluidopt.systems.experts import ExpertSystem
@@ -83,7 +84,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
     def decisions(self, system: ExpertSystem, result: ExpertsResult) -> dict[str, Any]:
         from fluidopt.analyses.experts.price_table import decisions
 
-        return decisions(system, result._sheet.price, result._known_routing(), result._sheet.use)
+        return decisions(system, sheet_of(result).price, known_routing(result), sheet_of(result).use)
 
     def region(self, system: ExpertSystem, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
         chosen, updates = read_options(RegionOptions, options), updates_of(system)

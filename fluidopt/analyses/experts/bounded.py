@@ -71,7 +71,7 @@ def solve(
         "notes": notes,
         "load": load,
         "_sheet": PriceSheet(system.experts.labels, attempts, use, attempts - use, prices, ranges, None, enclosed=True),
-        "_routing": Lazy(lambda: routing_of(frontier, flows, prices, _FOR_BELIEFS * options.seconds)),
+        "routing": Lazy(lambda: routing_of(frontier, flows, prices, _FOR_BELIEFS * options.seconds)),
     }
     return fields, reach.known
 

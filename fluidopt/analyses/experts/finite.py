@@ -20,7 +20,7 @@ from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.lp.solver import solve as solve_program
 from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.results.experts import ExpertsResult, Load, Routing
+from fluidopt.results.experts import ExpertsParts, ExpertsResult, Load, Routing
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Region
 from fluidopt.results.sheet import PriceSheet
@@ -67,20 +67,23 @@ def _load(updates: Updates, closure: Closure, rate: float, capacity: float) -> L
 
 def _fields(system: ExpertSystem, closure: Closure, flows: Floats, check: Check, sheet: PriceSheet) -> dict[str, Any]:
     routing = Lazy(lambda: _routing(system, closure, sheet.price, flows))
-    return {**certified(check, "lp"), "load": None, "_sheet": sheet, "_routing": routing}
+    return {**certified(check, "lp"), "load": None, "_sheet": sheet, "routing": routing}
 
 
 def result_of(
     system: ExpertSystem, fields: dict[str, Any], is_finite: bool, known: float | None = None
 ) -> ExpertsResult:
-    """`known` is the capacity with known types, if that has been found already."""
-    value = fields["value"]
+    """It uses `fields` up. `known` is the capacity with known types, if that has been found already."""
+    value, routing = fields["value"], fields.pop("routing")
     ceiling = value if fields["method"] == "lp" else fields["bounds"][1]
     return ExpertsResult(
         **fields,
         closure_is_finite=is_finite,
-        _baselines=Lazy(lambda: baselines(system, value, ceiling, known)),
-        _router=Router(system, fields["_sheet"].price, value),
+        _parts=ExpertsParts(
+            baselines=Lazy(lambda: baselines(system, value, ceiling, known)),
+            routing=routing,
+            router=Router(system, fields["_sheet"].price, value),
+        ),
     )
 
 

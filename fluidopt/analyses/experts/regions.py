@@ -20,6 +20,7 @@ from fluidopt.lp.polytope import Polytope
 from fluidopt.lp.program import Program
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import now
+from fluidopt.results.access import parts_of
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Facet, Outer, Region, Shape
 from fluidopt.systems.data import Vector
@@ -36,7 +37,7 @@ _MORE_TIME = "raise the option seconds to narrow that"
 def bounded_region(system: ExpertSystem, rates: Floats, axes: Ints, options: RegionOptions) -> Region:
     space = _Bounds(system, rates, axes, options)
     region = described(system, Vector(system.classes, rates), axes, space, Lazy(space.inner))
-    return replace(region, _outer=Lazy(space.outer))
+    return replace(region, _parts=replace(parts_of(region), outer=Lazy(space.outer)))
 
 
 class _Bounds:

@@ -15,8 +15,9 @@ from fluidopt.analyses.holding.rules import Rules
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
 from fluidopt.lp.certificate import is_accurate
 from fluidopt.numerics.arrays import Floats, Sparse
+from fluidopt.results.access import handed_out, parts_of
 from fluidopt.results.gate import differ
-from fluidopt.results.holding import HoldingResult
+from fluidopt.results.holding import HoldingParts, HoldingResult
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.text.records import Record, read_options
 from fluidopt.text.wording import listed
@@ -75,11 +76,13 @@ class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
             **fields,
             notes=notes,
             _sheet=plan.sheet,
-            _states=system.states,
-            _index=plan.indices,
-            _waiting=plan.waiting,
-            _service=plan.service,
-            _rules=Rules(system, chain, plan.indices, plan.precise),
+            _parts=HoldingParts(
+                states=system.states,
+                index=plan.indices,
+                waiting=plan.waiting,
+                service=plan.service,
+                rules=Rules(system, chain, plan.indices, plan.precise),
+            ),
         )
         return _with_answers(result, options) if options else result
 
@@ -127,7 +130,7 @@ class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
 
         depth = read_options(_GraphOptions, options).depth
         try:
-            result = self.solve(system, Settings("fast", False, 1e-6, {}))._of(system)
+            result = handed_out(self.solve(system, Settings("fast", False, 1e-6, {})), system)
         except InfeasibleError:
             result = None
         return state_graph(system, result, depth)
@@ -161,19 +164,17 @@ def _agree(first: Plan, second: Plan) -> bool:
 
 
 def _with_answers(result: HoldingResult, options: _SolveOptions) -> HoldingResult:
-    answers: dict[str, Any] = {}
-    if options.order is not None:
-        answers["_own"] = result.equilibrium(options.order)
-    if options.target_cost is not None:
-        answers["_target"] = options.target_cost, result.capacity_for(options.target_cost)
+    own = None if options.order is None else result.equilibrium(options.order)
+    target = None if options.target_cost is None else (options.target_cost, result.capacity_for(options.target_cost))
+    guarantee, notes = None, result.notes
     if options.size is not None:
         try:
-            answers["_guarantee"] = result.guarantee(options.size, options.index_error)
+            guarantee = result.guarantee(options.size, options.index_error)
         except UndecidedError as error:
-            answers["notes"] = (*result.notes, str(error))
+            notes += (str(error),)
     elif options.index_error:
         raise InputError("options: index_error bounds the cost at a system size; give the option size too")
-    return replace(result, **answers) if answers else result
+    return replace(result, notes=notes, _parts=replace(parts_of(result), own=own, target=target, guarantee=guarantee))
 
 
 def _visits(system: HoldingQueue) -> Sparse:

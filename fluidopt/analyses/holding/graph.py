@@ -7,6 +7,7 @@ import numpy as np
 
 from fluidopt.analyses.holding.chain import Chain
 from fluidopt.errors import UndecidedError
+from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.holding import HoldingResult
 from fluidopt.systems.holding import HoldingQueue
 
@@ -22,8 +23,9 @@ def state_graph(system: HoldingQueue, result: HoldingResult | None, depth: int |
     columns: dict[str, Any] = {"cost": chain.cost, "arrivals": chain.arrivals, "depth": chain.depths}
     graph = nx.DiGraph(kind="holding")
     if result is not None:
-        columns |= {"index": result._index, "queue": result._waiting + result._service, "service": result._service}
-        graph.graph["price"] = float(result._sheet.price[0])
+        parts = parts_of(result)
+        columns |= {"index": parts.index, "queue": parts.waiting + parts.service, "service": parts.service}
+        graph.graph["price"] = float(sheet_of(result).price[0])
     names, rows = system.states.take(kept.tolist()), zip(*(c[kept].tolist() for c in columns.values()), strict=True)
     graph.add_nodes_from((name, dict(zip(columns, row, strict=True))) for name, row in zip(names, rows, strict=True))
     moves = chain.matrix[kept][:, kept].tocoo()

@@ -16,9 +16,9 @@ from fluidopt.errors import FluidoptError, UndecidedError
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import now
-from fluidopt.results.gate import passed
+from fluidopt.results.access import passed, sheet_of
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.learning import Learning
+from fluidopt.results.learning import Learning, LearningParts
 from fluidopt.results.result import Result
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.posteriors import Posteriors
@@ -83,7 +83,7 @@ class Mixture:
 
 def learning(system: StaticPlanning, known: Result, options: LearningOptions, settings: Settings) -> Learning:
     """`known` is the result with known types."""
-    deadline, jobs, sheet = now() + options.seconds, options.jobs_per_client, known._sheet
+    deadline, jobs, sheet = now() + options.seconds, options.jobs_per_client, sheet_of(known)
     beliefs = posteriors(system, options, _FOR_LISTING * options.seconds)
     exact = beliefs.horizon + 1 == jobs
     master = Master(Client(beliefs, jobs, False), sheet.price, deadline if exact else (now() + deadline) / 2)
@@ -114,13 +114,15 @@ def learning(system: StaticPlanning, known: Result, options: LearningOptions, se
         bounds=(lower, upper),
         known_types=known.value,
         notes=tuple(notes),
-        _tolerance=settings.tolerance,
-        _sheet=replace(own, spans=None),
-        _types=system.clients.labels,
-        _imbalance=Lazy(lambda: imbalance(system)),
-        _theory=Lazy(lambda: theory(system, sheet.price) if covered else None),
-        _policy=Mixture(master, found.solution.levels[: found.program.columns]),
-        _curve=Lazy(lambda: _curve(beliefs, sheet.price, options.seconds, [jobs, lower, upper], known.bounds[1])),
+        _parts=LearningParts(
+            tolerance=settings.tolerance,
+            sheet=replace(own, spans=None),
+            types=system.clients.labels,
+            imbalance=Lazy(lambda: imbalance(system)),
+            theory=Lazy(lambda: theory(system, sheet.price) if covered else None),
+            policy=Mixture(master, found.solution.levels[: found.program.columns]),
+            curve=Lazy(lambda: _curve(beliefs, sheet.price, options.seconds, [jobs, lower, upper], known.bounds[1])),
+        ),
     )
     return passed(answer)
 

@@ -17,8 +17,9 @@ from fluidopt.analyses.matching.plan import plan
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.access import parts_of
 from fluidopt.results.lazy import left_out
-from fluidopt.results.matching import MatchingResult
+from fluidopt.results.matching import MatchingParts, MatchingResult
 from fluidopt.results.region import Region
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.data import ANY_NUMBER, Vector
@@ -108,13 +109,15 @@ class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
             empirical=None if seen is None else extra("the optimum for the observations", observed),
             notes=tuple(notes),
             _sheet=sheet(system.resources.labels, slice(tasks, -tasks)),
-            _task_sheet=sheet(system.tasks.labels, slice(tasks)),
-            _reward_sheet=sheet(system.tasks.labels, slice(-tasks, None)),
-            _states=system.states.labels,
-            _actions=system.actions,
-            _state_of=system.state_of,
-            _mix=np.divide(found.shares, market.chances[market.owner], out=0 * market.cost, where=found.shares > 0),
-            _dual=partial(_dual_at, market, found.prices),
+            _parts=MatchingParts(
+                task_sheet=sheet(system.tasks.labels, slice(tasks)),
+                reward_sheet=sheet(system.tasks.labels, slice(-tasks, None)),
+                states=system.states.labels,
+                actions=system.actions,
+                state_of=system.state_of,
+                mix=np.divide(found.shares, market.chances[market.owner], out=0 * market.cost, where=found.shares > 0),
+                dual=partial(_dual_at, market, found.prices),
+            ),
         )
 
     def solve_options(self) -> Iterable[str]:
@@ -141,7 +144,8 @@ class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
         resources = rows[0] - len(system.resources) + np.arange(len(system.resources))
         streams = Streams(program, Vector(labels, best), rows, system.resources.labels, resources, _out_of_reach)
         found = region_of(system, streams, positions)
-        return replace(found, _title="Rewards of {} that can be earned", _point_name="best rewards")
+        parts = replace(parts_of(found), title="Rewards of {} that can be earned", point_name="best rewards")
+        return replace(found, _parts=parts)
 
 
 def _out_of_reach(rates: Floats, duals: Floats) -> InfeasibleError:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
-from fluidopt.results.matching import Controller
+from fluidopt.results.matching import Controller, ControllerParts
 from fluidopt.systems.matching import MatchingQueues
 from fluidopt.utility_functions.curve import Concave
 
@@ -53,10 +53,12 @@ def controller(
         theta2=theta2,
         zeta=2 * max(state_error * V, 1.0) * math.log(V) ** 2,
         utility_at_least=value - (noise + r_max * reward_error) / V - 2 * tasks * beta * reward_error,
-        _kinds=["task"] * tasks + ["resource"] * resources + ["deficit"] * tasks,
-        _names=names,
-        _alpha=V * prices * np.repeat([-1, 1], [tasks + resources, tasks]) + 0.0,
-        _theta=np.repeat([theta1, theta2, 0.0], [tasks, resources, tasks]),
-        # (42) prints r_max for the largest arrival.
-        _most=np.repeat([theta1 + a_max, theta2 + h_max, deficit], [tasks, resources, tasks]),
+        _parts=ControllerParts(
+            kinds=["task"] * tasks + ["resource"] * resources + ["deficit"] * tasks,
+            names=names,
+            alpha=V * prices * np.repeat([-1, 1], [tasks + resources, tasks]) + 0.0,
+            theta=np.repeat([theta1, theta2, 0.0], [tasks, resources, tasks]),
+            # (42) prints r_max for the largest arrival.
+            most=np.repeat([theta1 + a_max, theta2 + h_max, deficit], [tasks, resources, tasks]),
+        ),
     )

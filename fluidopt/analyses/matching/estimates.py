@@ -9,7 +9,7 @@ from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.results.matching import Empirical, Misplanned
+from fluidopt.results.matching import Empirical, EmpiricalParts, Misplanned, MisplannedParts
 from fluidopt.systems.actions import REWARD, checked_column
 from fluidopt.systems.data import Pairs, Quantity, Vector
 from fluidopt.systems.matching import MatchingQueues
@@ -45,7 +45,7 @@ def misplanned(market: Market, best: float, bias: Any) -> Misplanned:
     shares = plan(Market(believing(system, market.chances, system.reward.to_dense() * (1 + errors))), False).shares
     # No plan earns more than the best, but for rounding.
     value = min(market.value(shares), best)
-    return Misplanned(value, best - value, system.tasks.labels, shares @ market.rewards)
+    return Misplanned(value, best - value, MisplannedParts(system.tasks.labels, shares @ market.rewards))
 
 
 class Observations:
@@ -108,9 +108,11 @@ def empirical(system: MatchingQueues, given: Any, resamples: int, seed: int) -> 
         observations=count,
         resamples=resamples,
         unobserved_rewards=kept,
-        _kinds=["task"] * len(tasks) + ["resource"] * len(resources) + ["reward"] * len(tasks),
-        _names=[*tasks, *resources, *tasks],
-        _prices=found.prices,
-        _low=np.quantile(lows, 0.025, axis=0, method="lower"),
-        _high=np.quantile(highs, 0.975, axis=0, method="higher"),
+        _parts=EmpiricalParts(
+            kinds=["task"] * len(tasks) + ["resource"] * len(resources) + ["reward"] * len(tasks),
+            names=[*tasks, *resources, *tasks],
+            prices=found.prices,
+            low=np.quantile(lows, 0.025, axis=0, method="lower"),
+            high=np.quantile(highs, 0.975, axis=0, method="higher"),
+        ),
     )

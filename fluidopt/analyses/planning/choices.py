@@ -12,7 +12,7 @@ from fluidopt.lp.certificate import TIE
 from fluidopt.lp.program import Check
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.planning import Choices, PlanningResult, Routes
+from fluidopt.results.planning import Choices, PlanningParts, PlanningResult, Routes
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.wording import listed
@@ -67,9 +67,11 @@ def result_of(system: StaticPlanning, plan: Plan, method: str) -> PlanningResult
         **certified(plan.check, method),
         notes=system.notes,
         _sheet=plan.sheet,
-        _clients=system.clients.labels,
-        _routes=Lazy(lambda: routes(system, plan, best)),
-        _choices=best,
+        _parts=PlanningParts(
+            clients=system.clients.labels,
+            routes=Lazy(lambda: routes(system, plan, best)),
+            choices=best,
+        ),
     )
 
 

@@ -1,0 +1,89 @@
+"""How the rest of fluidopt reads an answer.
+
+Whatever an answer shows to `dir` is promised to users for ever, so what it owes to the gate, the writers, the plots and
+the simulators has an underscore. Only this module uses those names from outside.
+"""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Protocol, TypeVar
+
+from fluidopt.results.display import Block
+from fluidopt.results.gate import refuse
+from fluidopt.results.listing import Listing
+from fluidopt.results.report import Report, SavesItself, Section
+from fluidopt.results.result import Hashed, Result
+from fluidopt.results.sheet import PriceSheet
+
+Parts = TypeVar("Parts", covariant=True)
+
+
+class HasParts(Protocol[Parts]):
+    """An answer that keeps its arrays in one record, of a class that is its own."""
+
+    @property
+    def _parts(self) -> Parts: ...
+
+
+class Checked(Protocol):
+    def _faults(self) -> Iterable[str]:
+        """Each contradiction between its fields, in words."""
+
+
+Answer = TypeVar("Answer", bound=Checked)
+Solved = TypeVar("Solved", bound=Result)
+
+
+def parts_of(answer: HasParts[Parts]) -> Parts:
+    """The answer's own arrays, not copies: read them, and change none."""
+    return answer._parts
+
+
+def sheet_of(result: Result) -> PriceSheet:
+    return result._sheet
+
+
+def model_of(result: Result) -> Hashed | None:
+    """What was solved; None for a Pyomo model."""
+    return result._model
+
+
+def passed(answer: Answer) -> Answer:
+    """The answer itself, or an UndecidedError that names its first contradiction."""
+    refuse(answer._faults())
+    return answer
+
+
+def handed_out(result: Solved, model: Hashed | None) -> Solved:
+    """The result, tied to its model and passed through the gate. Call it once, before a user sees the result."""
+    # In place, as a pricer cannot afford a copy at each update.
+    vars(result)["_model"] = model
+    return passed(result)
+
+
+def add_note(result: Result, note: str) -> None:
+    """For an extra that was left out after the result was handed out."""
+    vars(result)["notes"] = (*result.notes, note)
+
+
+def blocks_of(section: Section) -> Sequence[Block]:
+    """Lines and tables in the order shown."""
+    return section._blocks()
+
+
+def listings_of(section: Section) -> list[Listing]:
+    """The tables, in full."""
+    return section._listings()
+
+
+def summary_of(report: Report) -> dict[str, Any]:
+    """The single values, for the head of a saved table."""
+    return report._summary()
+
+
+def csv_rows_of(report: Report) -> Iterator[tuple[object, ...]]:
+    return report._csv_rows()
+
+
+def save_itself(report: SavesItself, path: str | os.PathLike[str]) -> None:
+    report._write(path)
