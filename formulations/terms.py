@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, RelationalExpression
 
-from fluidopt.formulas.grammar import evaluate, meant
+from fluidopt.formulas.floats import meant
+from fluidopt.formulas.grammar import evaluate
 from fluidopt.formulas.rational_functions import Exact
 from fluidopt.lp.compiling.walker import FloatFor
 from fluidopt.systems.base import System

@@ -14,6 +14,7 @@ from fluidopt.analyses.exact.models import ExactOptions, parameters_of, ranges_o
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files import models
 from fluidopt.formulas import grammar
+from fluidopt.formulas.floats import meant
 from fluidopt.results.catalogue import Finding, Findings
 from fluidopt.systems.numbers import evaluate, formula_of, resolve
 from fluidopt.text.progress import listening, report
@@ -155,7 +156,7 @@ def _compared(found: Any, entry: _Entry, parameters: Any, proven: Proven | None 
     text = figure(found) if entry.equals is None else str(found)
     ends, is_cut_short = proven or Proven()
     least, most = min([found, *ends]), max([found, *ends])
-    if low <= grammar.meant(found) <= high and (not is_cut_short or low <= least <= most <= high):
+    if low <= meant(found) <= high and (not is_cut_short or low <= least <= most <= high):
         return "agrees", text
     if is_cut_short and ends:
         text = f"{figure(least)} to {figure(most)}"

@@ -18,7 +18,8 @@ from fluidopt.analyses.exact.models import NoValueError, exact_model, parameters
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.analyses.exact.solving import Solving
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
-from fluidopt.formulas.grammar import FormulaError, meant
+from fluidopt.formulas.floats import meant
+from fluidopt.formulas.grammar import FormulaError
 from fluidopt.formulas.intervals import NotRealError
 from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, NotRationalError, Ratio, rational, reciprocals
 from fluidopt.lp.compiling.symbolic import compile_exactly

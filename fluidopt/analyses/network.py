@@ -13,7 +13,7 @@ from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.analyses.shortage import shortage
 from fluidopt.analyses.warm import WarmProgram
 from fluidopt.errors import InfeasibleError, UnboundedError
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.formulations.network import formulate
 from fluidopt.lp.certificate import CLEAN, ROUNDING, roundings
 from fluidopt.lp.compiling.compiler import compile_model

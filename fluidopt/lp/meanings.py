@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fluidopt.formulas.grammar import SHORT_DIGITS, WRITTEN_DIGITS, is_rounded, meant
+from fluidopt.formulas.floats import SHORT_DIGITS, WRITTEN_DIGITS, is_rounded, meant
 from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
 from fluidopt.numerics.arrays import Floats, Mask
 

@@ -10,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.formulas.grammar import Call, Formula, meant
+from fluidopt.formulas.floats import meant
+from fluidopt.formulas.grammar import Call, Formula
 from fluidopt.numerics.arrays import Floats, Ints, Sparse, frozen
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import figure

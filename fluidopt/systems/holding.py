@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, COST, PROBABILITY, RATE, SUM_TOLERANCE, Pairs, Vector, Written, as_cells
 from fluidopt.systems.edits import Editor

@@ -13,7 +13,8 @@ import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.formulas import grammar
-from fluidopt.formulas.grammar import Call, Formula, FormulaError, Number, meant
+from fluidopt.formulas.floats import meant
+from fluidopt.formulas.grammar import Call, Formula, FormulaError, Number
 from fluidopt.systems.data import Quantity, Written, exactly
 from fluidopt.text.wording import listed, printable, shown
 

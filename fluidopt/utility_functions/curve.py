@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 from fluidopt.errors import InputError, UndecidedError
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.formulas.rational_functions import ZERO, rational
 from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.utility_functions.concavity import require_concave

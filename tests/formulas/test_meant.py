@@ -11,7 +11,7 @@ import pytest
 import sympy
 
 import fluidopt as fo
-from fluidopt.formulas.grammar import is_rounded, meant
+from fluidopt.formulas.floats import is_rounded, meant
 
 
 @pytest.mark.parametrize(

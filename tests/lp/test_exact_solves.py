@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mat
 from support import in_pyomo
 
 import fluidopt as fo
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.lp.exact.lifting import lift
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.precise.doubled import Terms

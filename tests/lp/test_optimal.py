@@ -11,7 +11,7 @@ import pytest
 from support import in_pyomo
 
 import fluidopt as fo
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.lp.exact import settling
 
 INF = math.inf

@@ -10,7 +10,7 @@ from fluidopt.analyses.exact.cover import Clock, Local, cover
 from fluidopt.analyses.exact.irrationals import Irrationals
 from fluidopt.analyses.exact.points import Point, Range
 from fluidopt.errors import InputError
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.formulas.rational_functions import Exact, Ratio, fraction, rational, value_at
 from fluidopt.systems.base import System
 from fluidopt.systems.data import SUM_TOLERANCE

@@ -13,7 +13,7 @@ from fluidopt.analyses.experts.solvability import overload
 from fluidopt.analyses.regions import Streams, region_of
 from fluidopt.analyses.warm import WarmProgram
 from fluidopt.errors import InfeasibleError
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.program import Check, Solution
 from fluidopt.lp.sensitivity import Sensitivity

@@ -11,7 +11,7 @@ from fluidopt.analyses.holding.chain import TINY, Chain
 from fluidopt.analyses.holding.precise import Precise
 from fluidopt.analyses.holding.price import TIE, Search, indices
 from fluidopt.errors import InfeasibleError, UndecidedError
-from fluidopt.formulas.grammar import is_rounded, meant
+from fluidopt.formulas.floats import is_rounded, meant
 from fluidopt.lp.certificate import TOLERANCE, is_accurate
 from fluidopt.lp.program import Check
 from fluidopt.numerics.arrays import Floats, Mask

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas.grammar import is_rounded
+from fluidopt.formulas.floats import is_rounded
 from fluidopt.systems.holding import ROW_SLACK, HoldingQueue
 from fluidopt.systems.operations import in_fractions
 from fluidopt.text.progress import report

@@ -18,7 +18,7 @@ from flint import arb, ctx
 
 from fluidopt.analyses.matching.bounds import is_tight, outward
 from fluidopt.analyses.matching.market import Market
-from fluidopt.formulas.grammar import is_rounded, meant
+from fluidopt.formulas.floats import is_rounded, meant
 from fluidopt.formulas.rational_functions import ONE, ZERO, Exact, rational
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.exact.settling import MOST_SECONDS

@@ -17,7 +17,7 @@ from fluidopt.analyses.planning.choices import overload
 from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.smoothing import Guess, proves_overload
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas.grammar import is_rounded
+from fluidopt.formulas.floats import is_rounded
 from fluidopt.lp.certificate import CLEAN
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.precise.doubled import Numbers, Terms

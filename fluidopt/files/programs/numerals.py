@@ -5,7 +5,8 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-from fluidopt.formulas.grammar import WRITTEN_DIGITS, Number, meant
+from fluidopt.formulas.floats import WRITTEN_DIGITS, meant
+from fluidopt.formulas.grammar import Number
 from fluidopt.text.wording import shown
 
 MOST_CHARACTERS = 400

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.files.programs.names import Aliases, Names
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.lp.model import NEGATED, NO_LIMIT_ELSEWHERE, LinearProgram
 from fluidopt.lp.program import Program
 from fluidopt.numerics.arrays import Sparse

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from fluidopt.files.workbooks.pages import MAX_CELLS, Page, column_of
 from fluidopt.formulas import grammar
+from fluidopt.formulas.floats import meant
 
 # A line, counted from 1, and a column, counted from 0.
 Position = tuple[int, int]
@@ -83,4 +84,4 @@ class _Calculator:
         if self._visits_left < 0:
             raise _BeyondError
         values = [self.value((line, column)) for line in lines for column in range(left, right + 1)]
-        return grammar.meant(math.fsum(values))
+        return meant(math.fsum(values))

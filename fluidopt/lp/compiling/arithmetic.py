@@ -15,7 +15,7 @@ from flint import arb, ctx, fmpq
 
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas import intervals
-from fluidopt.formulas.grammar import ROUNDING_STEPS, SHORT_DIGITS, is_rounded, meant
+from fluidopt.formulas.floats import ROUNDING_STEPS, SHORT_DIGITS, is_rounded, meant
 from fluidopt.formulas.rational_functions import MAX_DEGREE, ZERO, Exact, NotRationalError, Ratio, rational
 from fluidopt.lp.meanings import is_long
 

@@ -19,7 +19,7 @@ from pyomo.common.numeric_types import RegisterNumericType, native_types
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialTermExpression
 
-from fluidopt.formulas.grammar import meant
+from fluidopt.formulas.floats import meant
 from fluidopt.formulas.rational_functions import Exact, Extension, NotRationalError, Ratio, fraction, rational
 from fluidopt.lp.compiling.arithmetic import (
     Arithmetic,
