@@ -25,8 +25,8 @@ def fit(
     as_json: shared.Json = False,
 ) -> None:
     """Estimate a holding model from recorded views."""
-    from fluidopt.files.documents import SUFFIXES
-    from fluidopt.systems.spans import number_of
+    from fluidopt.files.toml_text import SUFFIXES
+    from fluidopt.systems.number_lists import number_of
     from fluidopt.trajectories import fitting
 
     shared.check_outputs(out, plot, SUFFIXES)
@@ -52,7 +52,7 @@ def replay(
     as_json: shared.Json = False,
 ) -> None:
     """Compare review orders on recorded views."""
-    from fluidopt.systems.spans import values_of
+    from fluidopt.systems.number_lists import values_of
     from fluidopt.trajectories import replaying
 
     shared.check_outputs(out, plot)

@@ -13,10 +13,10 @@ import pandas as pd
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.blocks import Block, BlockReader, Wanted, cell_numbers
 from fluidopt.files.layouts import Layout, TableOptions, find_body, layout_of
-from fluidopt.files.margins import check_total_column, long_total_rows, total_rows
 from fluidopt.files.models import inspect_hint
 from fluidopt.files.periods import ages_of, with_years
 from fluidopt.files.text import path_text
+from fluidopt.files.totals import check_total_column, long_total_rows, total_rows
 from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.roles import Note, is_units, with_corner, words

@@ -13,9 +13,9 @@ from fluidopt.files.models import with_tables
 from fluidopt.systems.data import ANY_NUMBER
 from fluidopt.systems.edits import entries
 from fluidopt.systems.frames import is_pandas
+from fluidopt.systems.number_lists import MOST_POINTS, values_of
 from fluidopt.systems.numbers import at, read_number, resolve
 from fluidopt.systems.reader import Reader
-from fluidopt.systems.spans import MOST_POINTS, values_of
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import shown
 

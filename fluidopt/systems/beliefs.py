@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
+from fluidopt.systems.closure_size import least_beliefs, too_many
 from fluidopt.systems.experts import ExpertSystem
-from fluidopt.systems.growth import least_beliefs, too_many
 from fluidopt.systems.operations import in_fractions
 from fluidopt.text.progress import report
 

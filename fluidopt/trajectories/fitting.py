@@ -13,10 +13,10 @@ import numpy as np
 from fluidopt import api
 from fluidopt.errors import InputError
 from fluidopt.files import models
-from fluidopt.files.documents import SUFFIXES, as_toml
 from fluidopt.files.layouts import TableOptions
 from fluidopt.files.output import target, write_text
 from fluidopt.files.text import path_text
+from fluidopt.files.toml_text import SUFFIXES, as_toml
 from fluidopt.files.trajectories import read_trajectories
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import parts_of, sheet_of

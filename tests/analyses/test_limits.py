@@ -7,7 +7,7 @@ from support import EXAMPLES, example
 
 import fluidopt as fo
 from fluidopt.systems.beliefs import Updates, updates_of
-from fluidopt.systems.spans import values_of
+from fluidopt.systems.number_lists import values_of
 
 
 @pytest.fixture
