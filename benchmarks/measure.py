@@ -9,7 +9,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from fluidopt.numerics import jit
+
 Answer = TypeVar("Answer")
+
+# Warm times are those of compiled kernels, which one short run to warm up would not bring in.
+jit.compile_from_now_on()
 
 
 def timed(work: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 from dataclasses import dataclass
 
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from fluidopt.cli.app import main
+from fluidopt.numerics import jit
 
 # Test workers already fill the cores, and boosting with more threads than cores crawls.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -22,6 +24,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("fluidopt")
+
+
+_ALLOWANCES = {
+    "auto": jit.Allowance,
+    "compiled": lambda: jit.Allowance(seconds=0.0),
+    "interpreted": lambda: jit.Allowance(math.inf, math.inf, math.inf),
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kernels", choices=list(_ALLOWANCES), default="auto", help="how numerical kernels run")
+
+
+@pytest.fixture(autouse=True)
+def _own_allowance(request):
+    """Each test starts as a new process does, so that how its kernels run does not depend on the tests before it."""
+    with jit.allowing(_ALLOWANCES[request.config.getoption("--kernels")]()):
+        yield
 
 
 @dataclass

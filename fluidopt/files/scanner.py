@@ -44,17 +44,17 @@ def _number(data: Any, at: int, decimal: int) -> tuple[float, int]:
     start = at = at + negative
     whole, power, seen = 0, 0, False
     while _ZERO <= data[at] <= _ZERO + 9 and at < start + 18:
-        whole, at, seen = whole * 10 + data[at] - _ZERO, at + 1, True
+        whole, at, seen = whole * 10 + int(data[at] - _ZERO), at + 1, True
     if data[at] == decimal:
         at += 1
         while _ZERO <= data[at] <= _ZERO + 9:
             if whole < 10**17:
-                whole, power = whole * 10 + data[at] - _ZERO, power - 1
+                whole, power = whole * 10 + int(data[at] - _ZERO), power - 1
             at, seen = at + 1, True
     if seen and data[at] | 32 == _E and data[at + 1] in (_PLUS, _MINUS):
         sign, exponent, at, seen = 1 - 2 * (data[at + 1] == _MINUS), 0, at + 2, False
         while _ZERO <= data[at] <= _ZERO + 9 and exponent < 100:
-            exponent, at, seen = exponent * 10 + data[at] - _ZERO, at + 1, True
+            exponent, at, seen = exponent * 10 + int(data[at] - _ZERO), at + 1, True
         power += sign * exponent
     if not seen or abs(power) >= len(_TENS):
         return np.nan, at

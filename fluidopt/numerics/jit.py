@@ -1,45 +1,126 @@
-"""The one way that inner loops are compiled, and a clock that does not count the time that takes."""
+"""Inner loops, which run as plain Python while the work is small and are compiled by numba once it is not.
 
+Compiling takes seconds, and a small model needs milliseconds. So a kernel starts in the interpreter, and the process
+turns to compiled code for good when a kernel gets a large array, or when interpreting has cost about as much as
+compiling would. A call that is under way then is undone and made again. So is one that raises, as Python does
+where compiled code gives an infinity: that costs time, and changes no answer.
+
+For a kernel to mean the same both ways:
+- Pass it numbers, arrays, random generators and tuples of them. Threads must not write to the same array.
+- Count on no integer wrapping round, and take `int()` of a byte before adding it to a large number.
+- Do not add two truth values, or negate one with `~`.
+- Where the last bit matters, as in a simulation, add in a loop and use `math`: numpy rounds in its own way.
+
+`pytest --kernels compiled` and `--kernels interpreted` run tests one way only.
+"""
+
+import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
+
+from fluidopt.numerics import interpreter
+from fluidopt.numerics.clock import CLOCK
+from fluidopt.numerics.jit_folders import is_saved
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@cache
-def _compiling() -> Any:
-    """numba holds this lock both to compile and to load from its cache."""
-    from numba.core import event
+@dataclass
+class Allowance:
+    """How much this process interprets. Seconds are of CPU time, so that a busy machine decides as an idle one does."""
 
-    listener = event.TimingListener()
-    event.register("numba:compiler_lock", listener)
-    return listener
+    # About what it costs to compile one analysis, and to load numba and code that an earlier run has saved.
+    seconds: float = 3.5
+    seconds_if_saved: float = 0.5
+    largest_array: float = 30_000
+    spent: float = 0.0
+
+    def left(self, saved: bool) -> float:
+        return (min(self.seconds, self.seconds_if_saved) if saved else self.seconds) - self.spent
+
+
+_allowance = Allowance()
 
 
 def now() -> float:
-    """Seconds on a clock for deadlines, so that a first run gets as far as a later one."""
-    listener = _compiling()
-    return time.monotonic() - float(listener.duration if listener.done else 0.0)
+    """Seconds on a clock for deadlines. It skips compiling and interpreting, so a first run gets as far as any."""
+    return CLOCK.now()
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    from numba import njit
+def compile_from_now_on() -> None:
+    """For a caller who knows that long work is coming, however small its arrays are."""
+    if _allowance.seconds < math.inf:
+        _allowance.seconds = 0.0
 
-    from fluidopt.numerics.jit_cache import SafeCache
 
-    _compiling()  # it must listen before any compiling starts
-    kernel = njit(nogil=True, error_model="numpy", **options)(function)
-    with suppress(RuntimeError, OSError):  # no folder can be written
-        kernel._cache = SafeCache(function)
-    return cast(Function, kernel)
+@contextmanager
+def allowing(allowance: Allowance) -> Iterator[None]:
+    """Within this, kernels draw on another allowance. One without end is never given up."""
+    global _allowance
+    before, _allowance = _allowance, allowance
+    try:
+        yield
+    finally:
+        _allowance = before
+
+
+class Kernel:
+    """A function that can run both ways."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._options = options
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if interpreter.is_running():
+            return self._plain(*arguments, **named)
+        if _allowance.seconds and (seconds := _allowance.left(self._is_saved)) > 0:
+            with suppress(interpreter.GaveUpError):
+                return self._interpret(arguments, named, seconds)
+        return self.dispatcher(*arguments, **named)
+
+    def _interpret(self, arguments: tuple[Any, ...], named: dict[str, Any], seconds: float) -> Any:
+        state = interpreter.State((*arguments, *named.values()))
+        if state.largest_array > _allowance.largest_array:
+            compile_from_now_on()
+            raise interpreter.GaveUpError
+        started = time.thread_time()
+        try:
+            with CLOCK.stopped():
+                return interpreter.attempt(lambda: self._plain(*arguments, **named), state, seconds)
+        finally:
+            _allowance.spent += time.thread_time() - started
+
+    @cached_property
+    def _plain(self) -> Callable[..., Any]:
+        return interpreter.stoppable(self._function)
+
+    @cached_property
+    def _is_saved(self) -> bool:
+        return is_saved(self._function)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """numba's own object, which compiles for each new set of argument types."""
+        with CLOCK.stopped():
+            from fluidopt.numerics import compiler  # importing numba takes longer than solving a small model
+
+        return compiler.dispatcher(self._function, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """numba asks for this when it meets the kernel inside another."""
+        return self.dispatcher._numba_type_
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, in strict IEEE arithmetic, cached on disk where a folder can be written."""
-    return _compile(function, _nrt=True)
+    """A kernel. Its compiled form keeps to IEEE arithmetic, and is saved on disk where a folder can be written."""
+    return cast(Function, Kernel(function, _nrt=True))
 
 
 def in_place(function: Function) -> Function:
@@ -47,4 +128,4 @@ def in_place(function: Function) -> Function:
 
     It is inlined in compiled callers: passing a tuple of arrays costs more than most such functions do.
     """
-    return _compile(function, _nrt=False, forceinline=True)
+    return cast(Function, Kernel(function, _nrt=False, forceinline=True))

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 
 Listener = Callable[[str, float | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_announced: list[Callable[[str], None]] = []
 
 
 def report(message: str, share: float | None = None) -> None:
@@ -13,6 +14,21 @@ def report(message: str, share: float | None = None) -> None:
     listener = _listener.get()
     if listener is not None:
         listener(message, share)
+
+
+def announce(message: str) -> None:
+    """A wait starts now that the user has no reason to expect, in whichever thread. They hear of it at once."""
+    for listener in _announced:
+        listener(message)
+
+
+@contextmanager
+def hearing_announcements(listener: Callable[[str], None]) -> Iterator[None]:
+    _announced.append(listener)
+    try:
+        yield
+    finally:
+        _announced.remove(listener)
 
 
 @contextmanager

@@ -220,9 +220,10 @@ def _tally(
         for age in range(lengths[item]):
             state = np.uint32(table[np.uint32(states[age]), _rung(bits[age], lowest)])
             cost[state] += views[item, age] * weights[item, min(age, weights.shape[1] - 1)]
-            slot = key = before * size + state
+            slot = key = int(before * size + state)
             if age and not direct:
-                slot = (key * 0x1E3779B97F4A7C15 >> 30) & (slots - 1)
+                # Each product fits in 63 bits.
+                slot = ((before * 0x61C88647 + int(state) * 0x4F1BBCDD) >> 8) & (slots - 1)
                 while keys[slot] != key and keys[slot] >= 0:
                     slot = (slot + 1) & (slots - 1)
                 keys[slot] = key

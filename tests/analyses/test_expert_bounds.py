@@ -4,14 +4,12 @@ import collections
 import math
 import random
 import re
-import time
 
 import numpy as np
 import pytest
 from support import example
 
 import fluidopt as fo
-from fluidopt.numerics import jit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -128,16 +126,6 @@ def test_a_region_with_no_time_holds_what_random_assignment_serves():
 def test_optimal_by_the_tolerance_says_so():
     assert "optimal means within the tolerance of 0.001" in fo.solve(example("triage"), tolerance=1e-3).notes[0]
     assert not fo.solve(example("asymmetric")).notes
-
-
-def test_the_clock_stands_still_while_numba_compiles():
-    from numba.core.compiler_lock import global_compiler_lock
-
-    start, real = jit.now(), time.monotonic()
-    with global_compiler_lock:
-        time.sleep(0.05)
-    counted, passed = jit.now() - start, time.monotonic() - real
-    assert passed - counted > 0.04
 
 
 def test_a_result_is_shown_and_saved_without_beliefs_that_cannot_be_listed(monkeypatch, tmp_path):

@@ -22,7 +22,7 @@ def kernel(write, cache):
     source = write("source.py", "def scaled(x):\n    return 3 * x\n")
 
     def found():
-        return compiled(runpy.run_path(str(source), run_name=__name__)["scaled"])
+        return compiled(runpy.run_path(str(source), run_name=__name__)["scaled"]).dispatcher
 
     return found
 

@@ -72,7 +72,9 @@ def _slot(beliefs: Floats, bits: Ints, slots: Ints, belief: Floats) -> int:
     spare, code = len(beliefs) - 1, 0
     for kind in range(len(belief)):
         beliefs[spare, kind] = belief[kind]
-        code = (code + (bits[spare, kind] >> _BITS)) * 0x2545F4914F6CDD1D
+        word = code + (int(bits[spare, kind]) >> _BITS)
+        # Folded to 31 bits, so that the product fits in 63.
+        code = ((word ^ (word >> 31)) & 0x7FFFFFFF) * 0x9E3779B1
         code ^= code >> 29
     while True:
         code &= len(slots) - 1

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.typed import List
 
 from fluidopt.analyses.holding.chain import TINY, Chain, Rows
 from fluidopt.numerics.arrays import Floats, Ints
@@ -123,8 +122,8 @@ def _fold_forest(parents: Ints, chances: Floats, folding: Folding) -> Ints:
 @compiled
 def _fold_chain(rows: Rows, folding: Folding, steps: int) -> tuple[Ints, bool]:
     size = len(folding.cost)
-    targets = List([rows.targets[rows.starts[i] : rows.starts[i + 1]].copy() for i in range(size)])
-    chances = List([rows.chances[rows.starts[i] : rows.starts[i + 1]].copy() for i in range(size)])
+    targets = [rows.targets[rows.starts[i] : rows.starts[i + 1]].copy() for i in range(size)]
+    chances = [rows.chances[rows.starts[i] : rows.starts[i + 1]].copy() for i in range(size)]
     # Each state's sources are a linked list: `first[state]` is a link, which holds a source and the next link.
     first, links, used = np.full(size, -1, np.int64), np.empty((2 * len(rows.targets) + size, 2), np.int32), 0
     for state in range(size):

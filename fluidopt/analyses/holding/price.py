@@ -134,7 +134,7 @@ def _sweep(
         if mark & (_LOW | _HIGH) == _HIGH:
             below, above = max(below, ratio if waits else 0.0), min(above, math.inf if waits else ratio)
         joined |= waits and not mark & _TRIAL
-        marks[state] = mark | _TRIAL if waits else mark & ~_TRIAL
+        marks[state] = mark | _TRIAL if waits else mark & (255 - _TRIAL)
         scale = (1 / (leaves + served) if stays else 1.0) if waits else 0.0
         fates[state, _COST] = pays * scale if pays > TINY else 0.0
         fates[state, _LEAVES] = leaves * scale if leaves > TINY else 0.0
@@ -148,13 +148,13 @@ def _settle(rows: Rows, active: Ints, marks: Ints, side: int, keep: bool) -> int
     count = 0
     for position in range(len(active)):
         state = np.uint32(active[position])
-        mark = marks[state] | side if marks[state] & _TRIAL else marks[state] & ~side
+        mark = marks[state] | side if marks[state] & _TRIAL else marks[state] & (255 - side)
         unsure = keep or mark & (_LOW | _HIGH) == _HIGH
-        marks[state] = mark & ~_OPEN
+        marks[state] = mark & (255 - _OPEN)
         if mark & _LOW:
             for edge in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
                 unsure |= bool(marks[np.uint32(rows.targets[edge])] & _OPEN)
-        marks[state] |= _OPEN * unsure
+        marks[state] |= _OPEN if unsure else 0
         active[count] = state
         count += unsure
     return count
