@@ -2,12 +2,12 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-from fluidopt.analyses.choosing import analysis_of, is_pyomo
+from fluidopt.analyses.choosing import Loaded, PyomoModel, Solvable, Solved, analysis_of, is_pyomo
 from fluidopt.errors import InputError
 from fluidopt.systems.base import System
 from fluidopt.systems.frames import is_graph
@@ -15,14 +15,20 @@ from fluidopt.text.progress import report
 from fluidopt.text.wording import shown, unknown
 
 if TYPE_CHECKING:
+    import networkx as nx
+
     from fluidopt.analyses.base import Settings
     from fluidopt.lp.model import LinearProgram
+    from fluidopt.results.display import Report
+    from fluidopt.results.linear import LinearResult
     from fluidopt.results.region import Region
+    from fluidopt.results.result import Result
 
 METHODS = ("auto", "lp", "fast")
 
 
-def settings_of(method: str, ranges: bool, tolerance: float, options: Mapping[str, Any]) -> "Settings":
+def settings_of(method: str = "auto", ranges: bool = True, tolerance: float = 1e-6, **options: object) -> "Settings":
+    """The arguments of `solve`, checked."""
     from fluidopt.analyses.base import Settings
     from fluidopt.files.models import with_tables
 
@@ -33,8 +39,24 @@ def settings_of(method: str, ranges: bool, tolerance: float, options: Mapping[st
     return Settings(method, bool(ranges), float(tolerance), with_tables(options))
 
 
-def load(path: str | os.PathLike[str], /, **parameters: Any) -> "System | LinearProgram":
-    """Read a model file, or an `.lp` or `.mps` file. Keyword arguments override a model file's `[parameters]`."""
+def load(path: str | os.PathLike[str], /, **parameters: object) -> Loaded:
+    """Read a model file, or an `.lp` or `.mps` file.
+
+    Args:
+        path: a `.toml` or `.json` model, or an LP or MPS file, which may be gzipped.
+        parameters: numbers or formulas that override those under the file's `[parameters]`.
+
+    Returns:
+        A model of the file's kind. A type checker learns which from `isinstance(model, fo.Network)` and the like.
+
+    Raises:
+        InputError: with the place and the cause, if the file or one of its tables cannot be read.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fo.load("examples/n-system.toml", first=1.6).kind
+        'network'
+    """
     from fluidopt.files.models import read_model
     from fluidopt.files.programs.formats import format_of
     from fluidopt.files.text import path_text
@@ -49,28 +71,62 @@ def load(path: str | os.PathLike[str], /, **parameters: Any) -> "System | Linear
     return read_program(name, suffix)
 
 
+@overload
 def solve(
-    model: Any,
+    model: Solvable[Solved],
+    /,
+    *,
+    method: str = ...,
+    ranges: bool = ...,
+    tolerance: float = ...,
+    exact: bool = ...,
+    **options: object,
+) -> Solved: ...
+@overload
+def solve(
+    model: "LinearProgram | PyomoModel",
+    /,
+    *,
+    method: str = ...,
+    ranges: bool = ...,
+    tolerance: float = ...,
+    exact: bool = ...,
+    **options: object,
+) -> "LinearResult": ...
+def solve(
+    model: object,
     /,
     *,
     method: str = "auto",
     ranges: bool = True,
     tolerance: float = 1e-6,
     exact: bool = False,
-    **options: Any,
-) -> Any:
-    """The value and prices of a system or of a linear Pyomo model, as the `Result` subclass for its kind.
+    **options: object,
+) -> "Result":
+    """The best value of a model and the price of each resource, checked before they are handed out.
 
     Args:
+        model: a system, what `load` gives, or a linear Pyomo model.
         method: `"lp"` solves the formulation, `"fast"` uses the system's structure, `"auto"` picks by size.
         ranges: whether to find the range of each price, and the capacities for which it holds.
         tolerance: where only bounds can be proven, how close they must be, relatively, to count as optimal.
         exact: whether to solve in fractions too, for the result's `exact`. The option `seconds` limits that.
-        options: the options of the kind's analysis.
+        options: the options of the kind's analysis, which its page in the manual lists.
+
+    Returns:
+        The `Result` of the model's kind, such as a `PlanningResult`.
 
     Raises:
+        InputError: for an argument or an option that is unknown or out of range.
         InfeasibleError, UnboundedError: with the cause in the model's own words.
         UndecidedError: when no answer passes the certificate, or its fields contradict each other.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.StaticPlanning(clients={"job": 3}, servers={"desk": 2}, payoff={"job": {"desk": 5}})
+        >>> result = fo.solve(model)
+        >>> result.value, result.prices.to_dict()
+        (10.0, {'desk': 5.0})
     """
     from fluidopt.files.models import table_notes
     from fluidopt.results.access import handed_out, passed
@@ -79,7 +135,7 @@ def solve(
     limit = {"seconds": options["seconds"]} if exact and "seconds" in options else {}
     if limit and "seconds" not in analysis.solve_options():
         del options["seconds"]
-    settings = settings_of(method, ranges, tolerance, options)
+    settings = settings_of(method, ranges, tolerance, **options)
     result = analysis.solve(model, settings)
     if notes := table_notes(settings.options):
         result = replace(result, notes=(*result.notes, *notes))
@@ -91,26 +147,98 @@ def solve(
     return passed(with_exact(model, result, settings.ranges, limit))
 
 
-def region(model: "System | LinearProgram", /, axes: Sequence[object] | None = None, **options: Any) -> "Region":
-    """The arrival rates that can be served. Streams that are not among `axes` keep their stated rates."""
+def region(model: Loaded, /, axes: Sequence[object] | None = None, **options: object) -> "Region":
+    """The arrival rates that a system can serve.
+
+    Args:
+        model: a planning, network, experts or matching model.
+        axes: the streams whose rates vary; by default, all. The others keep their stated rates.
+        options: the options of the kind's analysis.
+
+    Returns:
+        A `Region`, with its vertices, its facets and the resources behind each.
+
+    Raises:
+        InputError: for an unknown stream, or a kind that has no region.
+        InfeasibleError: if the other streams alone cannot be served.
+        UndecidedError: past a stated limit.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.region(fo.load("examples/n-system.toml"))
+        >>> found.contains([0.1, 0.1]), found.contains([9, 9])
+        (True, False)
+    """
     return analysis_of(model).region(model, axes, options)
 
 
-def formulate(model: "System | LinearProgram", /, **options: Any) -> Any:
-    """A new Pyomo model of the system's LP, to inspect or extend. `solve` takes it back."""
-    return analysis_of(model).formulate(model, options)
+def formulate(model: Loaded, /, **options: object) -> PyomoModel:
+    """A new Pyomo model of the system's LP, to inspect or extend. `solve` takes it back.
+
+    Args:
+        model: a system, or what `load` gives.
+        options: those of the kind's analysis that shape its LP, such as an expert system's `depth`.
+
+    Returns:
+        A `ConcreteModel`, whose components are those of the kind's module in `fluidopt.formulations`.
+
+    Raises:
+        InputError: for an unknown option.
+        UndecidedError: if the LP would pass a stated limit of size.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.StaticPlanning(clients={"job": 3}, servers={"desk": 2}, payoff={"job": {"desk": 5}})
+        >>> program = fo.formulate(model)
+        >>> program.flow["job", "desk"].setub(1)
+        >>> fo.solve(program).value
+        5.0
+    """
+    program: PyomoModel = analysis_of(model).formulate(model, options)
+    return program
 
 
-def graph(model: "System | LinearProgram", /, **options: Any) -> Any:
-    """An expert system's type closure, or a holding queue's states, as a networkx graph."""
+def graph(model: Loaded, /, **options: object) -> "nx.DiGraph":
+    """An expert system's type closure, or a holding queue's states.
+
+    Args:
+        model: an experts or a holding model.
+        options: `depth`, the most failures to follow where a closure has no end.
+
+    Returns:
+        A directed networkx graph, which `plot` draws and `save` writes.
+
+    Raises:
+        InputError: for a kind that has no graph.
+        UndecidedError: if the graph would pass a stated limit of size.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fo.graph(fo.load("examples/asymmetric.toml")).number_of_nodes()
+        2
+    """
     return analysis_of(model).graph(model, options)
 
 
-def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple[str, ...]:
-    """Write the model's LP as an `.lp` or `.mps` file, gzipped if the name ends in `.gz`.
+def export(model: "Loaded | PyomoModel", path: str | os.PathLike[str], /, **options: object) -> tuple[str, ...]:
+    """Write the model's LP for another solver.
+
+    Args:
+        model: anything that `solve` takes.
+        path: ends in `.lp` or `.mps`, and then `.gz` to pack it.
+        options: as for `formulate`.
 
     Returns:
         Notes on how other solvers will read it. In MPS a maximum is negated, and the first note then says so.
+
+    Raises:
+        InputError: if the model is not linear, or the file cannot be written. An older file then stays as it was.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> notes = fo.export(fo.load("examples/n-system.toml"), "n-system.lp")
+        >>> fo.solve(fo.load("n-system.lp")).status
+        'optimal'
     """
     from fluidopt.analyses.base import refuse_options
     from fluidopt.analyses.linear import linear_program
@@ -130,8 +258,22 @@ def export(model: Any, path: str | os.PathLike[str], /, **options: Any) -> tuple
     return tuple(notes)
 
 
-def save(answer: Any, path: str | os.PathLike[str], /) -> None:
-    """Write a result or a region as `.json`, `.csv` or `.xlsx`; a graph as `.graphml` or `.json`; a fit as a model."""
+def save(answer: "Report | nx.DiGraph", path: str | os.PathLike[str], /) -> None:
+    """Write an answer to a file, whole or not at all.
+
+    Args:
+        answer: any that fluidopt gives. A result saved as `.json` is a price table, which `load_prices` opens.
+        path: ends in `.json`, `.csv` or `.xlsx`; for a graph in `.graphml` or `.json`; for a fit in `.toml` or `.json`.
+
+    Raises:
+        InputError: for another ending, or if the file cannot be written. An older file then stays as it was.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fo.save(fo.solve(fo.load("examples/n-system.toml")), "prices.json")
+        >>> fo.load_prices("prices.json").kind
+        'network'
+    """
     from fluidopt.files.reports import write_report
     from fluidopt.results.access import save_itself
     from fluidopt.results.report import SavesItself

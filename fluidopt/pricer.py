@@ -1,67 +1,81 @@
 """Prices inside someone else's loop."""
 
 from threading import Lock
-from typing import Any
+from typing import TYPE_CHECKING, Generic, cast
 
-from fluidopt import api
-from fluidopt.analyses.base import Warm
-from fluidopt.analyses.choosing import analysis_of
-from fluidopt.errors import InputError, UndecidedError
-from fluidopt.results.access import handed_out
+from fluidopt.analyses.choosing import Solvable, Solved, analysis_of
+from fluidopt.analyses.resolving import Resolver
+from fluidopt.api import settings_of
+from fluidopt.errors import InputError
 from fluidopt.systems.base import System
 from fluidopt.systems.operations import edited
 
+if TYPE_CHECKING:
+    from fluidopt.lp.model import LinearProgram
 
-class Pricer:
-    """Re-solves a model as its numbers change. The arguments are those of `solve`, without `exact`.
+
+class Pricer(Generic[Solved]):
+    """Re-solves a system as its numbers change, far quicker than building it again.
 
     Each answer is certified, and has the prices of a cold solve. Pricers share nothing, so give each thread its own.
+
+    Args:
+        model: a system of any kind.
+        method, ranges, tolerance, options: as for `solve`.
+
+    Raises:
+        InputError: for a model that is no system, or an argument out of range.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.StaticPlanning(clients={"job": 3}, servers={"desk": 2}, payoff={"job": {"desk": 5}})
+        >>> pricer = fo.Pricer(model)
+        >>> pricer.update().prices.to_dict(), pricer.update(servers={"desk": 4}).prices.to_dict()
+        ({'desk': 5.0}, {'desk': 0.0})
     """
 
     def __init__(
-        self, model: System, /, *, method: str = "auto", ranges: bool = True, tolerance: float = 1e-6, **options: Any
+        self,
+        model: "Solvable[Solved] | LinearProgram",
+        /,
+        *,
+        method: str = "auto",
+        ranges: bool = True,
+        tolerance: float = 1e-6,
+        **options: object,
     ) -> None:
         if not isinstance(model, System):
             raise InputError(f"model: found a {type(model).__name__}; expected a system to price")
-        self._model, self._analysis = model, analysis_of(model)
-        self._settings, self._lock = api.settings_of(method, ranges, tolerance, options), Lock()
-        self._warm: Warm | None = None
+        self._model: System = model
+        self._resolver = Resolver(analysis_of(model), settings_of(method, ranges, tolerance, **options))
+        self._lock = Lock()
 
     @property
     def model(self) -> System:
         """With every update that gave an answer."""
         return self._model
 
-    def update(self, **changes: Any) -> Any:
-        """Change some numbers, under the keys of the model file, and solve. After an error, nothing has changed."""
+    def update(self, **changes: object) -> Solved:
+        """Change some numbers and solve. After an error, nothing has changed.
+
+        Args:
+            changes: under the keys of the model file, only what differs; or `parameters={...}`.
+
+        Returns:
+            The `Result` of the model's kind.
+
+        Raises:
+            InputError: for an unknown key or label, or a number out of range.
+            InfeasibleError, UnboundedError, UndecidedError: as for `solve`.
+        """
         with self._lock:
             model = edited(self._model, changes)
-            result, self._model = self._solve(model), model
-        return result
+            result = self._resolver.solve(model)
+            self._model = model
+        return cast(Solved, result)
 
-    def _solve(self, model: System, afresh: bool = False) -> Any:
-        # A solve that is interrupted takes its half-changed state with it.
-        warm, self._warm = self._warm, None
-        if warm is None or not warm.fits(model):
-            warm = self._analysis.warm(model, self._settings)
-        if warm is not None and afresh:
-            warm.forget()
-        try:
-            result = warm and warm.solve(model, self._cold)
-            result = result and handed_out(result, model)
-        except UndecidedError:
-            result = warm = None
-        self._warm = warm
-        return result or handed_out(self._cold(model), model)
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
-    def _cold(self, model: System) -> Any:
-        return self._analysis.solve(model, self._settings)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._model, self._settings)
-
-
-def _restored(model: System, settings: Any) -> Pricer:
-    pricer = Pricer(model)
-    pricer._settings = settings
-    return pricer
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=Lock())

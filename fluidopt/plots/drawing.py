@@ -46,7 +46,24 @@ def _drawer(answer: object) -> Drawer:
 
 
 def plot(answer: object, path: str | os.PathLike[str] | None = None, /) -> "Figure":
-    """Draw an answer, and save the figure as `.png`, `.svg` or `.pdf` if a path is given."""
+    """Draw an answer. It needs no screen, and shares no state with pyplot.
+
+    Args:
+        answer: a result, region, closed form, simulation, sweep, fit, replay or graph.
+        path: where to save the figure too, as `.png`, `.svg` or `.pdf`.
+
+    Returns:
+        A matplotlib figure, which shows itself in a notebook.
+
+    Raises:
+        InputError: for something that has no figure, or if the file cannot be written.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> figure = fo.plot(fo.solve(fo.load("examples/n-system.toml")), "prices.png")
+        >>> figure.axes[0].get_title(loc="left")
+        'Price of each resource'
+    """
     import matplotlib
 
     from fluidopt.plots.style import STYLE, Canvas

@@ -9,9 +9,9 @@ from typing import Any
 
 from fluidopt import api
 from fluidopt.analyses.choosing import analysis_of
+from fluidopt.analyses.resolving import Resolver
 from fluidopt.errors import FluidoptError, InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files.models import with_tables
-from fluidopt.pricer import Pricer
 from fluidopt.results.access import sheet_of
 from fluidopt.results.listing import plain
 from fluidopt.systems.base import System, digest_of
@@ -50,7 +50,7 @@ class Job:
 
             known = checked_arguments(self.model, self.options)
         else:
-            Pricer(self.model, **{key: self.options[key] for key in _OF_SOLVE if key in self.options})
+            api.settings_of(**{key: self.options[key] for key in _OF_SOLVE if key in self.options})
             known = list(analysis_of(self.model).solve_options())
         for name in self.options.keys() - {*known, *(_OF_SIMULATE if self.simulate else _OF_SOLVE)}:
             raise InputError(f"options: {unknown('option', name, known)}")
@@ -69,18 +69,18 @@ class Job:
 class Runner:
     def __init__(self, job: Job) -> None:
         self._job, self._names = job, job.model.parameters.keys()
-        self._pricer = None if job.simulate else Pricer(job.model, **job.options)
+        self._resolver = None if job.simulate else Resolver(analysis_of(job.model), api.settings_of(**job.options))
 
     def __call__(self, values: dict[str, float]) -> Answer:
         job = self._job
         options: dict[str, Any] = {name: value for name, value in values.items() if name not in self._names}
         try:
             model = at_parameters(job.model, {name: value for name, value in values.items() if name in self._names})
-            if self._pricer is None:
+            if self._resolver is None:
                 return _simulated(model, job.options | options)
             if options:
                 return _solved(model, api.solve(model, **job.options, **options))
-            return _solved(model, self._pricer._solve(model, afresh=True))
+            return _solved(model, self._resolver.solve(model, afresh=True))
         except FluidoptError as error:
             return failure(FAILURES.get(type(error), "failed"), error)
         except Exception as error:  # one point's fault, even ours, must not end a long sweep

@@ -1,8 +1,11 @@
 """What a user sees of every kind of system. What a kind owes the rest of the package is its `Schema`."""
 
-from typing import ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from fluidopt.systems.numbers import Parameters
+
+if TYPE_CHECKING:
+    from fluidopt.results.result import Result
 
 
 class System:
@@ -15,6 +18,8 @@ class System:
     """
 
     kind: ClassVar[str]
+    # Never set: it tells a type checker what `solve` returns.
+    _solves_to: "Result"
     parameters: Parameters
     notes: tuple[str, ...]
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from fluidopt.systems.schema import Limit, Schema, row_totals
 from fluidopt.text.labels import Label, Labels, as_label
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import shown
+
+if TYPE_CHECKING:
+    from fluidopt.results.experts import ExpertsResult
 
 _ATTEMPTS = Quantity("an attempt rate", ("rate", "rates", "attempts", "capacity"), may_be_infinite=True)
 _SHARE = Quantity("a share", ("share",))
@@ -41,6 +44,7 @@ class ExpertSystem(System):
     """
 
     kind = "experts"
+    _solves_to: "ExpertsResult"
     experts: Vector
     types: Labels
     success: Pairs

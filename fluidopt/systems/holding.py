@@ -1,7 +1,7 @@
 """A queue whose jobs' holding costs evolve on a Markov chain while they wait."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from fluidopt.systems.reader import Reader
 from fluidopt.systems.schema import Limit, Schema, row_totals
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import figure
+
+if TYPE_CHECKING:
+    from fluidopt.results.holding import HoldingResult
 
 # A row of transitions this close to 1 sums to 1, and no job leaves from it.
 ROW_SLACK = 1e-14
@@ -37,6 +40,7 @@ class HoldingQueue(System):
     """
 
     kind = "holding"
+    _solves_to: "HoldingResult"
     cost: Vector
     arrivals: Vector
     capacity: Vector

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from fluidopt.systems.schema import Schema
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.records import Record, read_record
 from fluidopt.utility_functions.utility import VARIABLE, Utility
+
+if TYPE_CHECKING:
+    from fluidopt.results.matching import MatchingResult
 
 # Its formulas are not kept with its numbers, so other parameters need the tables themselves, and the changes since they
 # were read. The schema keeps both among the fields, under names that neither users nor the model's hash see.
@@ -49,6 +52,7 @@ class MatchingQueues(System):
     """
 
     kind = "matching"
+    _solves_to: "MatchingResult"
     # Mean arrivals per slot.
     tasks: Vector
     resources: Vector

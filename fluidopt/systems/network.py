@@ -1,7 +1,7 @@
 """A processing network: activities drain buffers, use resources and feed other buffers."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from fluidopt.systems.schema import Limit, Schema, row_totals
 from fluidopt.text.labels import Labels, as_label
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import figure, shown
+
+if TYPE_CHECKING:
+    from fluidopt.results.network import NetworkResult
 
 
 class _Activity(Record):
@@ -40,6 +43,7 @@ class Network(System):
     """
 
     kind = "network"
+    _solves_to: "NetworkResult"
     resources: Vector
     # By buffer; `streams` lists the buffers that the user's table names.
     arrivals: Vector

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from fluidopt.systems.edits import Editor
 from fluidopt.systems.reader import Reader
 from fluidopt.systems.schema import Schema
 from fluidopt.text.labels import Labels
+
+if TYPE_CHECKING:
+    from fluidopt.results.planning import PlanningResult
 
 
 class StaticPlanning(System):
@@ -30,6 +33,7 @@ class StaticPlanning(System):
     """
 
     kind = "planning"
+    _solves_to: "PlanningResult"
     clients: Vector
     servers: Vector
     payoff: Pairs

@@ -209,7 +209,7 @@ def _held_out(chain: Chain, ratio: float, test: Trajectories) -> dict[str, _Meas
     present = np.arange(test.views.shape[1]) < test.lengths[:, None]
     waits, costs = np.cumprod(1 - serves[chain.mapping.of(test.views, test.probability)] * present, axis=1), harm(test)
     observed: list[Floats] = [costs.sum(axis=1), (costs * waits).sum(axis=1), 1 - waits[:, -1]]
-    predicted = [chain.arrivals @ chain.ahead(chain.cost), result.value, parts.service.sum()]
+    predicted: list[float] = [float(chain.arrivals @ chain.ahead(chain.cost)), result.value, parts.service.sum()]
     found = {}
     for name, expected, samples in zip(_MEASURES, predicted, observed, strict=True):
         mean, low, high = interval(float(samples.mean()), samples)
