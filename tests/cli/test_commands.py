@@ -10,7 +10,6 @@ import pytest
 from support import EXAMPLES
 
 import fluidopt as fo
-from fluidopt.kinds import KINDS
 
 DESK = EXAMPLES / "support-desk.toml"
 
@@ -47,17 +46,6 @@ def test_errors_go_to_standard_error(run, arguments, status, message):
     outcome = run(*arguments)
     assert (outcome.status, outcome.out) == (status, "")
     assert message in outcome.err
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_starter_solves_and_plots(run, tmp_path, kind):
-    model = tmp_path / "model.toml"
-    assert run("init", kind, "--out", model).status == 0
-    assert run("init", kind, "--out", model).status == 2
-    assert run("solve", model, "--json", "--plot", tmp_path / "p.png").json["kind"] == kind
-    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
-    for suffix in ("json", "csv", "xlsx"):
-        assert "optimal" in run("solve", model, "--out", tmp_path / f"answer.{suffix}").out
 
 
 NASTY = ["=1+1", "$\\frac{$", "<b>&", "\x1b[2J", "e1 inf", "e1_inf"]

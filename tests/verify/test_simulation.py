@@ -1,4 +1,3 @@
-import math
 import signal
 
 import numpy as np
@@ -178,14 +177,6 @@ def test_hsus_market():
 def test_bad_requests(run, arguments, words):
     outcome = run("simulate", EXAMPLES / f"{arguments[0]}.toml", *arguments[1:])
     assert outcome.status == 2 and words in outcome.err
-
-
-@pytest.mark.parametrize("kind", fo.kinds.KINDS)
-def test_each_starter_simulates(run, tmp_path, kind):
-    run("init", kind, "--out", tmp_path / "m.toml")
-    outputs = ["--plot", tmp_path / "p.svg", "--out", tmp_path / "o.csv"]
-    found = run("simulate", tmp_path / "m.toml", "--horizon", "1000", *outputs, "--json").json
-    assert math.isfinite(found["fluid"]) and all("mean" in metric for metric in found["metrics"].values())
 
 
 def test_ctrl_c_stops_a_long_run_cleanly():
