@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
     from fluidopt.analyses.base import Settings
     from fluidopt.lp.model import LinearProgram
-    from fluidopt.results.display import Report
     from fluidopt.results.linear import LinearResult
     from fluidopt.results.region import Region
+    from fluidopt.results.report import Report
     from fluidopt.results.result import Result
 
 METHODS = ("auto", "lp", "fast")
@@ -94,7 +94,7 @@ def solve(
     **options: object,
 ) -> "LinearResult": ...
 def solve(
-    model: object,
+    model: Any,
     /,
     *,
     method: str = "auto",
