@@ -14,7 +14,26 @@ SCHEMA = os.path.join(os.path.dirname(__file__), "schema.json")
 
 
 def load_prices(path: str | os.PathLike[str], /) -> PriceTable:
-    """Read the JSON file that `solve --out` wrote, as the table for its kind."""
+    """Read the JSON file that `solve --out` wrote, as the table for its kind.
+
+    It imports only the standard library, so a simulator or a service can use it without a solver.
+
+    Args:
+        path: a file from `solve --out FILE.json`, or from `save`.
+
+    Returns:
+        A `PriceTable` with the decisions of its kind.
+
+    Raises:
+        InputError: the file cannot be read, is no price table, is damaged, or has a newer format.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fo.save(fo.solve(fo.load("examples/n-system.toml")), "prices.json")
+        >>> table = fo.load_prices("prices.json")
+        >>> table.kind, round(table.value, 6)
+        ('network', 1.25)
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: found {shown(path)}; expected the path of a price table")
     name = os.fsdecode(path)

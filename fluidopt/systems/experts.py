@@ -1,5 +1,7 @@
 """Experts who attempt tasks of uncertain type until one of them succeeds."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
@@ -13,6 +15,7 @@ from fluidopt.systems.base import System
 from fluidopt.systems.data import PROBABILITY, Pairs, Quantity, Vector, as_cells, check_sum
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_pandas, is_sparse
+from fluidopt.systems.inputs import Array, NumberTable, PairTable, ParameterTable, RecordTable
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader, is_table, nested
 from fluidopt.systems.schema import Limit, Schema, row_totals
@@ -33,7 +36,10 @@ class _Arrival(Record):
 
 
 class ExpertSystem(System):
-    """A task-expert system.
+    """A task-expert system: experts attempt tasks of uncertain type, and each failure tells something about the type.
+
+    A table is a dict, a pandas `Series` or `DataFrame`, or a list or an array, which is labelled 0, 1 and so on.
+    `arrivals` is a dict, or a frame with headings such as `prior.easy`. Any number may be a formula as text.
 
     Args:
         experts: the rate at which each expert completes attempts.
@@ -41,10 +47,23 @@ class ExpertSystem(System):
         arrivals: for each class of arriving task, its `share` of the arrivals and its `prior` over the types.
         feedback: by expert, type and word, the probability that a failed attempt ends with that word.
         parameters: the names that formulas in the other arguments may use.
+
+    Raises:
+        InputError: a table cannot be read, or holds a label or a number that is not allowed. It names the place.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.ExpertSystem(
+        ...     experts={"senior": 1, "junior": 1},
+        ...     success={"senior": {"easy": 1, "hard": 0.25}, "junior": {"easy": 1}},
+        ...     arrivals={"new": {"share": 1, "prior": {"easy": 0.5, "hard": 0.5}}},
+        ... )
+        >>> round(fo.solve(model).value, 6)
+        0.5
     """
 
     kind = "experts"
-    _solves_to: "ExpertsResult"
+    _solves_to: ExpertsResult
     experts: Vector
     types: Labels
     success: Pairs
@@ -59,11 +78,11 @@ class ExpertSystem(System):
     def __init__(
         self,
         *,
-        experts: Any,
-        success: Any,
-        arrivals: Any,
-        feedback: Any = None,
-        parameters: Mapping[str, Any] | None = None,
+        experts: NumberTable,
+        success: PairTable,
+        arrivals: RecordTable,
+        feedback: RecordTable | Array | None = None,
+        parameters: ParameterTable | None = None,
     ) -> None:
         reader = Reader(parameters, success)
         rates = reader.vector(experts, _ATTEMPTS, "expert", "experts")

@@ -1,6 +1,8 @@
 """A queue whose jobs' holding costs evolve on a Markov chain while they wait."""
 
-from collections.abc import Collection, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,6 +13,7 @@ from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, COST, PROBABILITY, RATE, SUM_TOLERANCE, Pairs, Vector, Written, as_cells
 from fluidopt.systems.edits import Editor
 from fluidopt.systems.frames import is_graph
+from fluidopt.systems.inputs import DiGraph, NumberOrFormula, NumberTable, PairTable, ParameterTable
 from fluidopt.systems.numbers import at
 from fluidopt.systems.operations import with_fields
 from fluidopt.systems.reader import Reader
@@ -30,6 +33,9 @@ _MOST_EXACT_ROWS = 1000
 class HoldingQueue(System):
     """A queue in discrete time. Each period some jobs are served, and the rest pay their state's cost and move on.
 
+    A table is a dict, a pandas `Series` or `DataFrame`, or a list or an array, which is labelled 0, 1 and so on.
+    `transitions` may also be a scipy sparse matrix. Any number may be a formula as text.
+
     Args:
         arrivals: the jobs that arrive in each state, per period.
         capacity: the jobs that can be served per period, which may be `inf`.
@@ -37,10 +43,24 @@ class HoldingQueue(System):
         transitions: the probability of moving from each state to each other. What a row lacks of 1 leaves.
             A networkx `DiGraph` holds them as each edge's `probability` or `weight`.
         parameters: the names that formulas in the other arguments may use.
+
+    Raises:
+        InputError: a table cannot be read, or holds a label or a number that is not allowed. It names the place.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.HoldingQueue(
+        ...     arrivals={"new": 2},
+        ...     capacity=1,
+        ...     cost={"new": 1, "viral": 6},
+        ...     transitions={"new": {"viral": 0.5}},
+        ... )
+        >>> fo.solve(model).value
+        2.0
     """
 
     kind = "holding"
-    _solves_to: "HoldingResult"
+    _solves_to: HoldingResult
     cost: Vector
     arrivals: Vector
     capacity: Vector
@@ -49,11 +69,11 @@ class HoldingQueue(System):
     def __init__(
         self,
         *,
-        arrivals: Any,
-        capacity: Any,
-        cost: Any,
-        transitions: Any = None,
-        parameters: Mapping[str, Any] | None = None,
+        arrivals: NumberTable,
+        capacity: NumberOrFormula,
+        cost: NumberTable,
+        transitions: PairTable | DiGraph | None = None,
+        parameters: ParameterTable | None = None,
     ) -> None:
         reader = Reader(parameters, arrivals, transitions)
         costs = reader.vector(cost, COST, "state", "cost")

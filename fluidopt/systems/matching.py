@@ -1,7 +1,9 @@
 """Tasks and resources that queue, and a state that sets what each matching earns."""
 
+from __future__ import annotations
+
 import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -12,6 +14,7 @@ from fluidopt.systems.actions import AMOUNTS, read_actions
 from fluidopt.systems.base import System
 from fluidopt.systems.data import COST, PROBABILITY, Pairs, Vector, check_sum
 from fluidopt.systems.edits import Editor, entries
+from fluidopt.systems.inputs import ParameterTable, RecordTable
 from fluidopt.systems.numbers import at
 from fluidopt.systems.operations import edited, with_fields
 from fluidopt.systems.queues import Amounts, mean_arrivals, read_arrivals, read_utility
@@ -41,6 +44,8 @@ class _Task(_Resource):
 class MatchingQueues(System):
     """A system in slots. Each slot has a random state, in which at most one of that state's actions is taken.
 
+    A table is a dict or a pandas `DataFrame`. Any number may be a formula as text.
+
     Args:
         tasks: for each, its `arrivals` per slot and its `utility`, a formula in its mean reward `r`.
         resources: for each, its `arrivals` per slot. Arrivals are a number, a list of equally likely amounts,
@@ -49,10 +54,24 @@ class MatchingQueues(System):
             a `reward` and has a `cost`. Or one table with the columns `state`, `action`, `probability`, `cost`,
             and such as `uses.worker`.
         parameters: the names that formulas in the other arguments may use.
+
+    Raises:
+        InputError: a table cannot be read, or holds a label or a number that is not allowed. It names the place.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> work = {"uses": {"worker": 1}, "serves": {"label": 1}, "reward": {"label": 3}, "cost": 1}
+        >>> model = fo.MatchingQueues(
+        ...     tasks={"label": {"arrivals": [0, 2]}},
+        ...     resources={"worker": {"arrivals": 0.5}},
+        ...     states={"day": {"probability": 1, "actions": {"work": work}}},
+        ... )
+        >>> round(fo.solve(model).value, 6)
+        1.0
     """
 
     kind = "matching"
-    _solves_to: "MatchingResult"
+    _solves_to: MatchingResult
     # Mean arrivals per slot.
     tasks: Vector
     resources: Vector
@@ -68,7 +87,14 @@ class MatchingQueues(System):
     reward: Pairs
     cost: Floats
 
-    def __init__(self, *, tasks: Any, resources: Any, states: Any, parameters: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        tasks: RecordTable,
+        resources: RecordTable,
+        states: RecordTable,
+        parameters: ParameterTable | None = None,
+    ) -> None:
         reader = Reader(parameters, states)
         given = {"tasks": tasks, "resources": resources, "states": states}
         self._hold(**{_GIVEN: copy.deepcopy(given) if reader.parameters else None})

@@ -1,6 +1,8 @@
 """A processing network: activities drain buffers, use resources and feed other buffers."""
 
-from collections.abc import Collection, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,6 +12,7 @@ from fluidopt.numerics.arrays import Ints, frozen
 from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PAYOFF, PROBABILITY, RATE, SUM_TOLERANCE, USAGE, Pairs, Vector, as_cells
 from fluidopt.systems.edits import Editor
+from fluidopt.systems.inputs import NumberTable, ParameterTable, RecordTable
 from fluidopt.systems.numbers import at
 from fluidopt.systems.operations import with_fields
 from fluidopt.systems.reader import Reader
@@ -32,6 +35,9 @@ class _Activity(Record):
 class Network(System):
     """A network of buffers, resources and activities.
 
+    A table is a dict, a pandas `Series` or `DataFrame`, or a list or an array, which is labelled 0, 1 and so on.
+    `activities` is a dict, or a frame with headings such as `uses.lathe`. Any number may be a formula as text.
+
     Args:
         resources: the capacity of each resource, which may be `inf`.
         arrivals: the rate at which jobs enter each buffer from outside.
@@ -40,10 +46,26 @@ class Network(System):
         objective: `"capacity"` for the largest multiple of the arrivals that can be cleared, or `"reward"`
             for the best reward rate while clearing them.
         parameters: the names that formulas in the other arguments may use.
+
+    Raises:
+        InputError: a table cannot be read, or holds a label or a number that is not allowed. It names the place.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.Network(
+        ...     resources={"lathe": 8, "bench": 6},
+        ...     arrivals={"raw": 2},
+        ...     activities={
+        ...         "turn": {"buffer": "raw", "uses": {"lathe": 1}, "next": {"turned": 1}},
+        ...         "finish": {"buffer": "turned", "uses": {"bench": 2}},
+        ...     },
+        ... )
+        >>> fo.solve(model).value
+        1.5
     """
 
     kind = "network"
-    _solves_to: "NetworkResult"
+    _solves_to: NetworkResult
     resources: Vector
     # By buffer; `streams` lists the buffers that the user's table names.
     arrivals: Vector
@@ -59,11 +81,11 @@ class Network(System):
     def __init__(
         self,
         *,
-        resources: Any,
-        arrivals: Any,
-        activities: Any,
+        resources: NumberTable,
+        arrivals: NumberTable,
+        activities: RecordTable,
         objective: str = "capacity",
-        parameters: Mapping[str, Any] | None = None,
+        parameters: ParameterTable | None = None,
     ) -> None:
         reader = Reader(parameters, activities)
         capacities = reader.vector(resources, CAPACITY, "resource", "resources")

@@ -1,17 +1,19 @@
 """Clients whose jobs earn a payoff at the server that they are sent to."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.base import System
 from fluidopt.systems.data import CAPACITY, PAYOFF, RATE, USAGE, Pairs, Vector, as_cells
 from fluidopt.systems.edits import Editor
+from fluidopt.systems.inputs import NumberOrFormula, NumberTable, PairTable, ParameterTable
 from fluidopt.systems.reader import Reader
 from fluidopt.systems.schema import Schema
 from fluidopt.text.labels import Labels
@@ -21,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class StaticPlanning(System):
-    """The static planning problem.
+    """The static planning problem: send clients' jobs to servers, for the best payoff within their capacities.
+
+    A table is a dict, a pandas `Series` or `DataFrame`, or a list or an array, which is labelled 0, 1 and so on.
+    A table of pairs may also be a scipy sparse matrix. Any number may be a formula, such as `"2 * hours"`.
 
     Args:
         clients: the rate of jobs from each client, or one rate for every row of `payoff`.
@@ -30,10 +35,24 @@ class StaticPlanning(System):
         usage: the capacity that one job takes, by client and server or as one number. The default is 1.
         unmatched: `"drop"` lets jobs go unserved for no payoff; `"forbid"` must serve them all.
         parameters: the names that formulas in the other arguments may use.
+
+    Raises:
+        InputError: a table cannot be read, or holds a label or a number that is not allowed. It names the place.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.StaticPlanning(
+        ...     clients={"urgent": 2, "routine": 5},
+        ...     servers={"senior": "hours", "junior": 3},
+        ...     payoff={"urgent": {"senior": 10}, "routine": {"senior": 4, "junior": 3}},
+        ...     parameters={"hours": 3},
+        ... )
+        >>> fo.solve(model).prices.to_dict()
+        {'senior': 4.0, 'junior': 3.0}
     """
 
     kind = "planning"
-    _solves_to: "PlanningResult"
+    _solves_to: PlanningResult
     clients: Vector
     servers: Vector
     payoff: Pairs
@@ -44,12 +63,12 @@ class StaticPlanning(System):
     def __init__(
         self,
         *,
-        clients: Any,
-        servers: Any,
-        payoff: Any,
-        usage: Any = None,
+        clients: NumberTable | NumberOrFormula,
+        servers: NumberTable,
+        payoff: PairTable,
+        usage: PairTable | NumberOrFormula | None = None,
         unmatched: str = "drop",
-        parameters: Mapping[str, Any] | None = None,
+        parameters: ParameterTable | None = None,
     ) -> None:
         reader = Reader(parameters, payoff)
         # Text that ends like the name of a file is no formula.
@@ -64,15 +83,16 @@ class StaticPlanning(System):
             if not len(vector):
                 raise InputError(f"{place}: the table is empty; expected at least one {vector.labels.noun}")
         payoffs = reader.pairs(payoff, PAYOFF, rates.labels, capacities.labels, "payoff")
+        uses = None
         if isinstance(usage, str | Real):
-            usage = payoffs.holding(as_cells([reader.number(usage, USAGE, "usage")]).repeat(len(payoffs)))
+            uses = payoffs.holding(as_cells([reader.number(usage, USAGE, "usage")]).repeat(len(payoffs)))
         elif usage is not None:
-            usage = reader.pairs(usage, USAGE, rates.labels, capacities.labels, "usage").on(payoffs, 1.0)
+            uses = reader.pairs(usage, USAGE, rates.labels, capacities.labels, "usage").on(payoffs, 1.0)
         self._hold(
             clients=rates,
             servers=capacities,
             payoff=payoffs,
-            usage=usage,
+            usage=uses,
             unmatched=reader.choice(unmatched, ("drop", "forbid"), "unmatched"),
             parameters=reader.parameters,
             notes=tuple(reader.notes),
@@ -82,7 +102,7 @@ class StaticPlanning(System):
     def may_drop(self) -> bool:
         return self.unmatched == "drop"
 
-    def usage_at(self, positions: Any) -> Floats:
+    def usage_at(self, positions: Ints) -> Floats:
         return np.ones(len(positions)) if self.usage is None else self.usage.values[positions]
 
     def __repr__(self) -> str:
