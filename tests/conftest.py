@@ -57,8 +57,9 @@ class Run:
 
 
 @pytest.fixture
-def run(capsys):
+def run(capsys, monkeypatch):
     """Run the command line in this process."""
+    monkeypatch.setattr("fluidopt.cli.waiting.QUIET_SECONDS", 600)  # a busy machine must not add lines of progress
 
     def call(*arguments):
         status = 0

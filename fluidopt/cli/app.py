@@ -1,5 +1,7 @@
 """The `fluidopt` command."""
 
+import atexit
+import gc
 import sys
 import traceback
 from collections.abc import Callable
@@ -10,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from fluidopt.cli import files, graph, inspect, proofs, region, simulate, solve, streams, sweep, trajectories
+from fluidopt.cli import files, graph, inspect, proofs, region, simulate, solve, streams, sweep, trajectories, waiting
 from fluidopt.errors import FluidoptError, InputError, UndecidedError
 from fluidopt.text.wording import printable
 
@@ -18,6 +20,8 @@ _REFUTED = 1
 _INTERNAL_ERROR = 70
 # What a shell shows for a program that a closed pipe has ended.
 _CLOSED_PIPE = 141
+# Importing and compiling make many objects that last, and Python's default would look through them again and again.
+_OBJECTS_A_COLLECTION = 100_000
 
 
 def _explained(error: BaseException) -> tuple[str, int]:
@@ -43,7 +47,8 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: object) -> None:
         try:
-            command(**arguments)
+            with waiting.progress_shown():
+                command(**arguments)
         except (typer.Exit, KeyboardInterrupt):
             raise
         except BaseException as error:  # a panic in a library written in Rust is no Exception
@@ -94,6 +99,10 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """With no arguments, it takes those of the process, and the process as its own."""
+    if arguments is None:
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
+        atexit.register(gc.freeze)  # spares the last collection, which visits every object of every library
     status: int | str | None = 0
     with streams.guarded() as output:
         try:

@@ -28,8 +28,7 @@ def export(
 
     shared.check_outputs(file, None, SUFFIXES)
     system = shared.load(model, sets)
-    with shared.working():
-        notes = api.export(system, file, **shared.options(withs))
+    notes = api.export(system, file, **shared.options(withs))
     for message in notes:
         shared.note(message)
     if as_json:

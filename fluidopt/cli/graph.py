@@ -24,9 +24,8 @@ def graph(
 
     shared.check_outputs(out, plot, graphs.SUFFIXES)
     system = shared.load(model, sets)
-    with shared.working():
-        found = api.graph(system, **shared.options(withs))
-        shared.write_outputs(found, out, plot)
+    found = api.graph(system, **shared.options(withs))
+    shared.write_outputs(found, out, plot)
     data = graphs.as_dict(found)
     listings = []
     for name in ("nodes", "edges"):

@@ -35,8 +35,7 @@ def inspect(
     from fluidopt.files.inspection import inspect_file
     from fluidopt.results.listing import FORMAT, plain
 
-    with shared.working():
-        found = inspect_file(str(file), shared.assignments(sets, "--set"), missing, shared.assignments(withs, "--with"))
+    found = inspect_file(str(file), shared.assignments(sets, "--set"), missing, shared.assignments(withs, "--with"))
     if as_json:
         tables = [asdict(table) for table in found.tables]
         facts = {"file": found.file, "kind": found.kind, "summary": found.summary, "tables": plain(tables)}

@@ -40,10 +40,9 @@ def derive(
     shared.check_outputs(out, plot)
     shared.check_outputs(proof, None, (".json",))
     system = shared.load(model, sets)
-    with shared.working():
-        found = deriving.derive(system, over, **shared.options(withs))
-        shared.write_outputs(found, out, plot)
-        _save(found.proof, proof)
+    found = deriving.derive(system, over, **shared.options(withs))
+    shared.write_outputs(found, out, plot)
+    _save(found.proof, proof)
     if latex and not as_json:
         print(found.latex())
     else:
@@ -89,12 +88,11 @@ def verify(
     if model is not None:
         shared.check_outputs(proof, None, (".json",))
         system = shared.load(model, sets)
-    with shared.working():
-        found: Any
-        if claim is not None:
-            found = checks.claim(system, claim, over, price=price, **shared.options(withs))
-            _save(found.proof, proof)
-        else:
-            found = checks.recheck(recheck, system) if recheck else checks.catalogue(claims, simulate=simulate)
+    found: Any
+    if claim is not None:
+        found = checks.claim(system, claim, over, price=price, **shared.options(withs))
+        _save(found.proof, proof)
+    else:
+        found = checks.recheck(recheck, system) if recheck else checks.catalogue(claims, simulate=simulate)
     shared.show(found, system, as_json)
     raise typer.Exit(_EXITS[found.verdict] if claim is not None or recheck else int(not found))

@@ -50,18 +50,17 @@ def region(
     system = shared.load(model, sets)
     answers: dict[str, Any] = {}
     lines = []
-    with shared.working():
-        found = api.region(system, None if axes is None else shared.comma_separated(axes), **shared.options(withs))
-        if contains is not None:
-            answers["contains"] = found.contains(_rates(contains, "--contains", system))
-            lines.append(f"Contains {contains}: {'yes' if answers['contains'] else 'no'}")
-        if headroom is not None:
-            answers["headroom"] = found.headroom(_rates(headroom, "--headroom", system))
-            lines.append(f"Headroom along {headroom}: {figure(answers['headroom'], 9)}")
-        if parts_of(found).has_shape or not answers:
-            parts_of(found).checked_shape()
-        shared.write_outputs(found, out, plot)
-        shown = shared.prepared(found, as_json)
+    found = api.region(system, None if axes is None else shared.comma_separated(axes), **shared.options(withs))
+    if contains is not None:
+        answers["contains"] = found.contains(_rates(contains, "--contains", system))
+        lines.append(f"Contains {contains}: {'yes' if answers['contains'] else 'no'}")
+    if headroom is not None:
+        answers["headroom"] = found.headroom(_rates(headroom, "--headroom", system))
+        lines.append(f"Headroom along {headroom}: {figure(answers['headroom'], 9)}")
+    if parts_of(found).has_shape or not answers:
+        parts_of(found).checked_shape()
+    shared.write_outputs(found, out, plot)
+    shown = shared.prepared(found, as_json)
     shared.show(shown, system, as_json, plain(answers))
     if lines and not as_json:
         print("", *map(printable, lines), sep="\n")

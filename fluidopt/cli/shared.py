@@ -2,16 +2,13 @@
 
 import csv
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fluidopt.errors import InputError
-from fluidopt.text import progress
 from fluidopt.text.wording import printable, shown
 
 if TYPE_CHECKING:
@@ -36,8 +33,6 @@ Horizon = Annotated[float | None, typer.Option(metavar="T", help="The length of 
 Replications = Annotated[int, typer.Option(metavar="R", help="Independent runs.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the random numbers.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Workers. The result does not depend on them.")]
-
-_QUIET_SECONDS = 1.5
 
 
 def assignments(items: Sequence[str] | None, flag: str) -> dict[str, str]:
@@ -76,7 +71,7 @@ def load(model: Path, sets: Sequence[str] | None) -> Any:
 
 
 def note(message: str) -> None:
-    print(f"note: {printable(message)}", file=sys.stderr)
+    sys.stderr.write(f"note: {printable(message)}\n")
 
 
 def check_outputs(out: Path | None, plot: Path | None, formats: Sequence[str] = ()) -> None:
@@ -106,7 +101,7 @@ def print_json(data: dict[str, Any]) -> None:
 
 
 def prepared(answer: "Report", as_json: bool) -> "Report":
-    """Work out all that will be shown now, while progress is on display."""
+    """Work out all that will be shown now, so that its notes and errors come before any of it."""
     from fluidopt.results.access import blocks_of
     from fluidopt.results.report import Tables
 
@@ -130,37 +125,3 @@ def show(answer: "Report", system: "System | None", as_json: bool, more: dict[st
         print_blocks(blocks_of(answer), Console())
     else:
         print(as_text(blocks_of(answer)))
-
-
-@contextmanager
-def working() -> Iterator[None]:
-    """Show the progress of slow work: a bar on a terminal, else a line now and then."""
-    latest: list[tuple[str, float | None]] = [("", None)]
-    done = threading.Event()
-
-    def watch() -> None:
-        if done.wait(_QUIET_SECONDS):
-            return
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
-
-            columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeRemainingColumn()
-            with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-                task = bar.add_task("", total=None)
-                while not done.wait(0.1):
-                    message, share = latest[0]
-                    measured: dict[str, Any] = {} if share is None else {"total": 1.0, "completed": share}
-                    bar.update(task, description=printable(message or "working"), **measured)
-        while not done.wait(5.0):
-            if latest[0][0]:
-                print(printable(latest[0][0]), file=sys.stderr)
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        with progress.listening(lambda *news: latest.__setitem__(0, news)):
-            yield
-    finally:
-        done.set()
-        watcher.join()

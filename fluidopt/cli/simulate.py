@@ -29,16 +29,15 @@ def simulate(
         shared.load(model, sets),
         shared.options(withs, "horizon", "replications", "seed", "jobs", "threshold"),
     )
-    with shared.working():
-        found = simulating.simulate(
-            system,
-            policy,
-            horizon=horizon,
-            replications=replications,
-            seed=seed,
-            jobs=jobs,
-            threshold=threshold,
-            **options,
-        )
-        shared.write_outputs(found, out, plot)
+    found = simulating.simulate(
+        system,
+        policy,
+        horizon=horizon,
+        replications=replications,
+        seed=seed,
+        jobs=jobs,
+        threshold=threshold,
+        **options,
+    )
+    shared.write_outputs(found, out, plot)
     shared.show(found, system, as_json)

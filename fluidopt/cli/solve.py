@@ -24,10 +24,9 @@ def solve(
 
     shared.check_outputs(out, plot)
     system = shared.load(model, sets)
-    with shared.working():
-        result = api.solve(
-            system, method=method, ranges=not no_ranges, tolerance=tolerance, exact=exact, **shared.options(withs)
-        )
-        shared.write_outputs(result, out, plot)
-        shown = shared.prepared(result, as_json)
+    result = api.solve(
+        system, method=method, ranges=not no_ranges, tolerance=tolerance, exact=exact, **shared.options(withs)
+    )
+    shared.write_outputs(result, out, plot)
+    shown = shared.prepared(result, as_json)
     shared.show(shown, system, as_json)

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import TYPE_CHECKING, TextIO
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _LOOKALIKES = {"\u2500": "-", "\u2026": "..."}
 _PAUSE_SECONDS = 0.01
+_before_output: list[Callable[[], None]] = []
 
 
 def _spelled_out(error: UnicodeError) -> tuple[str, int]:
@@ -61,6 +62,23 @@ class Outlet(io.RawIOBase):
         return int(written)
 
 
+class _Output(Outlet):
+    def write(self, data: "ReadableBuffer", /) -> int:
+        for call in _before_output:
+            call()
+        return super().write(data)
+
+
+@contextmanager
+def before_output(call: Callable[[], None]) -> Iterator[None]:
+    """Within this, the call comes before each write to standard output."""
+    _before_output.append(call)
+    try:
+        yield
+    finally:
+        _before_output.remove(call)
+
+
 def _through(outlet: Outlet, stream: TextIO | None) -> TextIO:
     if stream is not None:
         if not hasattr(stream, "buffer"):  # text in memory, which cannot fail
@@ -73,7 +91,7 @@ def _through(outlet: Outlet, stream: TextIO | None) -> TextIO:
 @contextmanager
 def guarded() -> Iterator[Outlet]:
     """Within this, printing never raises. It gives the outlet of standard output."""
-    outlet = Outlet(sys.stdout)
+    outlet = _Output(sys.stdout)
     output, errors = _through(outlet, sys.stdout), _through(Outlet(sys.stderr), sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
         yield outlet

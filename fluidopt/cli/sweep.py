@@ -70,9 +70,8 @@ def sweep(
     axes = shared.assignments(over, "--over") or None
     places: dict[str, Any] = {"out": out, "restart": restart, "jobs": jobs, "scheduler": scheduler}
     try:
-        with shared.working():
-            options |= places | (simulating if simulate else solving)
-            found = sweeping.sweep(system, axes, scenarios=scenarios, simulate=simulate, **options)
+        options |= places | (simulating if simulate else solving)
+        found = sweeping.sweep(system, axes, scenarios=scenarios, simulate=simulate, **options)
     except KeyboardInterrupt:
         shared.note("stopped; the same command resumes" if out else "stopped; with --out, a sweep can resume")
         raise

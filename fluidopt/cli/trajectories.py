@@ -31,9 +31,8 @@ def fit(
 
     shared.check_outputs(out, plot, SUFFIXES)
     ratio, options = number_of(review_ratio, "--review-ratio"), shared.options(withs, *_FLAGS)
-    with shared.working():
-        found = fitting.fit(table, ratio, cumulative=cumulative, missing=missing, seed=seed, **options)
-        shared.write_outputs(found, out, plot)
+    found = fitting.fit(table, ratio, cumulative=cumulative, missing=missing, seed=seed, **options)
+    shared.write_outputs(found, out, plot)
     shared.show(found, None, as_json)
 
 
@@ -58,9 +57,6 @@ def replay(
     shared.check_outputs(out, plot)
     ratios = [value for text in review_ratio for value in values_of(text, "--review-ratio")]
     options = shared.options(withs, *_FLAGS)
-    with shared.working():
-        found = replaying.replay(
-            table, ratios, policy=policy, cumulative=cumulative, missing=missing, seed=seed, **options
-        )
-        shared.write_outputs(found, out, plot)
+    found = replaying.replay(table, ratios, policy=policy, cumulative=cumulative, missing=missing, seed=seed, **options)
+    shared.write_outputs(found, out, plot)
     shared.show(found, None, as_json)
