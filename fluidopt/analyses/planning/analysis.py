@@ -80,9 +80,10 @@ class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
 
     def _compiled(self, system: StaticPlanning) -> Program:
         """Its rows are the clients and then the servers."""
-        from pyomo.common.gc_manager import PauseGC
-
         from fluidopt.lp.compiling.compiler import compile_model
+
+        # isort: split
+        from pyomo.common.gc_manager import PauseGC  # second, so that our own start of Pyomo is the one used
 
         with PauseGC():
             return compile_model(self.formulate(system, {})).program
