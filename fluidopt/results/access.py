@@ -6,11 +6,11 @@ the simulators has an underscore. Only this module uses those names from outside
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from fluidopt.results.display import Block
 from fluidopt.results.gate import refuse
-from fluidopt.results.listing import Listing
+from fluidopt.results.listing import JsonObject, Listing, Row
 from fluidopt.results.report import Report, SavesItself, Section
 from fluidopt.results.result import Hashed, Result
 from fluidopt.results.sheet import PriceSheet
@@ -76,12 +76,12 @@ def listings_of(section: Section) -> list[Listing]:
     return section._listings()
 
 
-def summary_of(report: Report) -> dict[str, Any]:
+def summary_of(report: Report) -> JsonObject:
     """The single values, for the head of a saved table."""
     return report._summary()
 
 
-def csv_rows_of(report: Report) -> Iterator[tuple[object, ...]]:
+def csv_rows_of(report: Report) -> Iterator[Row]:
     return report._csv_rows()
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
-from fluidopt.results.listing import FORMAT, Listing
+from fluidopt.results.display import Block
+from fluidopt.results.listing import FORMAT, JsonObject, Listing
 from fluidopt.results.report import Report
 from fluidopt.text.wording import listed
 
@@ -24,7 +24,20 @@ class Finding:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings(Report):
-    """True when every verdict is the expected one."""
+    """The verdicts on a file of claims, as `verify.catalogue` gives them. True when every verdict is the expected one.
+
+    Attributes:
+        claims: each with its `name`, `source`, `statement`, `method`, `verdict`, what was `expected` and `found`.
+        notes: what else you should know, such as how many claims were left out.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> from pathlib import Path
+        >>> _ = Path("claims.toml").write_text('claims.top = { model = "examples/asymmetric.toml", claim = "9/7" }')
+        >>> found = fo.verify.catalogue("claims.toml")
+        >>> bool(found), found.claims[0].method
+        (True, 'exact point')
+    """
 
     claims: tuple[Finding, ...]
     notes: tuple[str, ...] = ()
@@ -32,10 +45,10 @@ class Findings(Report):
     def __bool__(self) -> bool:
         return all(claim.verdict == claim.expected for claim in self.claims)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         return self._summary() | {"claims": list(map(asdict, self.claims)), "notes": list(self.notes)}
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT, "as_expected": bool(self)}
 
     def _listings(self) -> list[Listing]:
@@ -46,7 +59,7 @@ class Findings(Report):
         columns = {field: [getattr(claim, field) for claim in claims] for field in fields}
         return Listing("claims", {"claim": [claim.name for claim in claims]}, columns)
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         surprises = listed([claim.name for claim in self.claims if claim.verdict != claim.expected])
         parts = (self.claims[start : start + 60] for start in range(0, len(self.claims), 60))
         tables = [self._listing(part, "source", "method", "verdict", "found") for part in parts]

@@ -4,25 +4,29 @@ import builtins
 import keyword
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
+from fluidopt.results.display import Block
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.listing import FORMAT, Listing
+from fluidopt.results.listing import FORMAT, JsonObject, Listing
 from fluidopt.results.report import Report
 from fluidopt.text.labels import Label
 from fluidopt.text.wording import listed
+
+if TYPE_CHECKING:
+    from sympy import Expr, Piecewise
 
 
 @dataclass(frozen=True)
 class Piece:
     """An open stretch that is `optimal`, `infeasible` or `unbounded`. Flows that are 0 are left out."""
 
-    start: Any
-    end: Any
+    start: "Expr"
+    end: "Expr"
     status: str
-    value: Any
-    prices: Mapping[Label, Any]
-    flows: Mapping[str, Any]
+    value: "Expr"
+    prices: Mapping[Label, "Expr"]
+    flows: Mapping[str, "Expr"]
     # The limits that have other optimal prices too, anywhere in the piece.
     not_unique: tuple[Label, ...]
 
@@ -31,42 +35,61 @@ class Piece:
 class Breakpoint:
     """The status may also be `pole`, where a number of the model has no value."""
 
-    at: Any
+    at: "Expr"
     status: str
-    value: Any
+    value: "Expr"
     note: str
 
 
-def _texts(table: Mapping[Any, Any]) -> dict[str, str]:
+def _texts(table: Mapping[str, object] | Mapping[Label, object]) -> dict[str, str]:
     return {str(key): _readable(value) for key, value in table.items()}
 
 
-def _readable(value: Any) -> str:
+def _readable(value: object) -> str:
     """For `sympify`, which would take a bare `lambda` or `gamma` for something else."""
     import sympy
 
     def is_taken(name: str) -> bool:
         return not name.isidentifier() or keyword.iskeyword(name) or name in sympy.__all__ or hasattr(builtins, name)
 
-    taken = {x: sympy.Symbol(f"Symbol({x.name!r})") for x in getattr(value, "free_symbols", ()) if is_taken(x.name)}
+    if not isinstance(value, sympy.Basic):
+        return str(value)
+    taken = {x: sympy.Symbol(f"Symbol({x.name!r})") for x in value.free_symbols if is_taken(x.name)}
     return str(value.xreplace(taken) if taken else value)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Derivation(Report):
+    """A proven closed form in one parameter, as `derive` gives it. Formulas are sympy expressions.
+
+    Attributes:
+        parameter: its name.
+        value: a `Piecewise` over the whole range.
+        pieces: each open stretch, with its `start`, `end`, `status`, `value`, `prices`, `flows` and `not_unique`.
+        breakpoints: the points between them, each with `at`, `status`, `value` and `note`.
+        proof: what `verify.recheck` reads, in JSON's types.
+        notes: what else you should know.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.derive(fo.load("examples/asymmetric.toml"), "a=0:1")
+        >>> found.breakpoints[0].at, found.pieces[1].prices["s2"]
+        (1/2, a/(a + 1))
+    """
+
     parameter: str
     pieces: tuple[Piece, ...]
     breakpoints: tuple[Breakpoint, ...]
     notes: tuple[str, ...]
-    _proof: Lazy[dict[str, Any]]
+    _proof: Lazy[JsonObject]
 
     @property
-    def proof(self) -> dict[str, Any]:
+    def proof(self) -> JsonObject:
         """What `--proof` saves and `fluidopt.verify.recheck` reads."""
         return self._proof()
 
     @property
-    def value(self) -> Any:
+    def value(self) -> "Piecewise":
         """A sympy `Piecewise`. It is nan where the model is infeasible, and outside the range."""
         import sympy
 
@@ -82,6 +105,7 @@ class Derivation(Report):
         return sympy.Piecewise(*branches, evaluate=False)
 
     def latex(self) -> str:
+        """The value, as a `cases` environment."""
         import sympy
 
         name = (
@@ -98,7 +122,7 @@ class Derivation(Report):
             rows.append(f"{value} & {sympy.latex(piece.start)} < {name} < {sympy.latex(piece.end)}")
         return "\\begin{cases}\n" + " \\\\\n".join(rows) + "\n\\end{cases}"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         pieces = [
             _texts({"from": p.start, "to": p.end, "status": p.status, "value": p.value})
             | {"prices": _texts(p.prices), "flows": _texts(p.flows), "not_unique": list(map(str, p.not_unique))}
@@ -112,7 +136,7 @@ class Derivation(Report):
             "notes": list(self.notes),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT, "parameter": self.parameter}
 
     def _listings(self) -> list[Listing]:
@@ -130,12 +154,12 @@ class Derivation(Report):
         points = {key: [str(getattr(p, key)) for p in self.breakpoints] for key in ("at", "status", "value", "note")}
         return [*listings, Listing("breakpoints", {}, points)]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         pieces, prices, _, _ = self._listings()
         ends = {"from": [_brief(p.start) for p in self.pieces], "to": [_brief(p.end) for p in self.pieces]}
         pieces = Listing("pieces", pieces.keys, {**pieces.columns, **ends})
         names = list(dict.fromkeys(prices.keys["resource"]))
-        blocks: list[str | Listing] = [f"Proven for {self.pieces[0].start} < {self.parameter} < {self.pieces[-1].end}:"]
+        blocks: list[Block] = [f"Proven for {self.pieces[0].start} < {self.parameter} < {self.pieces[-1].end}:"]
         if len(names) <= 4:
             cells = {k: [f"{p.prices.get(k, '')}{' *' * (k in p.not_unique)}" for p in self.pieces] for k in names}
             blocks.append(Listing("pieces", {}, {**pieces.columns, **{f"price of {k}": v for k, v in cells.items()}}))
@@ -156,11 +180,11 @@ class Derivation(Report):
         return blocks
 
 
-def _brief(number: Any) -> str:
+def _brief(number: "Expr") -> str:
     return f"~{number.n(12)}" if "CRootOf" in str(number) else str(number)
 
 
-def _same(first: Any, second: Any) -> bool:
+def _same(first: "Expr", second: "Expr") -> bool:
     """For display only: which of two true statements is printed."""
     if not (first.is_finite and second.is_finite):
         return first is second
@@ -171,32 +195,47 @@ def _same(first: Any, second: Any) -> bool:
 class Counterexample:
     """The parameters' values; what was `claimed` there; and the `actual` value, status or range."""
 
-    at: Mapping[str, Any]
-    claimed: Any
-    actual: Any
+    at: Mapping[str, "Expr"]
+    claimed: "Expr | float | str"
+    actual: "Expr | float | str"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Report):
-    """The `verdict` is `proved`, `refuted` or `undecided`; or `rejected`, for a saved proof that does not hold."""
+    """The verdict on a claim or a proof, as `verify.claim` and `verify.recheck` give it. True only if it is proved.
+
+    Attributes:
+        claim: the formula, as text.
+        verdict: `"proved"`, `"refuted"` or `"undecided"`; or `"rejected"`, for a saved proof that does not hold.
+        reason: the verdict in a sentence.
+        counterexample: if refuted by `claim`, the point `at` which it fails, and what is `claimed` and `actual` there.
+        proof: what `verify.recheck` reads; None where the verdict has no exact proof.
+        notes: what else you should know.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.verify.claim(fo.load("examples/asymmetric.toml"), "2*a")
+        >>> bool(found), found.counterexample.claimed, found.counterexample.actual
+        (False, 3/2, 9/7)
+    """
 
     claim: str
-    verdict: str
+    verdict: Literal["proved", "refuted", "undecided", "rejected"]
     reason: str
     counterexample: Counterexample | None = None
-    proof: dict[str, Any] | None = None
+    proof: JsonObject | None = None
     notes: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.verdict == "proved"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         found = self.counterexample
         example = found and _texts(vars(found)) | {"at": _texts(found.at)}
         return self._summary() | {"counterexample": example, "notes": list(self.notes)}
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT, "claim": self.claim, "verdict": self.verdict, "reason": self.reason}
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         return [f"{self.verdict.capitalize()}: {self.reason}"]

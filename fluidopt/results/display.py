@@ -3,9 +3,9 @@
 import html
 import io
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from fluidopt.results.listing import Listing
+from fluidopt.results.listing import Listing, Row
 from fluidopt.text.wording import figure, listed, printable
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _MOST_ROWS = 60
 _ROWS_WHEN_CUT = 20
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, float):
         return figure(value) if value == value else "?"
     return listed(value, 5) if isinstance(value, tuple) else printable(value)
@@ -58,7 +58,7 @@ def as_text(blocks: Sequence[Block]) -> str:
 
 
 def as_html(blocks: Sequence[Block]) -> str:
-    def tagged(tag: str, cells: Sequence[Any]) -> str:
+    def tagged(tag: str, cells: Sequence[object]) -> str:
         return "".join(f"<{tag}>{html.escape(cell_text(cell))}</{tag}>" for cell in cells)
 
     parts = []
@@ -74,7 +74,7 @@ def as_html(blocks: Sequence[Block]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _shown_rows(listing: Listing) -> tuple[list[tuple[Any, ...]], str]:
+def _shown_rows(listing: Listing) -> tuple[list[Row], str]:
     if len(listing) <= _MOST_ROWS:
         return list(listing.rows()), ""
     return list(listing.rows(_ROWS_WHEN_CUT)), f"... and {len(listing) - _ROWS_WHEN_CUT:,} more rows"

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from fluidopt.results.digits import in_full, is_readable, roughly
-from fluidopt.results.listing import Listing
+from fluidopt.results.listing import JsonObject, Listing
 from fluidopt.text.labels import Label
 from fluidopt.text.wording import counted, listed
 
@@ -21,7 +20,7 @@ class ExactAnswer:
     price_ranges: dict[Label, tuple[Fraction | float, Fraction | float]] | None
     flows: dict[str, Fraction]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         ranges = self.price_ranges
         return {
             "value": in_full(self.value),

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.access import parts_of, sheet_of
+from fluidopt.results.arguments import Numbers
+from fluidopt.results.display import Block
 from fluidopt.results.gate import exceeds
 from fluidopt.results.lazy import Lazy, Part
-from fluidopt.results.listing import Listing, plain
+from fluidopt.results.listing import Column, JsonObject, Listing, plain
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
@@ -81,11 +83,28 @@ class Routing:
 class ExpertsParts(Part):
     baselines: Lazy[dict[str, float]]
     routing: Lazy[Routing]
-    router: Callable[[Any], tuple[Label, float]]
+    router: Callable[[Numbers], tuple[Label, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExpertsResult(Result):
+    """The largest stable arrival rate of an expert system. It has all the attributes of `Result`.
+
+    Attributes:
+        baselines: the capacity under the `random` policy, and with `known_types`.
+        lost_to_uncertainty: the share of the capacity with known types that not knowing them costs.
+        closure_is_finite: whether failures can lead to only finitely many beliefs.
+        beliefs: by belief, its `value`, its `best_expert` and its rate of `attempts`.
+        flows: the rate of attempts by belief and expert.
+        load: whether a given rate is `stable`, and its `slack`; None without the option `rate`.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> result = fo.solve(fo.load("examples/asymmetric.toml"))
+        >>> round(result.value, 6), result.best_expert({"c2": 1})
+        (1.285714, 's1')
+    """
+
     kind = "experts"
     closure_is_finite: bool
     load: Load | None
@@ -112,11 +131,11 @@ class ExpertsResult(Result):
         """The rate of attempts by belief and expert, at capacity."""
         return details[1].frame() if (details := self._details()) else None
 
-    def best_expert(self, belief: Any) -> Label:
+    def best_expert(self, belief: Numbers) -> Label:
         """The expert who should try a task first, given the probability of each type."""
         return self._parts.router(belief)[0]
 
-    def belief_value(self, belief: Any) -> float:
+    def belief_value(self, belief: Numbers) -> float:
         """The cost to resolve such a task, at the prices."""
         return self._parts.router(belief)[1]
 
@@ -146,7 +165,7 @@ class ExpertsResult(Result):
         names, (beliefs, experts) = routing.names(), np.nonzero(routing.flows)
         best = ["" if expert is None else expert for expert in self._best(routing)]
         columns = {"value": routing.values, "best_expert": best, "attempts": routing.flows.sum(axis=1)}
-        pairs: dict[str, Any] = {
+        pairs: dict[str, Column] = {
             "belief": [names[z] for z in beliefs],
             "expert": self._sheet.labels.take(experts.tolist()),
         }
@@ -155,14 +174,14 @@ class ExpertsResult(Result):
             Listing("flows", pairs, {"flow": routing.flows[beliefs, experts]}),
         ]
 
-    def _belief_rows(self, routing: Routing) -> list[dict[str, Any]]:
+    def _belief_rows(self, routing: Routing) -> list[JsonObject]:
         experts = self._sheet.labels
         flows = [{experts[s]: row[s] for s in np.flatnonzero(row).tolist()} for row in routing.flows]
         best = [None if expert is None else str(expert) for expert in self._best(routing)]
         rows = zip(routing.chances(), routing.values.tolist(), best, flows, strict=True)
         return [dict(zip(("belief", "value", "best_expert", "flows"), row, strict=True)) for row in rows]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         routing = known_routing(self)
         return {
             "baselines": plain(self.baselines),
@@ -172,14 +191,14 @@ class ExpertsResult(Result):
             "load": self.load and plain(asdict(self.load)),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         load = {"rate": self.load.rate, "common_slack": self.load.slack} if self.load else {}
         return super()._summary() | self.baselines | load
 
     def _value_name(self) -> str:
         return "Largest stable arrival rate"
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         baselines, lost, is_optimal = self.baselines, self.lost_to_uncertainty, self.status == "optimal"
         lines = [self._headline()]
         if lost is not None:
@@ -190,7 +209,7 @@ class ExpertsResult(Result):
             )
         if self.load is not None:
             lines.append(_load_line(self.load, is_optimal))
-        details: list[str | Listing] = [*self._details()]
+        details: list[Block] = [*self._details()]
         if details and self.method == "fast":
             details = ["The busiest beliefs:", details[0]]
         return [*lines, *self._sheet.blocks("attempts"), *details]

@@ -6,9 +6,13 @@ reads do not contradict each other. It does no lazy work; a part that is worked 
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Literal, TypeAlias
 
 from fluidopt.errors import UndecidedError
 from fluidopt.text.wording import apart, figure
+
+# `bounded` where the bounds on the value are proven, but do not meet.
+Status: TypeAlias = Literal["optimal", "bounded"]
 
 # Two fields that should be equal may differ by this share of their size.
 AGREEMENT = 1e-9

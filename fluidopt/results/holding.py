@@ -5,17 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.access import blocks_of, listings_of, parts_of, sheet_of
+from fluidopt.results.arguments import Order
 from fluidopt.results.curve import Curve
+from fluidopt.results.display import Block
 from fluidopt.results.gate import AGREEMENT, exceeds, refuse
 from fluidopt.results.lazy import Lazy, Part
-from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
+from fluidopt.results.listing import FORMAT, Column, JsonObject, Listing, by_label, plain, series
 from fluidopt.results.report import Report
 from fluidopt.results.result import Result
 from fluidopt.text.labels import Labels
@@ -44,7 +46,7 @@ class Rules(Protocol):
 
     def folded(self) -> tuple[Floats, Curve]: ...
 
-    def fill(self, order: Any) -> Filling: ...
+    def fill(self, order: Order) -> Filling: ...
 
     def gap(self, size: int, index_error: float) -> float: ...
 
@@ -72,17 +74,17 @@ class Equilibrium(Report):
         """By state: its `queue`, its `service`, and which `kind` of the paper's six it is."""
         return self._listing.frame()
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         names = self._listing.keys["state"]
-        return plain(self._summary()) | {key: by_label(names, cells) for key, cells in self._listing.columns.items()}  # type: ignore[no-any-return]
+        return plain(self._summary()) | {key: by_label(names, cells) for key, cells in self._listing.columns.items()}
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT, "cost": self.cost}
 
     def _listings(self) -> list[Listing]:
         return [self._listing]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         return [f"Holding cost under this order: {figure(self.cost, 9)}", self._listing]
 
 
@@ -117,6 +119,23 @@ class HoldingParts(Part):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HoldingResult(Result):
+    """The least holding cost of a review queue. It has all the attributes of `Result`, with one price, of `capacity`.
+
+    Attributes:
+        index: by state, the OaRC index. Serve the highest first.
+        gittins: by state, the highest price at which it is worth serving.
+        states: by state, its `index`, `cost_to_go`, `state_dual`, `queue` and `service`.
+        policies: by priority rule, the cost of its equilibrium.
+        capacity_saved: by classical rule, how much less capacity OaRC needs for the same cost.
+        curve: the corners of the least `cost` and the `price`, by `capacity`.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> result = fo.solve(fo.load("examples/text-or-video.toml"))
+        >>> round(result.value, 6), result.equilibrium("instant_cost").cost > result.value
+        (8.0, True)
+    """
+
     kind = "holding"
     _parts: HoldingParts
 
@@ -160,7 +179,7 @@ class HoldingResult(Result):
         """The least capacity that keeps the cost per period to this."""
         return self._parts.folding.checked(partial(_curve_faults, self))[1].capacity_for(_at_least_zero(cost, "cost"))
 
-    def equilibrium(self, order: Any = "oarc") -> Equilibrium:
+    def equilibrium(self, order: Order = "oarc") -> Equilibrium:
         """For a rule's name, a list of states from first to last, or a mapping from each state to its index."""
         cost, queue, service, kinds = self._parts.rules.fill(order)
         refuse(self._cost_faults("this order", cost))
@@ -219,7 +238,7 @@ class HoldingResult(Result):
 
     def _details(self) -> list[Listing]:
         columns = self._columns() | ({"gittins": self._folded[0]} if self._folded else {})
-        rules: dict[str, Any] = {"cost": list(self.policies.values())}
+        rules: dict[str, Column] = {"cost": list(self.policies.values())}
         if self._folded:
             rules["oarc_saves_capacity"] = [self.capacity_saved.get(name, 0.0) for name in POLICIES]
         return [
@@ -229,7 +248,7 @@ class HoldingResult(Result):
             *(listings_of(self._parts.own) if self._parts.own else []),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         names, folded = self._parts.states.names, self._folded
         return {
             **{key: by_label(names, values) for key, values in self._columns().items()},
@@ -242,7 +261,7 @@ class HoldingResult(Result):
             "guarantee": self._parts.guarantee and plain(asdict(self._parts.guarantee)),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         asked = {
             "order_cost": self._parts.own and self._parts.own.cost,
             "capacity_for_target": self._parts.target and self._parts.target[1],
@@ -255,7 +274,7 @@ class HoldingResult(Result):
     def _value_name(self) -> str:
         return "Least holding cost per period"
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         lines = [self._headline()]
         if self._parts.target:
             lines.append("A cost of {} needs a capacity of {}.".format(*map(figure, self._parts.target)))

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from fluidopt.numerics.arrays import Floats, Mask
-from fluidopt.results.gate import exceeds, value_faults
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.results.display import Block
+from fluidopt.results.gate import Status, exceeds, value_faults
 from fluidopt.results.lazy import Lazy, Notes, Part
-from fluidopt.results.listing import FORMAT, Listing, by_label, plain
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, by_label, plain
 from fluidopt.results.report import Report, Section
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
@@ -54,7 +55,7 @@ class Theory:
 
 
 class Mixture(Protocol):
-    def table(self) -> tuple[Any, Floats, Floats, Floats]: ...
+    def table(self) -> tuple[Ints, Floats, Floats, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Guarantees(Section):
     horizon: float | None
     best_V: float | None
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         best = f" The bound is least at V = {figure(self.best_V)}." if self.best_V else ""
         return [
             f"Utility-guided assignment at V = {figure(self.V)} keeps at most {figure(self.clients_at_most)} clients "
@@ -93,7 +94,7 @@ class Learning(Report):
     """The best payoff rate W^N when each client brings N jobs and its type is hidden."""
 
     jobs_per_client: int
-    status: str
+    status: Status
     value: float
     bounds: tuple[float, float]
     known_types: float
@@ -167,7 +168,7 @@ class Learning(Report):
     def _known_theory(self) -> Theory | None:
         return self._parts.theory.optional("the regret constant", lambda theory: theory.faults() if theory else ())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         theory = self._known_theory()
         return {
             **plain(self._summary()),
@@ -180,7 +181,7 @@ class Learning(Report):
             "confirmation": theory and theory.listing().nested(),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         names = ("jobs_per_client", "status", "value", "known_types", "regret_constant")
         return {"format": FORMAT} | {name: getattr(self, name) for name in names}
 
@@ -188,7 +189,7 @@ class Learning(Report):
         theory = self._known_theory()
         return [self._parts.sheet.listing("learning"), *([theory.listing()] if theory else [])]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         proven = "; proven between {} and {}".format(*apart(*self.bounds)) * (self.status != "optimal")
         balance, theory = self.imbalance, self._known_theory()
         witness = f": {listed(balance.clients)} exactly fill {listed(balance.servers)}" * bool(balance.clients)

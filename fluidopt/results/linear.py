@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.display import Block
 from fluidopt.results.lazy import Lazy, Part
-from fluidopt.results.listing import Listing, by_label, series
+from fluidopt.results.listing import JsonObject, Listing, by_label, series
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Labels
@@ -29,6 +30,21 @@ class LinearParts(Part):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearResult(Result):
+    """The optimum of a Pyomo model or an LP file. It has all the attributes of `Result`, with prices by constraint.
+
+    Attributes:
+        variables: the value of each variable.
+        duals: d(objective)/d(bound) of each constraint, signed as Pyomo's `dual` suffix is.
+        reduced_costs: d(objective)/d(bound) of each variable.
+        bound_prices: like `resources`, for the limits that are written as bounds on variables.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> result = fo.solve(fo.load("examples/roastery.lp"))
+        >>> result.kind, result.status, result.variables.index.name
+        ('lp', 'optimal', 'variable')
+    """
+
     kind = "lp"
     _signed_use = True
     _parts: LinearParts
@@ -40,6 +56,7 @@ class LinearResult(Result):
 
     @property
     def variables(self) -> "pd.Series[float]":
+        """The value of each variable."""
         return series(self._parts.variables.names, self._parts.levels, "variable", "value")
 
     @property
@@ -59,12 +76,12 @@ class LinearResult(Result):
         columns = {"value": self._parts.levels, "reduced_cost": self._parts.reduced_costs}
         return [Listing("variables", {"variable": self._parts.variables.names}, columns)]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         return {
             "duals": by_label(self._sheet.labels.names, self._parts.duals),
             "variables": by_label(self._parts.variables.names, self._parts.levels),
             "reduced_costs": by_label(self._parts.variables.names, self._parts.reduced_costs),
         }
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         return [self._headline(), *self._sheet.blocks("bound"), *self._details()]

@@ -1,11 +1,14 @@
 """A named table of a result, from which its data frames, JSON, files and printed form are all made."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import NDArray
+
+from fluidopt.text.labels import Label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,16 +16,21 @@ if TYPE_CHECKING:
 # The version of the JSON, CSV and workbook forms of a result.
 FORMAT = 1
 
+JsonObject: TypeAlias = dict[str, Any]
+# The cells of a table are labels, numbers, text and tuples of labels, and only its maker knows which.
+Column: TypeAlias = Sequence[Any] | NDArray[Any]
+Row: TypeAlias = tuple[Any, ...]
+
 
 @dataclass(frozen=True)
 class Listing:
     name: str
     # Columns of labels that identify a row, then columns of values.
-    keys: Mapping[str, Sequence[Any]]
-    columns: Mapping[str, Any]
+    keys: Mapping[str, Column]
+    columns: Mapping[str, Column]
 
     @staticmethod
-    def of(name: str, keys: Sequence[str], columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> "Listing":
+    def of(name: str, keys: Sequence[str], columns: Sequence[str], rows: Sequence[Row]) -> "Listing":
         """From rows that hold their keys first."""
         cells = {heading: [row[k] for row in rows] for k, heading in enumerate([*keys, *columns])}
         return Listing(name, {key: cells[key] for key in keys}, {column: cells[column] for column in columns})
@@ -34,13 +42,13 @@ class Listing:
     def headings(self) -> list[str]:
         return [*self.keys, *self.columns]
 
-    def rows(self, most: int | None = None) -> Iterator[tuple[Any, ...]]:
+    def rows(self, most: int | None = None) -> Iterator[Row]:
         parts = (part[:most] for part in (*self.keys.values(), *self.columns.values()))
         return zip(*(p.tolist() if isinstance(p, np.ndarray) else p for p in parts), strict=True)
 
-    def nested(self) -> dict[str, Any]:
+    def nested(self) -> JsonObject:
         """For JSON: a level for each key, and then the row's one value, or its values by heading."""
-        found: dict[str, Any] = {}
+        found: JsonObject = {}
         for row in self.rows():
             level, (*outer, last), cells = found, map(str, row[: len(self.keys)]), plain(row[len(self.keys) :])
             for key in outer:
@@ -55,13 +63,17 @@ class Listing:
         return frame.set_index(list(self.keys)) if self.keys else frame
 
 
-def series(labels: Sequence[Any], values: Any, index: str, name: str) -> "pd.Series[Any]":
+def series(labels: Sequence[Label], values: Column | float, index: str, name: str) -> "pd.Series[Any]":
     import pandas as pd
 
     return pd.Series(values, index=pd.Index(labels, name=index), name=name, copy=True)
 
 
-def plain(value: Any) -> Any:
+@overload
+def plain(value: Mapping[Any, object]) -> JsonObject: ...
+@overload
+def plain(value: object) -> Any: ...
+def plain(value: object) -> Any:
     """The value in JSON's types. JSON has no infinity, so an end without limit is null."""
     if isinstance(value, float):
         return float(value) + 0.0 if math.isfinite(value) else None
@@ -74,10 +86,10 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def scalars(record: Any) -> dict[str, Any]:
+def scalars(record: object) -> JsonObject:
     """The public fields of a dataclass."""
     return {name: value for name, value in vars(record).items() if not name.startswith("_")}
 
 
-def by_label(labels: Sequence[Any], values: Any) -> dict[str, Any]:
+def by_label(labels: Iterable[object], values: Column) -> JsonObject:
     return dict(zip(map(str, labels), plain(values), strict=True))

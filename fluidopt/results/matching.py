@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.access import blocks_of, listings_of, parts_of
+from fluidopt.results.arguments import Numbers
+from fluidopt.results.display import Block
 from fluidopt.results.gate import exceeds
 from fluidopt.results.lazy import Part
-from fluidopt.results.listing import Listing, by_label, plain, scalars, series
+from fluidopt.results.listing import Column, JsonObject, Listing, by_label, plain, scalars, series
 from fluidopt.results.report import Section
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import NOT_UNIQUE, PriceSheet
@@ -65,7 +67,7 @@ class Controller(Section):
         }
         return [Listing("queues", {"queue": self._parts.kinds, "name": self._parts.names}, columns)]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         line = (
             f"At V = {figure(self.V)}: admit tasks below {figure(self.theta1)} and resources below "
             f"{figure(self.theta2)}. The utility is at least {figure(self.utility_at_least)}."
@@ -103,7 +105,7 @@ class Empirical(Section):
         columns = {"price": self._parts.prices, "low": self._parts.low, "high": self._parts.high}
         return [Listing("estimates", {"kind": self._parts.kinds, "name": self._parts.names}, columns)]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         kept = f" {self.unobserved_rewards:,} rewards were never seen, and keep the model's values."
         line = (
             f"From {self.observations:,} observations the value is {figure(self.value)}. "
@@ -133,7 +135,7 @@ class Misplanned(Section):
     def _listings(self) -> list[Listing]:
         return [Listing("misplanned", {"task": self._parts.tasks.names}, {"reward": self._parts.rewards})]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         line = f"Planning on the biased rewards earns {figure(self.value)}, which loses {figure(self.loss)}."
         return [line, *self._listings()]
 
@@ -146,11 +148,30 @@ class MatchingParts(Part):
     actions: Sequence[Label]
     state_of: Ints
     mix: Floats
-    dual: Callable[[Mapping[str, Any]], tuple[float, Floats]]
+    dual: Callable[[Mapping[str, Numbers | None]], tuple[float, Floats]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MatchingResult(Result):
+    """The best utility less cost of a matching system. It has all the attributes of `Result`.
+
+    Attributes:
+        rewards: by task, its mean reward per slot.
+        mix: by state and action, the `fraction` of the state's slots that the action takes.
+        task_prices, task_price_ranges: by task, the gain per extra arrival.
+        reward_prices, reward_price_ranges: by task, the gain per extra unit of reward.
+        dual_is_unique: whether all three kinds of price are unique; None without `ranges`.
+        controller: the constants of RAM, LRAM and DRAM; None without the option `V`.
+        empirical: the optimum for observed data; None without the option `observations`.
+        misplanned: what a plan on wrong rewards earns; None without the option `reward_bias`.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> result = fo.solve(fo.load("examples/crowd-work.toml"))
+        >>> result.status, result.dual(prices={"worker": 0.5}).value > result.value
+        ('optimal', True)
+    """
+
     kind = "matching"
     controller: Controller | None
     empirical: Empirical | None
@@ -190,7 +211,9 @@ class MatchingResult(Result):
         """The `fraction` of each state's slots that each action takes. The rest are idle."""
         return self._mix_listing().frame()
 
-    def dual(self, prices: Any = None, task_prices: Any = None, reward_prices: Any = None) -> DualPoint:
+    def dual(
+        self, prices: Numbers | None = None, task_prices: Numbers | None = None, reward_prices: Numbers | None = None
+    ) -> DualPoint:
         """The dual function (29). A price that is not given stays at its optimum."""
         value, slope = self._parts.dual({"prices": prices, "task_prices": task_prices, "reward_prices": reward_prices})
         sheets = zip(("task", "resource", "reward"), self._sheets(), strict=True)
@@ -244,7 +267,7 @@ class MatchingResult(Result):
 
     def _task_listing(self, printed: bool = False) -> Listing:
         tasks, rewards = self._parts.task_sheet, self._parts.reward_sheet
-        columns: dict[str, Any] = {"arrivals": tasks.capacity, "served": tasks.use, "reward": rewards.use}
+        columns: dict[str, Column] = {"arrivals": tasks.capacity, "served": tasks.use, "reward": rewards.use}
         for name, sheet in (("task_price", tasks), ("reward_price", rewards)):
             columns[name] = sheet.price
             if sheet.ranges is not None and not printed:
@@ -261,7 +284,7 @@ class MatchingResult(Result):
             *(listing for part in self._asked().values() if part for listing in listings_of(part)),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         names = self._parts.task_sheet.labels.names
         mix = self._mix_listing().nested()
         return {
@@ -278,14 +301,14 @@ class MatchingResult(Result):
             },
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         parts = self._asked().items()
         return super()._summary() | {f"{n}_{k}": v for n, part in parts if part for k, v in scalars(part).items()}
 
     def _value_name(self) -> str:
         return "Best utility less cost"
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         resources, *footnotes = self._sheet.blocks("arrivals")
         if self.dual_is_unique is False:
             footnotes = [NOT_UNIQUE]

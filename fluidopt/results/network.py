@@ -4,14 +4,15 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.results.display import Block
 from fluidopt.results.gate import AGREEMENT, differ
 from fluidopt.results.lazy import Lazy, Part
-from fluidopt.results.listing import Listing, by_label, series
+from fluidopt.results.listing import JsonObject, Listing, by_label, series
 from fluidopt.results.result import Result
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import apart, listed, shown
@@ -62,6 +63,21 @@ def _value_faults(values: Floats) -> Iterator[str]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NetworkResult(Result):
+    """The best rates of a network's activities. It has all the attributes of `Result`.
+
+    Attributes:
+        objective: `"capacity"` if the value is the largest multiple of the arrivals, or `"reward"`.
+        bottlenecks: the resources that limit the value.
+        rates: by activity, its jobs per unit of time.
+        buffer_values: by buffer, the priced capacity that a job still needs, or its best reward net of prices.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> result = fo.solve(fo.load("examples/n-system.toml"))
+        >>> round(result.value, 6), result.bottlenecks
+        (1.25, ('dedicated', 'flexible'))
+    """
+
     kind = "network"
     objective: str
     bottlenecks: tuple[Label, ...]
@@ -110,7 +126,7 @@ class NetworkResult(Result):
             Listing("activities", {"activity": self._parts.activities.names}, {"rate": self._parts.rates}),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         return {
             "objective": self.objective,
             "bottlenecks": list(map(str, self.bottlenecks)),
@@ -121,6 +137,6 @@ class NetworkResult(Result):
     def _value_name(self) -> str:
         return "Largest multiple of the arrivals" if self.objective == "capacity" else "Best reward rate"
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         headline, *rest = super()._blocks()
         return [headline, f"Bottlenecks: {listed(self.bottlenecks) or 'none'}", *rest]

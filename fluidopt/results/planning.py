@@ -10,10 +10,11 @@ import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.access import blocks_of, listings_of, parts_of, sheet_of, summary_of
+from fluidopt.results.display import Block
 from fluidopt.results.gate import AGREEMENT, differ, exceeds
 from fluidopt.results.lazy import Lazy, Part
 from fluidopt.results.learning import Guarantees, Learning
-from fluidopt.results.listing import Listing, by_label, plain, scalars, series
+from fluidopt.results.listing import Column, JsonObject, Listing, by_label, plain, scalars, series
 from fluidopt.results.result import Result
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import apart
@@ -53,6 +54,24 @@ class PlanningParts(Part):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PlanningResult(Result):
+    """The best routing of clients' jobs to servers. It has all the attributes of `Result`, with prices by server.
+
+    Attributes:
+        routing: the fraction of each client's jobs (rows) that goes to each server (columns).
+        flows: the `flow` and `fraction` of each pair that carries jobs.
+        adjusted_payoffs: by client, what a job earns after paying for the capacity that it takes.
+        best_servers: by client, a tuple of the servers at which it earns that.
+        learning: the value when types must be learned; None without the option `jobs_per_client`.
+        utility_guided: the guarantees of utility-guided assignment; None without the option `V`.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.StaticPlanning(clients={"job": 4}, servers={"desk": 1}, payoff={"job": {"desk": 5}})
+        >>> result = fo.solve(model)
+        >>> result.routing.to_dict(), result.best_servers["job"]
+        ({'desk': {'job': 0.25}}, ('desk',))
+    """
+
     kind = "planning"
     learning: Learning | None = None
     utility_guided: Guarantees | None = None
@@ -113,7 +132,7 @@ class PlanningResult(Result):
         return Listing("routing", keys, {"flow": routes.flow, "fraction": routes.fraction})
 
     def _details(self) -> list[Listing]:
-        routes, choices, columns = self._known_routes(), self._known_choices(), dict[str, Any]()
+        routes, choices, columns = self._known_routes(), self._known_choices(), dict[str, Column]()
         if routes:
             columns["served"] = np.bincount(routes.client, routes.fraction, len(self._parts.clients)).astype(np.float64)
         if choices:
@@ -127,7 +146,7 @@ class PlanningResult(Result):
             shares[str(client)][str(server)] = fraction
         return shares
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         routes, choices, names = self._known_routes(), self._known_choices(), self._parts.clients.names
         return {
             "routing": routes and self._shares(routes),
@@ -137,7 +156,7 @@ class PlanningResult(Result):
             "utility_guided": self.utility_guided and plain(scalars(self.utility_guided)),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         learned = summary_of(self.learning) if self.learning else {}
         guided = scalars(self.utility_guided) if self.utility_guided else {}
         more = {f"learning_{k}": v for k, v in learned.items()} | {f"guided_{k}": v for k, v in guided.items()}
@@ -146,7 +165,7 @@ class PlanningResult(Result):
     def _listings(self) -> list[Listing]:
         return super()._listings() + (listings_of(self.learning) if self.learning else [])
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         guided = blocks_of(self.utility_guided) if self.utility_guided else ()
         return [*super()._blocks(), *(blocks_of(self.learning) if self.learning else ()), *guided]
 

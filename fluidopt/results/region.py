@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import listings_of
+from fluidopt.results.arguments import Numbers
+from fluidopt.results.display import Block
+from fluidopt.results.gate import Status
 from fluidopt.results.lazy import Lazy, Notes, Part, known
-from fluidopt.results.listing import FORMAT, Listing, by_label, plain, series
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, by_label, plain, series
 from fluidopt.results.report import Report
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import figure, listed, shown
@@ -110,7 +113,7 @@ class RegionParts(Part):
         if inner and any(inner.beyond(facet) > 0 for facet in outer.shape.facets):
             yield "rates that can be served lie beyond an outer limit"
 
-    def polytope(self) -> dict[str, Any]:
+    def polytope(self) -> JsonObject:
         shape = self.shown_shape()
         facets = shape and [{"normal": f.normal, "offset": f.offset, "prices": f.prices} for f in shape.facets]
         return {"vertices": plain(shape and shape.vertices), "facets": plain(facets)}
@@ -118,14 +121,34 @@ class RegionParts(Part):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Region(Report):
-    """A capacity region. `contains` and `headroom` work for any number of axes; the polytope for up to six."""
+    """The arrival rates that a system can serve, as `region` gives them.
+
+    `contains` and `headroom` work for any number of axes, and the polytope for up to six.
+
+    Attributes:
+        kind: the model's kind.
+        status: `"optimal"`, or `"bounded"` if the inner and the outer polytope are further apart than asked.
+        axes: the streams whose rates vary.
+        rates: by axis, the rate that the model states.
+        vertices: a row for each vertex, and a column for each axis.
+        facets: each with its `normal`, its `offset` and the `prices` of the resources behind it.
+        unbounded: the axes along which any rate can be served.
+        outer: a region outside which nothing can be served; where the region is exact, itself.
+        notes: what else you should know.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> region = fo.region(fo.load("examples/n-system.toml"))
+        >>> region.axes, region.contains({"first": 1.7}), round(region.headroom(), 6)
+        (('first', 'second'), False, 0.25)
+    """
 
     kind: str
     notes: Notes = Notes()  # noqa: RUF009 (a descriptor)
     _parts: RegionParts
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """`optimal`; or `bounded` if a limit left the inner and the outer polytope further apart than asked."""
         if self._parts.outer is None or not self._parts.has_shape:
             return "optimal"
@@ -162,11 +185,11 @@ class Region(Report):
         """The axes along which any rate can be served."""
         return tuple(self._parts.axes.take(self._parts.checked_shape().unbounded))
 
-    def contains(self, rates: Any = None) -> bool:
+    def contains(self, rates: Numbers | None = None) -> bool:
         """Whether these rates can be served. An axis that a mapping leaves out keeps its stated rate."""
         return self._parts.queries.contains(self._point(rates, self._parts.rates, "rates"))
 
-    def headroom(self, direction: Any = None, *, start: Any = None) -> float:
+    def headroom(self, direction: Numbers | None = None, *, start: Numbers | None = None) -> float:
         """The largest t for which start + t * direction can be served; negative when `start` is overloaded.
 
         Both default to the stated rates, so `headroom()` is the fraction by which all of them can grow.
@@ -180,12 +203,13 @@ class Region(Report):
             raise UndecidedError("the headroom could not be worked out")
         return room
 
-    def _point(self, given: Any, default: Floats, place: str) -> Floats:
+    def _point(self, given: object, default: Floats, place: str) -> Floats:
         point = default.copy()
         if given is None:
             return point
         if hasattr(given, "items"):
-            positions, cells = self._parts.axes.positions(given.keys(), place), [v for _, v in given.items()]
+            positions = self._parts.axes.positions((name for name, _ in given.items()), place)
+            cells = [v for _, v in given.items()]
         else:
             positions, cells = list(range(len(point))), list(np.ravel(np.asarray(given, dtype=object)))
         if len(cells) != len(positions):
@@ -199,7 +223,7 @@ class Region(Report):
                 raise InputError(f"{place}: found {shown(cell)} for {self._parts.axes[position]}; expected a number")
         return point
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         return {
             **self._summary(),
             "axes": list(map(str, self.axes)),
@@ -210,7 +234,7 @@ class Region(Report):
             "notes": list(self.notes),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT, "kind": self.kind, "status": self.status}
 
     def _inequality(self, facet: Facet) -> str:
@@ -234,7 +258,7 @@ class Region(Report):
             ),
         ]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         headline = self._parts.title.format(listed(self.axes))
         if not self._parts.has_shape:
             return [f"{headline}: too many axes to list the polytope."]
@@ -242,7 +266,7 @@ class Region(Report):
             return [f"{headline}: the polytope is left out."]
         facets, vertices, *outer = self._listings()
         close = "within the gap asked for" if self.status == "optimal" else "further out than asked, at the limits"
-        beyond: list[str | Listing] = (
+        beyond: list[Block] = (
             [f"No rates can be served beyond these limits, which are {close}:", outer[0]] if outer else []
         )
         endless = [f"No limit on {listed(self.unbounded)}."] if self.unbounded else []

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.display import Block
 from fluidopt.results.lazy import Part
-from fluidopt.results.listing import FORMAT, Listing, plain
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, plain
 from fluidopt.results.report import Report
 from fluidopt.text.wording import figure
 
@@ -37,7 +38,23 @@ class ReplayParts(Part):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replay(Report):
-    """Costs are violating views a period, with `arrivals` items a period."""
+    """Review orders compared on recorded items, as `replay` gives them. Costs are violating views a period.
+
+    Attributes:
+        policies: by review ratio and policy, the `mean` cost and a 95% interval from `low` to `high`.
+        savings: by ratio, policy and baseline, the share of `views` and of reviewer `hours` saved.
+        fluid: by ratio, the fitted chain's least cost, and the `bound` of one who knows the future.
+        review_ratios, splits, seed: as they were asked for.
+        items: how many the table holds.
+        arrivals: the items that arrive in a period.
+        notes: what else you should know.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.replay("examples/views.csv", 0.1, policy="velocity", splits=2, periods=20)
+        >>> found.review_ratios, list(found.policies.columns)
+        ((0.1,), ['mean', 'low', 'high'])
+    """
 
     review_ratios: tuple[float, ...]
     items: int
@@ -62,18 +79,18 @@ class Replay(Report):
         """By review ratio: the fitted chain's least cost, `fluid`, and the `bound` of one who knows the future."""
         return self._listings()[2].frame()
 
-    def to_dict(self) -> dict[str, Any]:
-        curve = []
+    def to_dict(self) -> JsonObject:
+        curve: list[JsonObject] = []
         for k, ratio in enumerate(self.review_ratios):
-            savings: dict[str, Any] = {}
+            savings: JsonObject = {}
             for (name, other), rows in self._parts.savings.items():
                 savings.setdefault(name, {})[other] = rows[k]._asdict()
             policies = {name: dict(zip(_ENDS, rows[k], strict=True)) for name, rows in self._parts.costs.items()}
             limits = {"fluid": self._parts.fluid[k], "bound": self._parts.bounds[k]}
             curve.append({"review_ratio": ratio, "policies": policies, "savings": savings, **limits})
-        return plain({**self._summary(), **curve[0], "curve": curve, "notes": self.notes})  # type: ignore[no-any-return]
+        return plain(self._summary() | curve[0] | {"curve": curve, "notes": self.notes})
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT} | {name: getattr(self, name) for name in ("items", "splits", "seed", "arrivals")}
 
     def _listings(self) -> list[Listing]:
@@ -88,7 +105,7 @@ class Replay(Report):
             ),
         ]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         def percent(share: float) -> str:
             return f"{share:.1%}" if share == share else "?"
 
@@ -98,9 +115,7 @@ class Replay(Report):
             (*keys, percent(views), f"{percent(low)} to {percent(high)}", percent(hours))
             for *keys, views, low, high, hours in savings.rows()
         ]
-        saved: str | Listing = Listing.of(
-            "savings", list(savings.keys), ("fewer views", "95% interval", "fewer hours"), shares
-        )
+        saved: Block = Listing.of("savings", list(savings.keys), ("fewer views", "95% interval", "fewer hours"), shares)
         return [
             f"Violating views a period, with {figure(self.arrivals)} arrivals, over {self.splits} splits of "
             f"{self.items:,} items:",

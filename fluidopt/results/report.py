@@ -3,11 +3,10 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from fluidopt.results.display import Block, as_html, as_text
 from fluidopt.results.lazy import Part
-from fluidopt.results.listing import Listing
+from fluidopt.results.listing import JsonObject, Listing, Row
 from fluidopt.text.wording import printable
 
 
@@ -29,14 +28,14 @@ class Report(Section):
     notes: tuple[str, ...]
 
     @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+    def to_dict(self) -> JsonObject:
+        """The answer in JSON's types, as `--json` prints it. An infinite number is None."""
 
     @abstractmethod
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         """The single values, for the head of a saved table."""
 
-    def _csv_rows(self) -> Iterator[tuple[Any, ...]]:
+    def _csv_rows(self) -> Iterator[Row]:
         yield "table", "label", "second_label", "quantity", "value"
         for name, value in self._summary().items():
             yield "summary", "", "", name, value
@@ -68,13 +67,13 @@ class Tables(Report):
 
     notes: tuple[str, ...] = ()
 
-    def __init__(self, data: dict[str, Any], blocks: Sequence[Block]) -> None:
+    def __init__(self, data: JsonObject, blocks: Sequence[Block]) -> None:
         self._data, self._shown = data, blocks
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         return self._data
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {key: value for key, value in self._data.items() if isinstance(value, str | int | float)}
 
     def _listings(self) -> list[Listing]:

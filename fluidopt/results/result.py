@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.digits import in_full, roughly
+from fluidopt.results.display import Block
 from fluidopt.results.exact import ExactAnswer
-from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, value_faults
+from fluidopt.results.gate import AGREEMENT, TOLERANCES_APART, Status, value_faults
 from fluidopt.results.lazy import Notes
-from fluidopt.results.listing import FORMAT, Listing, by_label, plain
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, by_label, plain
 from fluidopt.results.report import Report
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.wording import apart, figure, shown
@@ -45,12 +46,36 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Report):
-    """A solved model. Each pandas object that it hands out is a fresh copy."""
+    """A solved model, as `solve` gives it. Each kind has a subclass, with more attributes.
+
+    It is immutable, can be pickled, and prints as tables. Each pandas object that it hands out is a fresh copy.
+
+    Attributes:
+        kind: the model's kind, or `"lp"` for a linear program of your own.
+        status: `"optimal"`, or `"bounded"` if the bounds do not meet.
+        value: the best value of the objective.
+        bounds: a lower and an upper bound between which the true value lies.
+        method: `"lp"` or `"fast"`, whichever gave the answer.
+        certificate: the largest relative errors on your own numbers.
+        prices: by resource, the gain in value per extra unit.
+        price_ranges: by resource, the `low` and `high` end of its optimal prices; None without `ranges`.
+        resources: by resource, its capacity, use, slack and price, and where that price holds.
+        exact: the value, prices and flows in fractions; None without `exact`.
+        notes: what else you should know, such as what was left out.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> result = fo.solve(fo.load("examples/support-desk.toml"))
+        >>> result.status, round(result.value)
+        ('optimal', 3994)
+        >>> result.price_ranges.loc["engineers"].round(6).to_dict()
+        {'low': 0.0, 'high': 28.0}
+    """
 
     kind: ClassVar[str]
     # Whether a resource's use may be negative, as the level of a constraint may.
     _signed_use: ClassVar[bool] = False
-    status: str
+    status: Status
     value: float
     bounds: tuple[float, float]
     method: str
@@ -111,7 +136,7 @@ class Result(Report):
         """Capacity, use, slack, price, its range, and the capacities between which the price holds."""
         return self._sheet.listing().frame()
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         sheet, names = self._sheet, self._sheet.labels.names
         ends = sheet.span_ends()
         spans = None if ends is None else np.column_stack(ends)
@@ -135,10 +160,10 @@ class Result(Report):
             "notes": list(self.notes),
         }
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> JsonObject:
         return {}
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         summary = {"format": FORMAT, "kind": self.kind, "status": self.status, "value": self.value}
         summary |= {"model_hash": self._model.hash} if self._model else {}
         summary |= {"exact_value": in_full(self.exact.value)} if self.exact else {}
@@ -163,5 +188,5 @@ class Result(Report):
         worst = max(check.primal_residual, check.dual_residual, check.gap)
         return f"{self._value_name()}: {figure(self.value, 9)} ({self.status}; largest relative error {worst:.1g})"
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         return [self._headline(), *self._sheet.blocks(), *self._details()]

@@ -4,14 +4,15 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.results.display import Block
 from fluidopt.results.gate import AGREEMENT, differ, exceeds
 from fluidopt.results.lazy import Lazy, Noted
-from fluidopt.results.listing import Listing, by_label
+from fluidopt.results.listing import Column, JsonObject, Listing, by_label
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import apart, figure, shown
 
@@ -117,11 +118,11 @@ class PriceSheet(Noted):
         low, high = self.ranges
         return Listing("ranges", {self.labels.noun: self.labels.names}, {"low": low, "high": high}).frame()
 
-    def range_dict(self) -> dict[str, Any] | None:
+    def range_dict(self) -> JsonObject | None:
         return None if self.ranges is None else by_label(self.labels.names, np.column_stack(self.ranges))
 
-    def blocks(self, capacity: str = "capacity") -> list[str | Listing]:
-        columns: dict[str, Any] = {capacity: self.capacity, "use": self.use, "slack": self.slack}
+    def blocks(self, capacity: str = "capacity") -> list[Block]:
+        columns: dict[str, Column] = {capacity: self.capacity, "use": self.use, "slack": self.slack}
         columns["price"] = self.price
         footnotes = []
         if self.ranges is not None and self.enclosed:

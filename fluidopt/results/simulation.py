@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import parts_of
+from fluidopt.results.display import Block
 from fluidopt.results.lazy import Part
-from fluidopt.results.listing import FORMAT, Listing, plain
+from fluidopt.results.listing import FORMAT, Column, JsonObject, Listing, plain
 from fluidopt.results.report import Report
 from fluidopt.text.wording import figure
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+Stability: TypeAlias = Literal["stable", "unstable", "inconclusive"]
 
 
 class Estimate(NamedTuple):
@@ -50,9 +54,9 @@ class OutcomeParts(Part):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """Of one policy. The `verdict` is `stable`, `unstable` or `inconclusive`."""
+    """Of one policy."""
 
-    verdict: str
+    verdict: Stability
     threshold: Threshold | None
     _parts: OutcomeParts = field(repr=False)
 
@@ -66,7 +70,7 @@ class Outcome:
         """The same for this policy less the first, paired on common random numbers."""
         return _frame(self._parts.differences).iloc[:, :3]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         return {
             "metrics": {name: plain(estimate._asdict()) for name, estimate in self._parts.metrics.items()},
             "verdict": self.verdict,
@@ -85,11 +89,27 @@ class SimulationParts(Part):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation(Report):
-    """`metrics`, `verdict` and `threshold` are those of the first policy."""
+    """What the random system did, as `simulate` gives it. `metrics`, `verdict` and `threshold` are the first policy's.
+
+    Attributes:
+        metrics: by metric, its `mean`, a 95% interval from `low` to `high`, and any `fluid` value.
+        verdict: `"stable"`, `"unstable"` or `"inconclusive"`.
+        threshold: the rates `low` and `high` between which stability ends; None unless it was searched for.
+        policies: by policy, those three and its `differences` from the first policy.
+        fluid: the value of the fluid model.
+        rate: the arrival rate of experts, or the multiple of a network's arrivals; else None.
+        kind, horizon, replications, seed: what was run.
+        notes: what else you should know.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> run = fo.simulate(fo.load("examples/text-or-video.toml"), ["oarc", "instant-cost"], horizon=1000)
+        >>> round(run.fluid), bool(run.policies["instant-cost"].differences["low"]["cost"] > 0)
+        (8, True)
+    """
 
     kind: str
     fluid: float
-    # The arrival rate of experts, or the multiple of a network's arrivals.
     rate: float | None
     horizon: float
     replications: int
@@ -103,25 +123,25 @@ class Simulation(Report):
         return first_outcome(self).metrics
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Stability:
         return first_outcome(self).verdict
 
     @property
     def threshold(self) -> Threshold | None:
         return first_outcome(self).threshold
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         policies = {name: outcome.to_dict() for name, outcome in self.policies.items()}
         first = {key: value for key, value in first_outcome(self).to_dict().items() if key != "differences"}
-        return plain(self._summary()) | first | {"policies": policies, "notes": list(self.notes)}  # type: ignore[no-any-return]
+        return plain(self._summary()) | first | {"policies": policies, "notes": list(self.notes)}
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         fields = ("kind", "fluid", "rate", "horizon", "replications", "seed")
         return {"format": FORMAT, "policy": next(iter(self.policies))} | {name: getattr(self, name) for name in fields}
 
     def _listings(self) -> list[Listing]:
         outcomes = self.policies.values()
-        verdicts: dict[str, Any] = {"verdict": [outcome.verdict for outcome in outcomes]}
+        verdicts: dict[str, Column] = {"verdict": [outcome.verdict for outcome in outcomes]}
         if limits := [outcome.threshold for outcome in outcomes if outcome.threshold]:
             verdicts |= {"stable_up_to": [t.low for t in limits], "unstable_from": [t.high for t in limits]}
             verdicts["capacity"] = [t.capacity for t in limits]
@@ -134,7 +154,7 @@ class Simulation(Report):
             Listing.of("differences", ("policy", "metric"), Estimate._fields, differences),
         ]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         verdicts, metrics, differences = self._listings()
 
         def shown(table: Listing, fluid: bool) -> Listing:
@@ -146,14 +166,14 @@ class Simulation(Report):
             return Listing(table.name, table.keys, {"mean": cells["mean"], "95% interval": spans, **more})
 
         runs = f"{self.replications} run{'s' * (self.replications > 1)} of length {figure(self.horizon)}"
-        blocks = [
+        blocks: list[Block] = [
             f"The fluid value is {figure(self.fluid)}. From {runs}, after a warm-up:",
             verdicts,
             shown(metrics, True),
         ]
-        return blocks + [f"Differences from {next(iter(self.policies))}:", shown(differences, False)] * bool(
-            len(differences)
-        )  # type: ignore[return-value]
+        if len(differences):
+            blocks += [f"Differences from {next(iter(self.policies))}:", shown(differences, False)]
+        return blocks
 
 
 def first_outcome(simulation: Simulation) -> Outcome:

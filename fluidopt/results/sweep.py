@@ -4,10 +4,11 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from fluidopt.results.display import Block
 from fluidopt.results.lazy import Part
-from fluidopt.results.listing import FORMAT, Listing
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, Row
 from fluidopt.results.report import Report
 from fluidopt.results.sheet import NOT_UNIQUE
 from fluidopt.text.wording import apart, counted
@@ -36,7 +37,7 @@ def heading_of(name: str) -> str:
     return f"parameters.{name}" if name in _KEYS else name
 
 
-def _cells(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _cells(record: JsonObject) -> Iterator[tuple[str, object]]:
     yield from ((key, record[key]) for key in ("status", "value"))
     if record["status"] == "bounded":
         yield from zip(("value.low", "value.high"), record["bounds"], strict=True)
@@ -61,11 +62,26 @@ def _cells(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 class SweepParts(Part):
     """A record for each point, as in the JSON."""
 
-    records: list[dict[str, Any]]
+    records: list[JsonObject]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Report):
+    """The answers at many points, as `sweep` and `load_sweep` give them.
+
+    Attributes:
+        table: a row for each point, with its parameters, `status`, `value`, prices and any `error`.
+        parameters: the headings of what was varied.
+        kind, model_hash: those of the model.
+        notes: what else you should know, such as how many points have no answer.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.sweep(fo.load("examples/n-system.toml"), {"first": [0.6, -1]})
+        >>> found.parameters, found.table["status"].tolist()
+        (('first',), ['optimal', 'invalid'])
+    """
+
     kind: str
     model_hash: str
     parameters: tuple[str, ...]
@@ -77,7 +93,7 @@ class Sweep(Report):
         """A row for each point: its parameters, `status`, `value`, columns such as `price.s1`, and any `error`."""
         return self._listings()[0].frame()
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         more = {
             "parameters": list(self.parameters),
             "points": copy.deepcopy(self._parts.records),
@@ -85,13 +101,13 @@ class Sweep(Report):
         }
         return self._summary() | more
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {"format": FORMAT, "kind": self.kind, "model_hash": self.model_hash}
 
     def _listings(self) -> list[Listing]:
         keys = ["scenario"] * ("scenario" in self._parts.records[0]) + list(self.parameters)
         rows = [{key: record[key] for key in keys} | dict(_cells(record)) for record in self._parts.records]
-        columns: dict[str, list[Any]] = {}
+        columns: dict[str, list[object]] = {}
         for heading in dict.fromkeys(heading for row in rows for heading in row):
             blank = "" if heading in _TEXTS or heading.endswith(".verdict") else math.nan
             columns[heading] = [blank if (cell := row.get(heading)) is None else cell for row in rows]
@@ -99,15 +115,15 @@ class Sweep(Report):
             columns["notes"] = ["; ".join(record.get("notes", ())) for record in self._parts.records]
         return [Listing("points", {}, columns | {"error": [record.get("error", "") for record in self._parts.records]})]
 
-    def _csv_rows(self) -> Iterator[tuple[Any, ...]]:
+    def _csv_rows(self) -> Iterator[Row]:
         (listing,) = self._listings()
         yield *listing.headings, "format"
         yield from ((*row, FORMAT) for row in listing.rows())
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         cells = self._listings()[0].columns
         hidden = ("price_low.", "price_high.", "error", "notes")
-        shown = {h: c for h, c in cells.items() if h in self.parameters or not h.startswith(hidden)}
+        shown = {h: list(c) for h, c in cells.items() if h in self.parameters or not h.startswith(hidden)}
         if "fluid" in shown and "fluid" not in self.parameters:
             shown = {
                 h: c for h, c in shown.items() if not h.endswith((".low", ".high")) and h not in ("status", "value")

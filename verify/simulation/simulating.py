@@ -10,7 +10,15 @@ from pydantic import Field
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import table_notes, with_tables
 from fluidopt.kinds import KINDS
-from fluidopt.results.simulation import Estimate, Outcome, OutcomeParts, Simulation, SimulationParts, Threshold
+from fluidopt.results.simulation import (
+    Estimate,
+    Outcome,
+    OutcomeParts,
+    Simulation,
+    SimulationParts,
+    Stability,
+    Threshold,
+)
 from fluidopt.systems.base import System
 from fluidopt.text.progress import listening, report
 from fluidopt.text.records import Record, read_options, read_record
@@ -136,7 +144,7 @@ def _length(setup: Setup, plan: _Plan, policies: int) -> float:
     return length
 
 
-def _verdict(setup: Setup, length: float, policy: str, runs: list[Trace], notes: list[str]) -> str:
+def _verdict(setup: Setup, length: float, policy: str, runs: list[Trace], notes: list[str]) -> Stability:
     found = statistics.verdict(np.array([run.backlog for run in runs]))
     if found == "stable" and (doubt := setup.doubt(length)):
         notes.append(f"{policy}: {doubt}; lengthen the horizon")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.simulation import Stability
 
 # A run is cut into bins, of which the first are the warm-up.
 BINS, WARM_UP = 320, 64
@@ -40,7 +41,7 @@ def is_correlated(rates: Callable[[int], Floats], replications: int) -> bool:
     return replications < 16 and bool((series[:, 1:] * series[:, :-1]).mean() > 0.6 * (series**2).mean() > 0)
 
 
-def verdict(backlog: Floats) -> str:
+def verdict(backlog: Floats) -> Stability:
     """From the backlog at the end of each bin, by replication."""
     levels = backlog[:, WARM_UP - 1 :]
     # Amounts that are not whole numbers drift by rounding.
