@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.files.grids import Dialect, contents, text_grid
 from fluidopt.files.scanner import scan
-from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints, Objects
 from fluidopt.systems.data import LARGEST, Quantity
-from fluidopt.systems.sheets.cells import Numbers, is_blank
+from fluidopt.systems.sheets.cells import Cell, Numbers, is_blank
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
@@ -43,7 +42,7 @@ class Wanted:
 class Block:
     """By row: the text columns, the number columns with NaN for a blank, and the line."""
 
-    texts: Any
+    texts: Objects
     numbers: Floats
     lines: Ints
 
@@ -144,7 +143,8 @@ def cell_numbers(
         Request(grid.name, _NUMBER, {}, note), grid.cells(), grid.delimiter, decimal, Fraction(1), grid.name
     )
     reader.focus(lambda: grid.within(rows, columns))
-    numbers, known = np.empty((len(rows), len(columns))), {wanted.marker: math.nan}
+    numbers = np.empty((len(rows), len(columns)))
+    known: dict[Cell, float] = {wanted.marker: math.nan}
 
     def place(row: int, column: int) -> str:
         return f"{where(row)}, {wanted.title(column)}"
@@ -169,7 +169,7 @@ def cell_numbers(
     return numbers, reader
 
 
-def _number(reader: Numbers, cell: Any, place: Callable[[], str]) -> float:
+def _number(reader: Numbers, cell: Cell, place: Callable[[], str]) -> float:
     try:
         return float(reader.read(cell, place))
     except InputError as error:

@@ -5,12 +5,11 @@ import itertools
 import re
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import Floats, Ints
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = (
@@ -55,7 +54,7 @@ def readings(texts: Sequence[str], order: str | None) -> list[Floats]:
     return _written(tidy.str.replace(_WEEKDAY, "", regex=True).str.replace(_MONTH, r"\1", regex=True), order)
 
 
-def _written(texts: Any, order: str | None) -> list[Floats]:
+def _written(texts: "pd.Series[str]", order: str | None) -> list[Floats]:
     parts = texts.str.extract(_CLOCK)
     days = parts["day"].fillna("").str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True)
     is_dotted = days.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+").all()
@@ -78,10 +77,10 @@ def _written(texts: Any, order: str | None) -> list[Floats]:
     return [_elapsed(local - ahead, local) for local in found]
 
 
-def _elapsed(times: Any, local: Any) -> Floats:
+def _elapsed(times: "pd.Series[pd.Timestamp]", local: "pd.Series[pd.Timestamp]") -> Floats:
     """In months or days where the calendar shows them, since those differ in length; else in seconds."""
     if times.isna().any() or local.dt.time.nunique() > 1:
-        ticks = (times - times.min()).dt.total_seconds()
+        ticks: pd.Series = (times - times.min()).dt.total_seconds()
     elif local.dt.day.nunique() == 1 or local.dt.is_month_end.all():
         ticks = local.dt.year * 12 + local.dt.month
     else:
@@ -105,7 +104,7 @@ def _parts_of_years(texts: list[str]) -> Floats | None:
     return None
 
 
-def _weeks(years: Any, weeks: Any) -> Floats:
+def _weeks(years: Ints, weeks: Ints) -> Floats:
     """A year has its ISO weeks, and a week 0 or 53 wherever the table shows one."""
     ticks, start = np.zeros(len(years)), 0
     for year in range(years.min(), years.max() + 1):

@@ -15,8 +15,8 @@ from fluidopt.text.wording import printable
 SUFFIXES = (".graphml", ".json")
 
 
-def _flat(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    def cell(value: Any) -> Any:
+def _flat(attributes: Mapping[str, object]) -> dict[str, object]:
+    def cell(value: object) -> object:
         if isinstance(value, Mapping):
             value = tuple(f"{key} {item}" for key, item in value.items())
         if isinstance(value, tuple):
@@ -26,7 +26,7 @@ def _flat(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {key: cell(value) for key, value in attributes.items() if value is not None}
 
 
-def flattened(graph: Any) -> Any:
+def flattened(graph: nx.Graph) -> nx.Graph:
     """A copy that holds only text and numbers. Nodes that are tuples get numbers for names."""
     names = {node: str(k) if isinstance(node, tuple) else printable(node) for k, node in enumerate(graph)}
     flat = type(graph)(**_flat(graph.graph), format=FORMAT)
@@ -35,11 +35,11 @@ def flattened(graph: Any) -> Any:
     return flat
 
 
-def as_dict(graph: Any) -> dict[str, Any]:
+def as_dict(graph: nx.Graph) -> dict[str, Any]:
     return {"format": FORMAT, **plain(nx.node_link_data(flattened(graph), edges="edges"))}
 
 
-def write_graph(graph: Any, path: str | os.PathLike[str]) -> None:
+def write_graph(graph: nx.Graph, path: str | os.PathLike[str]) -> None:
     file = target(path, SUFFIXES)
     if file.suffix.lower() == ".json":
         write_text(file, as_json(as_dict(graph)))

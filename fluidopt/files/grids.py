@@ -1,17 +1,17 @@
 """A table file as rows of cells, before any of them is given a meaning."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from fluidopt.errors import InputError
 from fluidopt.files.delimited import sniff, split
 from fluidopt.files.text import GZIP, MAX_FILE_BYTES, decoded, read_bytes, unzipped
-from fluidopt.systems.sheets.cells import is_blank
+from fluidopt.systems.sheets.cells import Cell, is_blank
 from fluidopt.systems.sheets.grid import Grid, Origin
 from fluidopt.text.records import Record
 
@@ -44,7 +44,7 @@ class Text(str):
         return text
 
 
-def _grid(name: str, numbered: Iterable[tuple[int, list[Any]]], origin: Origin, delimiter: str = "") -> Grid:
+def _grid(name: str, numbered: Iterable[tuple[int, Sequence[Cell]]], origin: Origin, delimiter: str = "") -> Grid:
     kept = [(line, row) for line, row in numbered if not all(map(is_blank, row))]
     return Grid(name, [row for _, row in kept], [line for line, _ in kept], delimiter, origin)
 

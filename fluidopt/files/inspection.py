@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from fluidopt.files.programs.reading import read_program
 from fluidopt.files.tables import TableFile
 from fluidopt.files.text import read_bytes
 from fluidopt.files.trajectories import ViewsFile
+from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.trajectories import Records
@@ -50,7 +50,7 @@ class Inspected:
     status: str = "read"
     rows: int | None = None
     columns: list[Column] = field(default_factory=list)
-    first_rows: list[list[Any]] = field(default_factory=list)
+    first_rows: list[list[str | float | None]] = field(default_factory=list)
     total: float | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -59,7 +59,7 @@ class Inspected:
         vars(self).update(asdict(grid.origin))
         self.first_rows = [[label_text(cell) for cell in row] for row in grid.rows[:_FIRST_ROWS]]
 
-    def add_up(self, columns: Sequence[int], numbers: Any) -> None:
+    def add_up(self, columns: Sequence[int], numbers: Floats) -> None:
         counts, totals = (~np.isnan(numbers)).sum(axis=0), np.nansum(numbers, axis=0)
         for column, count, total in zip(columns, counts.tolist(), totals.tolist(), strict=True):
             self.columns[column].count, self.columns[column].total = count, total
@@ -78,7 +78,7 @@ class Inspection:
 
 
 def inspect_file(
-    name: str, overrides: Mapping[str, Any], missing: str | None, options: Mapping[str, Any]
+    name: str, overrides: Mapping[str, object], missing: str | None, options: Mapping[str, object]
 ) -> Inspection:
     """A fault in the file's contents ends the reading, and is kept with all that was found before it."""
     found = Inspection(name)
@@ -120,7 +120,7 @@ def _program(found: Inspection, suffix: str) -> None:
         found.tables.append(table)
 
 
-def _model(found: Inspection, overrides: Mapping[str, Any]) -> None:
+def _model(found: Inspection, overrides: Mapping[str, object]) -> None:
     document = read_document(Path(found.file), found.file, found.notes.append)
     kind = document.get("kind") if isinstance(document, dict) else None
     found.kind = kind if isinstance(kind, str) else None
@@ -198,7 +198,7 @@ def _views(found: Inspection, missing: str | None, options: TableOptions) -> Non
     table.rows, table.first_rows = len(views), _first_items(records)
 
 
-def _first_items(records: Records) -> list[list[Any]]:
+def _first_items(records: Records) -> list[list[str | float | None]]:
     """Each with its views in order of time, whatever the form of the table."""
     rows = [row for row in range(min(len(records.views), 3 * _FIRST_ROWS)) if row not in records.totals]
     return [

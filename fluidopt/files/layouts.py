@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fluidopt.files.dates import readings
 from fluidopt.files.grids import Dialect
 from fluidopt.files.periods import WITHIN_YEARS, may_be_period, period_columns, resembles_month
 from fluidopt.systems.sheets import roles
-from fluidopt.systems.sheets.cells import is_blank, looks_numeric
+from fluidopt.systems.sheets.cells import Cell, is_blank, looks_numeric
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.roles import Note, whole_numbers
 from fluidopt.text.labels import Labels
@@ -36,8 +36,8 @@ class TableOptions(Dialect):
     dates: Literal["day first", "month first"] | None = None
     totals: bool | None = None
     # A heading; or in Python the numbers themselves.
-    probability: Any = None
-    violating: Any = None
+    probability: object = None
+    violating: object = None
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def find_body(grid: Grid, marker: str | None, header: bool | None, note: Note) -
 def _stands_apart(grid: Grid, row: int) -> bool:
     """Whether a row's numbers rise throughout, as headings would, and those of the next rows do not."""
 
-    def rises(cells: Sequence[Any]) -> bool:
+    def rises(cells: Sequence[Cell]) -> bool:
         numbers = whole_numbers(cells[1:]) or []
         return len(numbers) > 2 and bool((np.diff(numbers) > 0).all())
 
@@ -168,7 +168,7 @@ def _roles(name: str, headings: list[str], options: TableOptions) -> list[str | 
 
 
 def layout_of(
-    name: str, headings: list[str], rows: Sequence[Sequence[Any]], options: TableOptions, note: Note
+    name: str, headings: list[str], rows: Sequence[Sequence[Cell]], options: TableOptions, note: Note
 ) -> Layout:
     """In `rows`, a missing number is blank."""
     headings = headings[: max((k + 1 for k, heading in enumerate(headings) if heading), default=0)]
@@ -236,7 +236,7 @@ def layout_of(
     return Layout(headings, item, period, probability, violating, views, totals, year)
 
 
-def _bare(name: str, columns: list[list[Any]], wordy: bool, ids: bool | None, note: Note) -> Layout:
+def _bare(name: str, columns: list[list[Cell]], wordy: bool, ids: bool | None, note: Note) -> Layout:
     if len(columns) == 3 and ids is not False and 1.5 * len(set(columns[0])) < len(columns[0]):
         if len(set(zip(*columns[:2], strict=False))) == len(columns[0]) or wordy:
             note(f"{name}: its three columns were taken as item, period and views")

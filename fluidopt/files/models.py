@@ -6,8 +6,9 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from fluidopt import kinds
 from fluidopt.errors import InputError, TableError
@@ -30,13 +31,13 @@ _ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\
 _TABLE_NAME = re.compile(r"(?i).*\.((csv|tsv|tab|txt|dat|prn)(\.gz)?|xlsx|xlsm|xlsb|xls|ods|parquet|pq)")
 
 
-def read_model(file: str | os.PathLike[str], overrides: Mapping[str, Any]) -> System:
+def read_model(file: str | os.PathLike[str], overrides: Mapping[str, object]) -> System:
     name, notes = path_text(file), list[str]()
     document = read_document(Path(name), name, notes.append)
     return model_of(document, name, overrides, notes)
 
 
-def model_of(document: Any, name: str, overrides: Mapping[str, Any], notes: Sequence[str]) -> System:
+def model_of(document: object, name: str, overrides: Mapping[str, object], notes: Sequence[str]) -> System:
     try:
         system = build(document, Path(name).parent, overrides)
     except InputError as error:
@@ -67,16 +68,16 @@ def read_document(path: Path, name: str, note: Callable[[str], None]) -> Any:
         raise InputError(f"{name}: {error}") from None
 
 
-def _no_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
+def _no_repeats(items: list[tuple[str, object]]) -> dict[str, object]:
     table = dict(items)
     if len(table) < len(items):
-        seen: set[str] = set()
-        repeated = next(key for key, _ in items if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+        # The table keeps the order of first sight, so it parts from the items at the first repeat.
+        repeated = next(key for (key, _), kept in zip_longest(items, table) if key != kept)
         raise InputError(f"the key {shown(repeated)} is repeated, in the table with {listed(list(table), 3)}")
     return table
 
 
-def _parse(text: str, suffix: str) -> Any:
+def _parse(text: str, suffix: str) -> object:
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
     try:
         return json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
@@ -117,7 +118,7 @@ class _Attacher:
         self.folder, self._watch = folder, watch
         self.labels: set[str] = set()
 
-    def walk(self, value: Any, keys: tuple[object, ...] = ()) -> Any:
+    def walk(self, value: object, keys: tuple[object, ...] = ()) -> object:
         if len(keys) > 1 + MAX_NESTING:
             raise _too_deep()
         self._refuse_escapes(value.get("file") if isinstance(value, dict) else value)
@@ -140,7 +141,7 @@ class _Attacher:
             if is_path and not os.path.exists(self.folder / name):
                 raise InputError(f"{typed}: there is no such file; {_SLASHES}")
 
-    def _names_file(self, value: Any) -> bool:
+    def _names_file(self, value: object) -> TypeGuard[str | dict[str, object]]:
         if isinstance(value, str):
             return bool(_TABLE_NAME.fullmatch(value))
         # A client may be called "file" too, but then its value is a number or a formula.
@@ -150,19 +151,19 @@ class _Attacher:
         )
 
 
-def with_tables(options: Mapping[str, Any]) -> dict[str, Any]:
+def with_tables(options: Mapping[str, object]) -> dict[str, object]:
     """The options of an analysis, in which the name of a table file stands for that table."""
     attacher = _Attacher(Path())
     named = {k: os.fspath(v) for k, v in options.items() if isinstance(v, str | os.PathLike)}
     return {**options, **{name: attacher.walk(value) for name, value in named.items()}}
 
 
-def table_notes(options: Mapping[str, Any]) -> list[str]:
+def table_notes(options: Mapping[str, object]) -> list[str]:
     """What was inferred in reading the tables of `with_tables`."""
     return [note for value in options.values() if isinstance(value, Table) for note in value.notes]
 
 
-def build(document: Any, folder: Path, overrides: Mapping[str, Any], watch: "Watch | None" = None) -> System:
+def build(document: object, folder: Path, overrides: Mapping[str, object], watch: "Watch | None" = None) -> System:
     """`watch` is shown each table file and its place, before any is read."""
     if not isinstance(document, dict) or not document:
         raise InputError(f"found {shown(document) if document else 'nothing'}; expected a table with a kind")

@@ -3,14 +3,13 @@
 import difflib
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fluidopt.errors import InputError
 from fluidopt.files.dates import around, readings
-from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints, Objects
 from fluidopt.systems.sheets.grid import label_text
 from fluidopt.systems.sheets.roles import Note
 from fluidopt.text.labels import folded
@@ -38,7 +37,7 @@ def resembles_month(heading: str) -> bool:
     return len(text) <= 4 or bool(difflib.get_close_matches(text, [name.lower() for name in _MONTH_NAMES], 1))
 
 
-def with_years(periods: Any, years: Any, heading: str) -> Any:
+def with_years(periods: Objects, years: Objects, heading: str) -> Objects:
     """Weeks, months or quarters that start again each year, joined to the column of their years."""
     form = WITHIN_YEARS[heading]
     codes, pairs = pd.MultiIndex.from_arrays([periods, years]).factorize()
@@ -46,7 +45,7 @@ def with_years(periods: Any, years: Any, heading: str) -> Any:
     joined = [
         form.format(year, int(part)) if re.fullmatch(r"\d\d? \d{4}", f"{part} {year}") else part for part, year in texts
     ]
-    return np.array(joined, dtype=object)[codes]
+    return np.array(joined, dtype=object).take(codes)
 
 
 def may_be_period(heading: str) -> bool:
@@ -79,7 +78,7 @@ def period_columns(name: str, headings: list[str], numbered: list[int], order: s
     return ordered
 
 
-def _times(texts: list[str], name: str, order: str | None) -> list[Any] | None:
+def _times(texts: list[str], name: str, order: str | None) -> list[tuple[float, ...]] | None:
     """A key for each heading that sorts them by time, if they show one."""
     spans = [[found.span() for found in _VARYING.finditer(text)] for text in texts]
     cores = [text[own[0][0] : own[-1][1]] for text, own in zip(texts, spans, strict=True)]
@@ -91,15 +90,15 @@ def _times(texts: list[str], name: str, order: str | None) -> list[Any] | None:
         if len(dated) > 1 and (np.argsort(dated[0]) != np.argsort(dated[1])).any():
             raise InputError(f"{name}: a period is headed {shown(texts[0])}, {_SAY_ORDER}")
         if dated:
-            return list(dated[0])
+            return [(time,) for time in dated[0]]
     if all(core[:3] in _WEEKDAYS and core.isalpha() for core in cores):
-        return list(around([_WEEKDAYS.index(core[:3]) for core in cores], 7))
+        return [(day,) for day in around([_WEEKDAYS.index(core[:3]) for core in cores], 7)]
     if any(re.search(rf"{_NAMED}|[0-9] ?[ap]m\b", text) for text in texts):
         return None
     return _counted(texts)
 
 
-def _counted(texts: list[str]) -> list[Any] | None:
+def _counted(texts: list[str]) -> list[tuple[float, ...]] | None:
     """By the numbers in the headings, unless those count backwards or start again."""
     numbers = [tuple(map(float, _NUMBER.findall(text))) for text in texts]
     if _BACKWARDS.search(texts[0]):
@@ -129,7 +128,7 @@ def _ticks(texts: list[str], order: str | None, found_at: Callable[[int], str]) 
     return np.asarray(pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce"), dtype=np.float64)
 
 
-def ages_of(cells: Any, items: Ints, order: str | None, place: Callable[[int], str]) -> Ints:
+def ages_of(cells: Objects, items: Ints, order: str | None, place: Callable[[int], str]) -> Ints:
     """Each row's period, from its item's first, in the largest step that fits all."""
     codes, distinct = pd.factorize(cells)
     texts = [label_text(cell) for cell in distinct]

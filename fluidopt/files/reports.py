@@ -5,8 +5,8 @@ import io
 import json
 import math
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING
 
 from fluidopt.errors import InputError
 from fluidopt.files.output import target, write_bytes, write_text
@@ -15,17 +15,20 @@ from fluidopt.results.listing import plain
 from fluidopt.results.report import Report
 from fluidopt.text.wording import printable
 
+if TYPE_CHECKING:
+    from xlsxwriter.worksheet import Worksheet
+
 SUFFIXES = (".json", ".csv", ".xlsx")
 _SHEET_ROWS = 1_048_576
 _SHEET_COLUMNS = 16_384
 _CELL_CHARACTERS = 32_767
 
 
-def as_json(data: dict[str, Any], indent: int | None = 2) -> str:
+def as_json(data: Mapping[str, object], indent: int | None = 2) -> str:
     return json.dumps(data, indent=indent, allow_nan=False) + "\n"
 
 
-def write_report(answer: Report, path: str | os.PathLike[str], more: Callable[[], dict[str, Any]] = dict) -> None:
+def write_report(answer: Report, path: str | os.PathLike[str], more: Callable[[], Mapping[str, object]] = dict) -> None:
     """`more` gives keys that only a JSON file holds."""
     if not isinstance(answer, Report):
         raise InputError(f"found a {type(answer).__name__}; expected a result or a region to save")
@@ -42,7 +45,7 @@ def write_report(answer: Report, path: str | os.PathLike[str], more: Callable[[]
         write_bytes(file, _workbook(answer, str(file)))
 
 
-def _defused(cell: Any) -> Any:
+def _defused(cell: object) -> object:
     """A spreadsheet runs text that starts like a formula; a leading apostrophe keeps it text."""
     if not isinstance(cell, str):
         return "" if cell != cell else cell
@@ -59,7 +62,7 @@ def _workbook(answer: Report, name: str) -> bytes:
         raise InputError(
             f"{name}: a sheet holds at most {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns; save as .csv or .json"
         )
-    tables: list[tuple[str, Any]] = [("summary", summary_of(answer).items())]
+    tables: list[tuple[str, Iterable[Iterable[object]]]] = [("summary", summary_of(answer).items())]
     tables += [(listing.name, [listing.headings, *listing.rows()]) for listing in listings]
     data = io.BytesIO()
     book = Workbook(data, {"in_memory": True, "use_zip64": True})
@@ -72,7 +75,7 @@ def _workbook(answer: Report, name: str) -> bytes:
     return data.getvalue()
 
 
-def _write_cell(page: Any, row: int, column: int, value: Any) -> None:
+def _write_cell(page: "Worksheet", row: int, column: int, value: object) -> None:
     """Text is written as text, never as a formula or a link."""
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         page.write(row, column, value)

@@ -1,12 +1,15 @@
 """A quick reader of plain delimited numbers. It gives up at anything unusual, and the full reader takes over."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints, Objects
 from fluidopt.numerics.jit import compiled, in_place
+
+Bytes: TypeAlias = NDArray[np.uint8]
 
 _SKIP, _TEXT = -1, -2
 _LINE, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _E = b'\n "+-0e'
@@ -23,7 +26,7 @@ def scan(
     texts: Sequence[int],
     numbers: Sequence[int],
     truths: Sequence[int],
-) -> tuple[Any, Floats] | None:
+) -> tuple[Objects, Floats] | None:
     """By line, the text columns and the number columns, with NaN for a blank or the marker."""
     data = np.frombuffer((text if text.endswith("\n") else text + "\n").encode(), np.uint8)
     uses, lines = np.full(width, _SKIP), int(np.count_nonzero(data == _LINE))
@@ -38,7 +41,7 @@ def scan(
 
 
 @in_place
-def _number(data: Any, at: int, decimal: int) -> tuple[float, int]:
+def _number(data: Bytes, at: int, decimal: int) -> tuple[float, int]:
     """The number that starts here, or NaN, and where it ends. Digits past the 18th are dropped."""
     negative = data[at] == _MINUS
     start = at = at + negative
@@ -63,7 +66,7 @@ def _number(data: Any, at: int, decimal: int) -> tuple[float, int]:
 
 
 @in_place
-def _word(data: Any, start: int, end: int, marker: Any, truth: bool) -> float:
+def _word(data: Bytes, start: int, end: int, marker: Bytes, truth: bool) -> float:
     """NaN for a blank or the marker, 0 or 1 for a truth value, and else -1."""
     same = end - start == len(marker)
     for k in range(len(marker) * same):
@@ -81,7 +84,7 @@ def _word(data: Any, start: int, end: int, marker: Any, truth: bool) -> float:
 
 @compiled
 def _scan(
-    data: Any, delimiter: int, decimal: int, truth: int, marker: Any, uses: Ints, values: Floats, words: Any
+    data: Bytes, delimiter: int, decimal: int, truth: int, marker: Bytes, uses: Ints, values: Floats, words: Bytes
 ) -> int:
     """Returns how many bytes of `words` hold the texts, a line each; or -1."""
     at = used = 0

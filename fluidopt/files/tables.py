@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 from pydantic import StrictBool, StrictInt
 
@@ -25,7 +24,7 @@ from fluidopt.text.wording import listed
 
 class _Reference(Dialect):
     file: str
-    scale: Any = 1
+    scale: object = 1
     column: str | None = None
     rows: str | None = None
     labels: StrictBool | StrictInt | str | list[StrictInt | str] | None = None
@@ -41,7 +40,7 @@ class _Reference(Dialect):
 class TableFile(GridTable):
     """`labels` are names from the model file, which tell the code page of a table that is not Unicode."""
 
-    def __init__(self, reference: str | Mapping[str, Any], folder: Path, labels: Collection[str]) -> None:
+    def __init__(self, reference: str | Mapping[str, object], folder: Path, labels: Collection[str]) -> None:
         self._given, self._folder, self._labels = reference, folder, labels
         # Read once, so that other parameters and other machines see the same table.
         self._read_grids: list[Grid] = []

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import Any
 
 SUFFIXES = (".toml", ".json")
 
@@ -12,7 +11,7 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z_]+", name) else json.dumps(name, ensure_ascii=False)
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list) and value and isinstance(value[0], Mapping):
@@ -20,7 +19,7 @@ def _value(value: Any) -> str:
     return repr(value) if type(value) is float else json.dumps(value, ensure_ascii=False)
 
 
-def as_toml(document: Mapping[str, Any], path: str = "") -> str:
+def as_toml(document: Mapping[str, object], path: str = "") -> str:
     """Tables that hold a table of their own, or stand at the top, get a heading; all others are inline."""
     headed = {
         key: table

@@ -1,12 +1,11 @@
 """The rows and columns of totals in a table of views, checked against the sums."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import Floats, Objects
 from fluidopt.systems.sheets.roles import Note, adds_up, is_total, may_be_total, skips_total
 
 # Totals stand among so many rows at the top or the bottom of a wide table.
@@ -14,7 +13,9 @@ _EDGE = 5
 _HINT = "If it holds totals, set the option totals to true; if not, to false"
 
 
-def total_rows(names: Any, views: Floats, choice: bool | None, place: Callable[[int], str], note: Note) -> list[int]:
+def total_rows(
+    names: Objects, views: Floats, choice: bool | None, place: Callable[[int], str], note: Note
+) -> list[int]:
     """Of a wide table. The last row may hold totals under no name."""
     last = len(views) - 1
     edges = {*range(min(_EDGE, last)), *range(max(last - _EDGE, 0), last + 1)}
@@ -35,7 +36,7 @@ def check_total_column(heading: str, given: Floats, views: Floats, name: str, no
 
 
 def long_total_rows(
-    texts: Any, views: Floats, choice: bool | None, place: Callable[[int], str], note: Note
+    texts: Objects, views: Floats, choice: bool | None, place: Callable[[int], str], note: Note
 ) -> list[int]:
     """Of a long table, whose `texts` are items and periods. A total is over the items, the periods, or both."""
     labels = [[name for name in pd.unique(texts[:, side]) if may_be_total(name)] for side in (0, 1)]
@@ -56,6 +57,6 @@ def long_total_rows(
     return found
 
 
-def _targets(parts: Any, keys: Any, side: int, how: str) -> Floats:
+def _targets(parts: pd.DataFrame, keys: pd.Series, side: int, how: str) -> Floats:
     by_key = keys.map(parts.groupby(side, sort=False)["views"].agg(how)).astype(float)
     return np.asarray(by_key.fillna(parts["views"].agg(how)), dtype=np.float64).reshape(1, -1)

@@ -1,10 +1,10 @@
 """Trajectories from a file, a data frame or an array, in wide or long form."""
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -17,7 +17,7 @@ from fluidopt.files.models import inspect_hint
 from fluidopt.files.periods import ages_of, with_years
 from fluidopt.files.text import path_text
 from fluidopt.files.totals import check_total_column, long_total_rows, total_rows
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import Floats, Objects
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.roles import Note, is_units, with_corner, words
 from fluidopt.systems.sheets.table import flat_headings, plain_cells
@@ -30,7 +30,9 @@ _ROWS_SAMPLED, _CELLS_SAMPLED = 300, 300_000
 _MOST_OTHER_COLUMNS = 1000
 
 
-def read_trajectories(table: Any, cumulative: bool, missing: Any, options: TableOptions, note: Note) -> Trajectories:
+def read_trajectories(
+    table: object, cumulative: bool, missing: object, options: TableOptions, note: Note
+) -> Trajectories:
     marker = None if missing is None else label_text(missing)
     if isinstance(table, str | os.PathLike):
         try:
@@ -53,12 +55,14 @@ def read_trajectories(table: Any, cumulative: bool, missing: Any, options: Table
             values = _numbers(_aligned(given, records, table, role), role, (1, 2))
             if values.shape not in shapes:
                 raise InputError(f"{role}: found the shape {values.shape}; expected {' or '.join(map(str, shapes))}")
-            shaped: dict[str, Any] = {role: values.reshape(count, -1) if role == "probability" else values}
-            records = dataclasses.replace(records, **shaped)
+            if role == "probability":
+                records = dataclasses.replace(records, probability=values.reshape(count, -1))
+            else:
+                records = dataclasses.replace(records, violating=values)
     return checked(records, cumulative, note)
 
 
-def _aligned(given: Any, records: Records, table: Any, role: str) -> Any:
+def _aligned(given: object, records: Records, table: object, role: str) -> object:
     """Numbers with labels are matched to the items by those."""
     given = pd.Series(given) if isinstance(given, Mapping) else given
     if not isinstance(given, pd.Series | pd.DataFrame):
@@ -86,7 +90,7 @@ def _require_room(name: str, count: int, ages: int) -> None:
         )
 
 
-def _numbers(given: Any, place: str, ranks: tuple[int, ...]) -> Floats:
+def _numbers(given: object, place: str, ranks: tuple[int, ...]) -> Floats:
     try:
         if isinstance(given, list | tuple) and given and all(np.ndim(row) == 1 for row in given):
             width = max(map(len, given))
@@ -100,10 +104,9 @@ def _numbers(given: Any, place: str, ranks: tuple[int, ...]) -> Floats:
 
 
 def _blank(views: Floats, marker: str | None) -> None:
-    try:
-        views[views == float(marker)] = np.nan  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return
+    if marker is not None:
+        with contextlib.suppress(ValueError):
+            views[views == float(marker)] = np.nan
 
 
 def _wanted(layout: Layout, marker: str | None) -> Wanted:
@@ -114,8 +117,8 @@ def _wanted(layout: Layout, marker: str | None) -> Wanted:
     return Wanted(texts, [*extras, *layout.views], truths, width, marker, layout.title)
 
 
-def _sample(rows: Any, width: int) -> Any:
-    return rows[: min(_ROWS_SAMPLED, max(_CELLS_SAMPLED // max(width, 1), 12))]
+def _sample_size(width: int) -> int:
+    return min(_ROWS_SAMPLED, max(_CELLS_SAMPLED // max(width, 1), 12))
 
 
 class ViewsFile:
@@ -138,7 +141,7 @@ class ViewsFile:
         headings, first = find_body(head, marker, self._options.header, self._note)
         rows = [
             ["" if k and marker and label_text(cell) == marker else cell for k, cell in enumerate(row)]
-            for row in _sample(head.rows[first:], width)
+            for row in head.rows[first : first + _sample_size(width)]
         ]
         layout = layout_of(head.name, headings, rows, self._options, self._note)
         _require_room(head.name, len(rows), len(layout.views))
@@ -165,7 +168,7 @@ def _from_frame(frame: pd.DataFrame, marker: str | None, options: TableOptions, 
         levels = ["item", "period"]
     if any(levels) or (len(levels) == 1 and frame.index.dtype.kind not in "iuf"):
         flat = flat.reset_index(names=levels, allow_duplicates=True)
-    rows = plain_cells(_sample(flat.iloc, flat.shape[1])).tolist()
+    rows = plain_cells(flat.iloc[: _sample_size(flat.shape[1])]).tolist()
     first = int(len(rows) > 1 and is_units(rows[0]))
     if first:
         note(f"table, row {shown(frame.index[0])}: skipped a row of units")
@@ -243,7 +246,7 @@ def _spelling(name: object) -> str:
     return normalize("NFC", label_text(name)).replace("\xa0", " ")
 
 
-def _from_long(rows: Records, texts: Any, options: TableOptions, note: Note) -> Records:
+def _from_long(rows: Records, texts: Objects, options: TableOptions, note: Note) -> Records:
     """An item's age counts from its own first period."""
     kept = (texts[:, 1] != "") | ~np.isnan(rows.views[:, 0])
     kept[long_total_rows(texts, rows.views[:, 0], options.totals, lambda row: rows.place(row, None), note)] = False
@@ -267,10 +270,11 @@ def _from_long(rows: Records, texts: Any, options: TableOptions, note: Note) -> 
         earlier = place(source[items[k], ages[k]]).rpartition(", ")[2]
         raise InputError(f"{place(k)}: this period of {shown(names[items[k]])} is repeated; it is also at {earlier}")
 
-    def spread(column: Any) -> Any:
-        return None if column is None else np.append(column.reshape(-1)[used], np.nan)[source]
+    def spread(column: Floats) -> Floats:
+        return np.append(column.reshape(-1)[used], np.nan)[source]
 
-    labels = spread(rows.violating)
+    probability = None if rows.probability is None else spread(rows.probability)
+    labels = None if rows.violating is None else spread(rows.violating)
     if labels is not None:
         labels, least = np.fmax.reduce(labels, axis=1), np.fmin.reduce(labels, axis=1)
         for item in np.flatnonzero(labels > least)[:1].tolist():
@@ -279,4 +283,4 @@ def _from_long(rows: Records, texts: Any, options: TableOptions, note: Note) -> 
     def cell(item: int, age: int | None) -> str:
         return place(source[item, age if age and source[item, age] < len(used) else 0])
 
-    return Records(rows.name, spread(rows.views), spread(rows.probability), labels, cell, items=names)
+    return Records(rows.name, spread(rows.views), probability, labels, cell, items=names)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from fractions import Fraction
 from functools import reduce
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
@@ -18,7 +18,12 @@ from fluidopt.errors import UndecidedError
 from fluidopt.formulas import grammar
 from fluidopt.formulas.grammar import Call, Formula
 
+if TYPE_CHECKING:
+    import sympy
+
+# FLINT ships no types. An exact number is an `fmpq` or a `Ratio`, and a polynomial an `fmpq_poly` or an `fmpq_mpoly`.
 Exact: TypeAlias = Any
+Polynomial: TypeAlias = Any
 # Gives a number for a function of exact numbers whose result is not rational.
 Extension: TypeAlias = Callable[[str, Sequence[Exact]], Exact]
 MAX_DEGREE = 300
@@ -33,7 +38,7 @@ class Ratio:
 
     __slots__ = ("bottom", "top")
 
-    def __init__(self, top: Any, bottom: Any) -> None:
+    def __init__(self, top: Polynomial, bottom: Polynomial) -> None:
         self.top, self.bottom = top, bottom
 
     def __add__(self, other: Exact) -> Exact:
@@ -95,7 +100,7 @@ def reciprocals() -> Iterator[set[Exact]]:
         _RECIPROCALS.reset(token)
 
 
-def ratio(top: Any, bottom: Any) -> Exact:
+def ratio(top: Polynomial, bottom: Polynomial) -> Exact:
     if isinstance(top, fmpq_mpoly):
         return _ratio_in_several(top, bottom)
     if bottom.degree() > 0 and (shared := top.gcd(bottom)).degree() > 0:
@@ -108,7 +113,7 @@ def ratio(top: Any, bottom: Any) -> Exact:
     return Ratio(top, bottom) if degree > 0 else top[0]
 
 
-def _ratio_in_several(top: Any, bottom: Any) -> Exact:
+def _ratio_in_several(top: Polynomial, bottom: Polynomial) -> Exact:
     if len(top) + len(bottom) > _MOST_TERMS:
         raise UndecidedError(f"exact work with irrational numbers passes the limit of {_MOST_TERMS} terms")
     shared = top.gcd(bottom) * bottom.leading_coefficient()
@@ -119,7 +124,7 @@ def _ratio_in_several(top: Any, bottom: Any) -> Exact:
 PARAMETER = Ratio(fmpq_poly([0, 1]), _UNIT)
 
 
-def parts(value: Exact) -> tuple[Any, Any]:
+def parts(value: Exact) -> tuple[Polynomial, Polynomial]:
     """Numerator and denominator, as polynomials."""
     return (value.top, value.bottom) if isinstance(value, Ratio) else (fmpq_poly([value]), _UNIT)
 
@@ -133,11 +138,11 @@ def shared_zeros(values: Sequence[Exact]) -> list[Exact]:
     return [ratio(shared, _UNIT)] if shared.degree() > 0 else []
 
 
-def value_at(value: Exact, point: Any) -> Any:
+def value_at(value: Exact, point: Exact) -> Exact:
     return value.top(point) / value.bottom(point) if isinstance(value, Ratio) else value
 
 
-def rational(number: Fraction | float) -> Any:
+def rational(number: Fraction | float) -> fmpq:
     return fmpq(*number.as_integer_ratio())
 
 
@@ -149,7 +154,7 @@ class _LowestTerms(NamedTuple):
     denominator: int
 
 
-def fraction(number: Any) -> Fraction:
+def fraction(number: fmpq) -> Fraction:
     return Fraction(cast(numbers.Rational, _LowestTerms(int(number.p), int(number.q))))
 
 
@@ -216,14 +221,14 @@ class Converter:
         return self.apply(function, [term for term in terms if not isinstance(term, float)])
 
 
-def as_sympy(value: Exact, name: str) -> Any:
+def as_sympy(value: Exact, name: str) -> "sympy.Expr":
     """As a product of powers of polynomials with whole coefficients."""
     import sympy
 
-    def number(coefficient: Any) -> Any:
+    def number(coefficient: fmpq) -> sympy.Expr:
         return sympy.Rational(int(coefficient.p), int(coefficient.q))
 
-    def polynomial(terms: Any) -> Any:
+    def polynomial(terms: fmpq_poly) -> sympy.Expr:
         return sympy.Add(*(number(fmpq(c)) * sympy.Symbol(name) ** k for k, c in enumerate(terms.coeffs())))
 
     if not isinstance(value, Ratio):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+Objects: TypeAlias = NDArray[np.object_]
 Sparse: TypeAlias = Any  # scipy.sparse ships no types
 
 # Twice the relative error of one operation. Without subtraction, n of them in a row are off by less than n times this.

@@ -12,7 +12,7 @@ from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import with_tables
 from fluidopt.systems.data import ANY_NUMBER
 from fluidopt.systems.edits import entries
-from fluidopt.systems.frames import is_pandas
+from fluidopt.systems.frames import is_frame
 from fluidopt.systems.number_lists import MOST_POINTS, values_of
 from fluidopt.systems.numbers import at, read_number, resolve
 from fluidopt.systems.reader import Reader
@@ -60,9 +60,7 @@ def _scenarios(table: Any, parameters: Labels, notes: list[str]) -> tuple[list[P
         if not columns.numbers:
             raise InputError("scenarios: found no column of numbers; expected one for each parameter")
         count = len(next(iter(columns.numbers.values())))
-        names = columns.texts.get(
-            "scenario", table.index[-count:] if is_pandas(table, "DataFrame") else range(1, count + 1)
-        )
+        names = columns.texts.get("scenario", table.index[-count:] if is_frame(table) else range(1, count + 1))
         rows = [(name, {h: c[k] for h, c in columns.numbers.items() if c[k] == c[k]}) for k, name in enumerate(names)]
         headings = [heading for heading, cells in columns.numbers.items() if (cells == cells).any()]
     if not len(reader.declare([name for name, _ in rows], "scenario", "scenarios")):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fluidopt.systems.data import COST, PROBABILITY, USAGE, Pairs, Quantity, Vec
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader
 from fluidopt.systems.tables import Columns
-from fluidopt.text.labels import Labels, folded
+from fluidopt.text.labels import Label, Labels, folded
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import listed, shown, unknown
 
@@ -20,27 +20,39 @@ REWARD = replace(USAGE, noun="a reward", headings=("reward",))
 AMOUNTS = {"uses": USAGE, "serves": replace(USAGE, noun="an amount", headings=("serves",)), "reward": REWARD}
 
 
+class Actions(NamedTuple):
+    """The fields of a `MatchingQueues` that its table of states gives."""
+
+    states: Vector
+    actions: tuple[Label, ...]
+    state_of: Ints
+    cost: Floats
+    uses: Pairs
+    serves: Pairs
+    reward: Pairs
+
+
 class _State(Record):
-    probability: Any
-    actions: Any = {}  # noqa: RUF012 (pydantic copies defaults)
+    probability: object
+    actions: object = {}
 
 
 class _Action(Record):
-    uses: Any = {}  # noqa: RUF012
-    serves: Any = {}  # noqa: RUF012
-    reward: Any = {}  # noqa: RUF012
-    cost: Any = 0.0
+    uses: object = {}
+    serves: object = {}
+    reward: object = {}
+    cost: object = 0.0
 
 
-def read_actions(reader: Reader, states: Any, tasks: Labels, resources: Labels) -> dict[str, Any]:
+def read_actions(reader: Reader, states: object, tasks: Labels, resources: Labels) -> Actions:
     axes = {"uses": resources, "serves": tasks, "reward": tasks}
-    fields = _nested(reader, states, axes) if isinstance(states, Mapping) else _flat(reader, states, axes)
+    found = _nested(reader, states, axes) if isinstance(states, Mapping) else _flat(reader, states, axes)
     # The names show a state that a slip in spelling has split in two.
-    check_sum(fields["states"].values, f"states ({listed(fields['states'].labels.names)})")
-    return fields | {name: frozen(fields[name]) for name in ("state_of", "cost")}
+    check_sum(found.states.values, f"states ({listed(found.states.labels.names)})")
+    return found
 
 
-def _nested(reader: Reader, states: Any, axes: dict[str, Labels]) -> dict[str, Any]:
+def _nested(reader: Reader, states: object, axes: dict[str, Labels]) -> Actions:
     labels, entries = reader.records(states, "state", "states")
     chances, names, owners, costs = [], [], [], []
     rows: dict[str, list[dict[int, float]]] = {key: [] for key in axes}
@@ -56,13 +68,13 @@ def _nested(reader: Reader, states: Any, axes: dict[str, Labels]) -> dict[str, A
             costs.append(reader.number(action.cost, COST, place, "cost"))
             for key, axis in axes.items():
                 rows[key].append(reader.row(getattr(action, key), AMOUNTS[key], axis, f"{place}.{key}"))
-    return {
-        "states": Vector(labels, np.array(chances)),
-        "actions": tuple(names),
-        "state_of": np.array(owners, dtype=np.int64),
-        "cost": np.array(costs),
+    return Actions(
+        states=Vector(labels, np.array(chances)),
+        actions=tuple(names),
+        state_of=frozen(np.array(owners, dtype=np.int64)),
+        cost=frozen(np.array(costs)),
         **{key: Pairs.from_rows(len(axis), rows[key]) for key, axis in axes.items()},
-    }
+    )
 
 
 def checked_column(table: Columns, heading: str, quantity: Quantity) -> Floats:
@@ -72,7 +84,7 @@ def checked_column(table: Columns, heading: str, quantity: Quantity) -> Floats:
     return values
 
 
-def _codes(table: Columns, heading: str) -> tuple[list[Any], Ints]:
+def _codes(table: Columns, heading: str) -> tuple[list[Label], Ints]:
     if heading not in table.texts:
         raise InputError(f"states: the table has no column {heading!r}")
     cells = table.texts[heading]
@@ -82,7 +94,7 @@ def _codes(table: Columns, heading: str) -> tuple[list[Any], Ints]:
     return list(names), np.fromiter(map(names.__getitem__, cells), np.int64, len(cells))
 
 
-def _flat(reader: Reader, states: Any, axes: dict[str, Labels]) -> dict[str, Any]:
+def _flat(reader: Reader, states: object, axes: dict[str, Labels]) -> Actions:
     table = reader.columns(states, ("state", "action"), "states")
     (state_names, owners), (action_names, actions) = _codes(table, "state"), _codes(table, "action")
     first = np.unique(owners * len(action_names) + actions, return_index=True)[1]
@@ -110,10 +122,10 @@ def _flat(reader: Reader, states: Any, axes: dict[str, Labels]) -> dict[str, Any
         columns, rows = np.nonzero(matrix > 0)
         return Pairs.from_triples(matrix.shape[::-1], np.argsort(order)[rows], columns, matrix[columns, rows])
 
-    return {
-        "states": Vector(reader.declare(state_names, "state", "states"), chances),
-        "actions": tuple(reader.declare(action_names, "action", "states").take(actions[order].tolist())),
-        "state_of": owners[order],
-        "cost": np.nan_to_num(plain["cost"][order]),
+    return Actions(
+        states=Vector(reader.declare(state_names, "state", "states"), chances),
+        actions=tuple(reader.declare(action_names, "action", "states").take(actions[order].tolist())),
+        state_of=frozen(owners[order]),
+        cost=frozen(np.nan_to_num(plain["cost"][order])),
         **{key: pairs(matrix) for key, matrix in dense.items()},
-    }
+    )

@@ -19,8 +19,10 @@ from fluidopt.text.progress import report
 
 _REPORT_EVERY = 500
 
-# The possible types in order, each with its probability. The numbers are fractions or rational functions.
-Belief: TypeAlias = tuple[tuple[int, Any], ...]
+# A fraction, or a rational function of sympy's, which ships no types.
+Chance: TypeAlias = Any
+# The possible types in order, each with its probability.
+Belief: TypeAlias = tuple[tuple[int, Chance], ...]
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,14 @@ class Closure:
     # The belief of each arrival class.
     roots: list[int]
     # (from, outcome, to, probability)
-    edges: list[tuple[int, int, int, Any]]
+    edges: list[tuple[int, int, int, Chance]]
     # Beliefs at the cut, whose edges are left out.
     cut: frozenset[int]
     # The belief that is sure of each type, for the types that the cut can reveal.
     corners: Mapping[int, int]
 
 
-def _normalised(weights: Iterable[tuple[int, Any]]) -> tuple[Belief, Any]:
+def _normalised(weights: Iterable[tuple[int, Chance]]) -> tuple[Belief, Chance]:
     possible = [(kind, weight) for kind, weight in weights if weight]
     total = sum(weight for _, weight in possible)
     return tuple((kind, weight / total) for kind, weight in possible), total
@@ -51,7 +53,7 @@ class Updates:
         self.priors = [_normalised(row.items())[0] for row in system.priors.rows()]
 
     @cached_property
-    def likelihoods(self) -> list[dict[int, Any]]:
+    def likelihoods(self) -> list[dict[int, Chance]]:
         system = self.system
         success, words = system.success.rows(), list(zip(system.speakers.tolist(), system.feedback.rows(), strict=True))
         # Rows that miss 1 by rounding are normalised, so that no task is lost or made.
@@ -63,7 +65,7 @@ class Updates:
             for expert, row in words
         ]
 
-    def after(self, belief: Belief, outcome: int) -> tuple[Belief, Any]:
+    def after(self, belief: Belief, outcome: int) -> tuple[Belief, Chance]:
         """The next belief, and the probability of the outcome."""
         likelihood = self.likelihoods[outcome]
         if len(belief) == 1:

@@ -5,18 +5,21 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from fluidopt.errors import InputError
 from fluidopt.formulas.floats import meant
 from fluidopt.formulas.grammar import Call, Formula
-from fluidopt.numerics.arrays import Floats, Ints, Sparse, frozen
+from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, frozen
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import figure
 
 LARGEST = 1e100
+# Floats; or objects, where some numbers keep their formulas or all are exact.
+Values: TypeAlias = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class Quantity:
     most: float = LARGEST
     may_be_infinite: bool = False
 
+    @overload
+    def allows(self, value: float) -> bool: ...
+    @overload
+    def allows(self, value: Floats) -> Mask: ...
     def allows(self, value: Any) -> Any:
         inside = (value >= self.least) & (value <= self.most) & ((abs(value) >= 1 / LARGEST) | (value == 0))
         return inside | (value == math.inf) if self.may_be_infinite else inside
@@ -92,7 +99,7 @@ def exactly(number: float) -> Formula:
     return meant(number) if math.isfinite(number) else "inf" if number > 0 else Call("-", ("inf",))
 
 
-def as_cells(numbers: Any) -> Any:
+def as_cells(numbers: Sequence[object] | Values) -> Values:
     """An array that keeps the formulas of its numbers: of objects if there are any, else of floats."""
     if isinstance(numbers, np.ndarray):
         return numbers
@@ -111,7 +118,7 @@ class Figures:
         self.__dict__["values"] = frozen(self.values.astype(np.float64, copy=False))
 
     @property
-    def cells(self) -> Any:
+    def cells(self) -> Values:
         """The values as `as_cells` holds them."""
         if not self.written:
             return self.values
@@ -131,7 +138,7 @@ class Figures:
         twin.__dict__.update(self.__dict__, values=frozen(values), written=written)
         return twin
 
-    def mapped(self, convert: Callable[[Formula], Any]) -> Self:
+    def mapped(self, convert: Callable[[Formula], object]) -> Self:
         """A copy whose values are objects, each made from the exact formula of a number."""
         values = np.empty(len(self.values), dtype=object)
         for position, cell in enumerate(self.cells.tolist()):
@@ -192,7 +199,9 @@ class Pairs(Figures):
         return Pairs((rows, columns), starts, indices, matrix[present])
 
     @staticmethod
-    def from_triples(shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> "Pairs":
+    def from_triples(
+        shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, values: Sequence[object] | Values
+    ) -> "Pairs":
         """From pairs in any order, none of them repeated."""
         rows, columns = np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int32)
         order = np.argsort(rows * shape[1] + columns, kind="stable")
@@ -202,18 +211,17 @@ class Pairs(Figures):
         return Pairs(shape, starts, indices, as_cells(values)[order])
 
     @staticmethod
-    def from_rows(width: int, rows: Sequence[Mapping[int, Any]]) -> "Pairs":
+    def from_rows(width: int, rows: Sequence[Mapping[int, object]]) -> "Pairs":
         owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
         columns = [column for row in rows for column in row]
         return Pairs.from_triples((len(rows), width), owners, columns, [v for row in rows for v in row.values()])
 
-    def row_of(self, positions: Any) -> Ints:
+    def row_of(self, positions: int | Ints) -> Ints:
         rows: Ints = np.searchsorted(self.starts, positions, side="right") - 1
         return rows
 
-    def column_of(self, positions: Any) -> Ints:
-        columns: Ints = positions % max(self.shape[1], 1) if self.is_full else self.columns[positions]
-        return columns
+    def column_of(self, positions: int | Ints) -> Ints:
+        return np.asarray(positions % max(self.shape[1], 1) if self.is_full else self.columns[positions])
 
     def coordinates(self) -> tuple[Ints, Ints]:
         rows = np.repeat(np.arange(self.shape[0]), np.diff(self.starts))
@@ -240,7 +248,7 @@ class Pairs(Figures):
         matrix[self.coordinates()] = self.values
         return matrix
 
-    def holding(self, cells: Any) -> "Pairs":
+    def holding(self, cells: Values) -> "Pairs":
         """The same pairs with other numbers."""
         return Pairs(self.shape, self.starts, self.columns, cells)
 

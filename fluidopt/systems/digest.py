@@ -3,18 +3,17 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any
 
 import numpy as np
 
 from fluidopt.systems.data import Pairs, Vector
-from fluidopt.systems.frames import is_pandas
+from fluidopt.systems.frames import is_frame, is_series
 from fluidopt.systems.tables import Table
 from fluidopt.text.labels import Labels
 from fluidopt.utility_functions.utility import Utility
 
 
-def digest(value: Any, formulas: bool) -> str:
+def digest(value: object, formulas: bool) -> str:
     """Of labels, their order and numbers; and with `formulas`, of how the numbers follow the parameters."""
     found = hashlib.sha256()
     for part in _parts(value, formulas):
@@ -24,7 +23,7 @@ def digest(value: Any, formulas: bool) -> str:
     return found.hexdigest()
 
 
-def _parts(value: Any, formulas: bool) -> Iterator[Any]:
+def _parts(value: object, formulas: bool) -> Iterator[str | memoryview]:
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
         yield np.ascontiguousarray(value, "<f8" if value.dtype.kind == "f" else "<i8").reshape(-1).view(np.uint8).data
     elif isinstance(value, Labels):
@@ -34,10 +33,10 @@ def _parts(value: Any, formulas: bool) -> Iterator[Any]:
         for item in inner:
             yield from _parts(item, formulas)
     else:
-        yield value.to_csv() if is_pandas(value, "DataFrame") or is_pandas(value, "Series") else str(value)
+        yield value.to_csv() if is_frame(value) or is_series(value) else str(value)
 
 
-def _inner(value: Any, formulas: bool) -> list[Any] | None:
+def _inner(value: object, formulas: bool) -> list[object] | None:
     if isinstance(value, Vector | Pairs):
         shape = [value.labels] if isinstance(value, Vector) else [value.starts, value.columns]
         return [*shape, value.values, {k: cell.formula for k, cell in value.written.items()} if formulas else {}]

@@ -14,7 +14,7 @@ from fluidopt.numerics.arrays import Ints, frozen
 from fluidopt.systems.base import System
 from fluidopt.systems.data import PROBABILITY, Pairs, Quantity, Vector, as_cells, check_sum
 from fluidopt.systems.edits import Editor
-from fluidopt.systems.frames import is_pandas, is_sparse
+from fluidopt.systems.frames import is_frame, is_series, is_sparse
 from fluidopt.systems.inputs import Array, NumberTable, PairTable, ParameterTable, RecordTable
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader, is_table, nested
@@ -31,8 +31,8 @@ _SHARE = Quantity("a share", ("share",))
 
 
 class _Arrival(Record):
-    share: Any
-    prior: Any
+    share: object
+    prior: object
 
 
 class ExpertSystem(System):
@@ -190,11 +190,11 @@ def _no_words(place: str, kind: Label) -> InputError:
     return InputError(f"{place}: the type {shown(kind)} is missing; expected a row for each that can fail")
 
 
-def _types(reader: Reader, success: Any, priors: Sequence[tuple[Any, str]]) -> Labels:
+def _types(reader: Reader, success: object, priors: Sequence[tuple[object, str]]) -> Labels:
     """An inline table of successes declares the types; otherwise the priors do."""
     if isinstance(success, Mapping):
         tables = [(row, at("success", name)) for name, row in nested(success).items()]
-    elif is_table(success) or is_pandas(success, "Series"):
+    elif is_table(success) or is_series(success):
         tables = list(priors)
     elif is_sparse(success):
         return Labels("type", range(success.shape[-1]))
@@ -205,12 +205,10 @@ def _types(reader: Reader, success: Any, priors: Sequence[tuple[Any, str]]) -> L
 
 
 def _outcomes(
-    reader: Reader, feedback: Any, experts: Labels, types: Labels, success: Pairs
+    reader: Reader, feedback: object, experts: Labels, types: Labels, success: Pairs
 ) -> list[tuple[int, Label | None, dict[int, float]]]:
-    holds_dicts = is_pandas(feedback, "DataFrame") and any(
-        isinstance(cell, Mapping) for cell in feedback.to_numpy().flat
-    )
-    if (is_table(feedback) and not holds_dicts) or is_pandas(feedback, "Series"):
+    holds_dicts = is_frame(feedback) and any(isinstance(cell, Mapping) for cell in feedback.to_numpy().flat)
+    if (is_table(feedback) and not holds_dicts) or is_series(feedback):
         feedback = reader.triples(feedback, PROBABILITY, (experts, types), "word", "feedback")
     names, tables = reader.records({} if feedback is None else feedback, "expert", "feedback")
     spoken = dict(zip(experts.positions(names, "feedback"), tables, strict=True))

@@ -2,26 +2,33 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.numerics.arrays import Ints
-from fluidopt.systems.data import Pairs, as_cells
+from fluidopt.numerics.arrays import Ints, Sparse
+from fluidopt.systems.data import Pairs, Values, as_cells
 from fluidopt.systems.numbers import at, read_number
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.tables import Columns, Request, coverage, locate
 from fluidopt.text.labels import Labels, folded
 from fluidopt.text.wording import listed, shown
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def is_pandas(value: object, name: str) -> bool:
+
+def is_frame(value: object) -> "TypeGuard[pd.DataFrame]":
     """Asks without importing pandas: nobody holds one of its objects before it is loaded."""
-    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], name))
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
-def is_sparse(value: object) -> bool:
+def is_series(value: object) -> "TypeGuard[pd.Series]":
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
+
+
+def is_sparse(value: object) -> TypeGuard[Sparse]:
     return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
 
 
@@ -29,7 +36,7 @@ def is_graph(value: object) -> bool:
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
 
 
-def as_floats(cells: Any, request: Request, *axes: Any) -> Any:
+def as_floats(cells: Values, request: Request, *axes: Labels | range) -> Values:
     """A private array of numbers, with NaN for a blank. A read-only array cannot change, so it is shared."""
     if np.ma.isMaskedArray(cells):
         cells = np.ma.filled(cells.astype(np.float64), np.nan)
@@ -46,13 +53,13 @@ def as_floats(cells: Any, request: Request, *axes: Any) -> Any:
     return as_cells(values.ravel().tolist()).reshape(array.shape)
 
 
-def _is_blank(cell: Any) -> bool:
+def _is_blank(cell: object) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
     return cell is None or type(cell).__name__ == "NAType" or (isinstance(cell, float) and cell != cell)
 
 
-def as_array(value: Any, place: str, dimensions: int) -> Any:
+def as_array(value: object, place: str, dimensions: int) -> Values:
     try:
         array = np.asanyarray(value)
     except ValueError:
@@ -82,7 +89,7 @@ def _numbering(labels: Labels, size: int, request: Request) -> Ints | None:
     return np.array(positions, dtype=np.int64)
 
 
-def array_pairs(value: Any, request: Request, rows: Labels, columns: Labels) -> Pairs:
+def array_pairs(value: object, request: Request, rows: Labels, columns: Labels) -> Pairs:
     matrix = value if is_sparse(value) and value.ndim == 2 else as_array(value, request.place, 2)
     down, across = _numbering(rows, matrix.shape[0], request), _numbering(columns, matrix.shape[1], request)
     if is_sparse(matrix):
@@ -100,11 +107,11 @@ def array_pairs(value: Any, request: Request, rows: Labels, columns: Labels) -> 
     return Pairs.from_triples(pairs.shape, i, j, pairs.cells)
 
 
-def _is_numeric(dtypes: Any) -> bool:
+def _is_numeric(dtypes: "pd.Series") -> bool:
     return all(dtype.kind in "fiu" for dtype in set(dtypes))
 
 
-def false_totals(frame: Any) -> Iterator[object]:
+def false_totals(frame: "pd.DataFrame") -> Iterator[object]:
     """In a frame of numbers, the labels such as `All` whose row or column does not add up the rest."""
     for table in (frame, frame.T) if _is_numeric(frame.dtypes) else ():
         cells = table.to_numpy(np.float64, na_value=np.nan)
@@ -113,9 +120,9 @@ def false_totals(frame: Any) -> Iterator[object]:
                 yield name
 
 
-def plain_matrix(table: Any, request: Request, rows: Labels, columns: Labels) -> Pairs | None:
+def plain_matrix(table: "pd.DataFrame", request: Request, rows: Labels, columns: Labels) -> Pairs | None:
     """The short road for a frame of numbers that has the declared labels as its index and headings."""
-    if table.ndim != 2 or table.index.nlevels > 1 or table.columns.nlevels > 1 or not _is_numeric(table.dtypes):
+    if table.index.nlevels > 1 or table.columns.nlevels > 1 or not _is_numeric(table.dtypes):
         return None
     down, across = table.index.tolist(), table.columns.tolist()
     upright = coverage(rows, down) + coverage(columns, across)
@@ -138,7 +145,7 @@ def plain_matrix(table: Any, request: Request, rows: Labels, columns: Labels) ->
     return Pairs.from_dense(as_floats(table.iloc[i, j].to_numpy(), request, rows, columns))
 
 
-def plain_columns(frame: Any, request: Request, text_fields: Sequence[str]) -> Columns | None:
+def plain_columns(frame: "pd.DataFrame", request: Request, text_fields: Sequence[str]) -> Columns | None:
     """The short road for a frame with nothing to infer: the text columns that are asked for, and numbers."""
     texts = {folded(heading): heading for heading in frame.columns if folded(heading) in text_fields}
     numbers = [heading for heading in frame.columns if folded(heading) not in text_fields]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Collection, Hashable, Iterator
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from fluidopt.text.labels import Labels
 from fluidopt.text.wording import figure
 
 if TYPE_CHECKING:
+    import networkx as nx
+
     from fluidopt.results.holding import HoldingResult
 
 # A row of transitions this close to 1 sums to 1, and no job leaves from it.
@@ -126,7 +128,7 @@ class HoldingSchema(Schema[HoldingQueue], of=HoldingQueue):
         return with_fields(system, transitions=_at_most_one(system.transitions, system.states))
 
 
-def _edges(graph: Any) -> dict[Any, dict[Any, Any]]:
+def _edges(graph: nx.Graph) -> dict[Hashable, dict[Hashable, object]]:
     if not graph.is_directed() or graph.is_multigraph():
         raise InputError(f"transitions: found a {type(graph).__name__}; expected a DiGraph")
     return {

@@ -34,11 +34,11 @@ _PARTS = {"tasks": ("arrivals", "utility"), "resources": ("arrivals",), "states"
 
 
 class _Resource(Record):
-    arrivals: Any
+    arrivals: object
 
 
 class _Task(_Resource):
-    utility: Any = VARIABLE
+    utility: object = VARIABLE
 
 
 class MatchingQueues(System):
@@ -104,24 +104,22 @@ class MatchingQueues(System):
         if not entries:
             raise InputError("tasks: the table is empty; expected at least one task")
         resource_names, supplies = reader.records(resources, "resource", "resources")
-        fields = read_actions(reader, states, task_names, resource_names)
+        actions = read_actions(reader, states, task_names, resource_names)
         arrivals, utilities = [], []
         for name, entry in zip(task_names, entries, strict=True):
             task = read_record(_Task, entry, at("tasks", name))
             utilities.append(read_utility(reader, task.utility, at("tasks", name, "utility")))
-            arrivals.append(
-                read_arrivals(reader, task.arrivals, fields["states"].labels, at("tasks", name, "arrivals"))
-            )
+            arrivals.append(read_arrivals(reader, task.arrivals, actions.states.labels, at("tasks", name, "arrivals")))
         for name, entry in zip(resource_names, supplies, strict=True):
             supply = read_record(_Resource, entry, at("resources", name)).arrivals
-            arrivals.append(read_arrivals(reader, supply, fields["states"].labels, at("resources", name, "arrivals")))
-        means = mean_arrivals(arrivals, fields["states"].values)
+            arrivals.append(read_arrivals(reader, supply, actions.states.labels, at("resources", name, "arrivals")))
+        means = mean_arrivals(arrivals, actions.states.values)
         self._hold(
             tasks=Vector(task_names, means[: len(task_names)]),
             resources=Vector(resource_names, means[len(task_names) :]),
             utilities=tuple(utilities),
             arrivals=tuple(arrivals),
-            **fields,
+            **actions._asdict(),
             parameters=reader.parameters,
             notes=tuple(reader.notes),
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 
 
 class _Activity(Record):
-    buffer: Any
-    uses: Any = {}  # noqa: RUF012 (pydantic copies defaults)
-    next: Any = {}  # noqa: RUF012
-    reward: Any = 0.0
+    buffer: object
+    uses: object = {}
+    next: object = {}
+    reward: object = 0.0
 
 
 class Network(System):

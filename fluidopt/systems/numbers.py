@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,7 @@ def is_sympy(value: object) -> bool:
     return type(value).__module__.startswith("sympy.")
 
 
-def sympy_text(expression: Any) -> str:
+def sympy_text(expression: object) -> str:
     """In the grammar of formulas. Sympy's own text cuts a float to 15 digits, and has other names."""
     import sympy
 
@@ -67,7 +66,7 @@ def with_plain_names(text: str) -> str:
     return re.sub(r"\b(Min|Max|Abs)\(", lambda found: found[0].lower(), text)
 
 
-def formula_of(value: Any, place: str) -> Formula:
+def formula_of(value: object, place: str) -> Formula:
     if isinstance(value, Call):
         return value
     if type(value) is float and value == value:
@@ -89,7 +88,7 @@ def formula_of(value: Any, place: str) -> Formula:
     raise InputError(f"{place}: found {found}; expected a number or a formula{hint}")
 
 
-def evaluate(value: Any, parameters: Mapping[str, Number], place: str) -> Number:
+def evaluate(value: object, parameters: Mapping[str, Number], place: str) -> Number:
     """The exact value where there is one: `0.1` means 1/10."""
     try:
         return grammar.evaluate(formula_of(value, place), parameters)
@@ -98,12 +97,14 @@ def evaluate(value: Any, parameters: Mapping[str, Number], place: str) -> Number
         raise InputError(f"{place}: cannot work out {text}: {error}") from None
 
 
-def read_number(value: Any, parameters: Mapping[str, Number], quantity: Quantity, place: str) -> float:
+def read_number(value: object, parameters: Mapping[str, Number], quantity: Quantity, place: str) -> float:
     """A checked float, which is `Written` if exact work needs more than its digits."""
     formula = formula_of(value, place)
     # A float is kept to its last bit, as it is in a table, although it may mean a number a few floats away.
-    is_float = isinstance(value, float | np.floating) and not isinstance(value, Written)
-    number = checked(float(value) if is_float else evaluate(value, parameters, place), quantity, place)
+    if isinstance(value, float | np.floating) and not isinstance(value, Written):
+        number = checked(float(value), quantity, place)
+    else:
+        number = checked(evaluate(value, parameters, place), quantity, place)
     return number if formula == exactly(number) else Written.of(number, formula)
 
 

@@ -10,6 +10,7 @@ from fluidopt.formulas.grammar import Formula, Number, evaluate
 from fluidopt.systems.base import SystemT
 from fluidopt.systems.data import Figures, Quantity, Written
 from fluidopt.systems.edits import Editor, entries
+from fluidopt.systems.inputs import ByLabel
 from fluidopt.systems.numbers import Parameters, read_number, resolve
 from fluidopt.systems.schema import schema_of
 from fluidopt.text.wording import unknown
@@ -39,7 +40,7 @@ def edited(system: SystemT, changes: Mapping[str, object]) -> SystemT:
     return schema_of(with_fields(system, **editor.fields)).checked(editor.fields) if editor.fields else system
 
 
-def at_parameters(system: SystemT, values: Mapping[str, object]) -> SystemT:
+def at_parameters(system: SystemT, values: ByLabel) -> SystemT:
     """At other values of some parameters. Only the numbers that were written as formulas are worked out again."""
     for name in values.keys() - system.parameters.keys():
         raise InputError(unknown("parameter", name, list(system.parameters)))

@@ -1,8 +1,7 @@
 """The queues of a matching system: what arrives at each, and the utility of its reward."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -31,21 +30,21 @@ class Amounts:
         return float(self.amounts[likely] @ self.probabilities[likely])
 
 
-def mean_arrivals(arrivals: Any, chances: Floats) -> Floats:
+def mean_arrivals(arrivals: Sequence[tuple[Amounts, ...]], chances: Floats) -> Floats:
     def mean(queue: tuple[Amounts, ...]) -> float:
         return queue[0].mean if len(queue) == 1 else Amounts(np.array([a.mean for a in queue]), chances).mean
 
     return np.array([mean(queue) for queue in arrivals])
 
 
-def read_utility(reader: Reader, text: Any, place: str) -> Utility:
+def read_utility(reader: Reader, text: object, place: str) -> Utility:
     try:
         return Utility(formula_of(text, place), reader.parameters, reader.parameters.definitions, place)
     except (FormulaError, OverflowError) as error:
         raise InputError(f"{place}: cannot work out {shown(text)} as a formula in {VARIABLE}: {error}") from None
 
 
-def read_arrivals(reader: Reader, value: Any, states: Labels, place: str) -> tuple[Amounts, ...]:
+def read_arrivals(reader: Reader, value: object, states: Labels, place: str) -> tuple[Amounts, ...]:
     if is_table(value):
         value = {states[k]: amount for k, amount in reader.row(value, RATE, states, place).items()}
     if not isinstance(value, Mapping) or ("amounts" in value and states.exactly("amounts") is None):
@@ -57,12 +56,12 @@ def read_arrivals(reader: Reader, value: Any, states: Labels, place: str) -> tup
 
 
 class _Distribution(Record):
-    amounts: Any
-    probabilities: Any = None
+    amounts: object
+    probabilities: object = None
 
 
-def amounts_of(reader: Reader, value: Any, place: str) -> Amounts:
-    def numbers(items: Any, quantity: Quantity, where: str) -> Floats:
+def amounts_of(reader: Reader, value: object, place: str) -> Amounts:
+    def numbers(items: object, quantity: Quantity, where: str) -> Floats:
         cells = list(items) if np.iterable(items) and not isinstance(items, str | Mapping) else [items]
         if not cells:
             raise InputError(f"{where}: the list is empty; expected at least one amount")

@@ -1,9 +1,9 @@
 """Reads the tables of one system, in whatever form each was given."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -14,19 +14,26 @@ from fluidopt.systems.frames import (
     as_array,
     as_floats,
     false_totals,
-    is_pandas,
+    is_frame,
+    is_series,
     is_sparse,
     plain_columns,
     plain_matrix,
 )
+from fluidopt.systems.inputs import ByLabel
 from fluidopt.systems.numbers import at, read_number, resolve
 from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.roles import may_be_total
 from fluidopt.systems.sheets.table import FrameTable
 from fluidopt.systems.tables import Columns, Request, Table
-from fluidopt.text.labels import Labels, as_label, folded
+from fluidopt.text.labels import Label, Labels, as_label, folded
 from fluidopt.text.wording import listed, shown, unknown
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+AnyTable: TypeAlias = "Table | pd.DataFrame | pd.Series"
+Triples: TypeAlias = dict[Label, dict[Label, dict[Label, float]]]
 # No heading names the numbers of a table that has many fields.
 _FIELD = replace(ANY_NUMBER, headings=())
 
@@ -64,7 +71,7 @@ class Reader:
             raise InputError(f"{place}: {unknown('choice', value, choices)}")
         return folded(value)
 
-    def declare(self, names: Any, noun: str, place: str) -> Labels:
+    def declare(self, names: Iterable[object], noun: str, place: str) -> Labels:
         labels = Labels(noun, [as_label(name) for name in names])
         seen: set[str] = set()
         for label in map(str, labels):
@@ -75,7 +82,7 @@ class Reader:
             seen.add(label)
         return labels
 
-    def vector(self, value: Any, quantity: Quantity, noun: str, place: str, *known: Labels) -> Vector:
+    def vector(self, value: object, quantity: Quantity, noun: str, place: str, *known: Labels) -> Vector:
         """A table that declares its own labels, which may be `known` already."""
         request = self._request(place, quantity, *known)
         if isinstance(value, Table):
@@ -83,19 +90,19 @@ class Reader:
         if isinstance(value, Mapping):
             numbers = [self.number(cell, quantity, place, name) for name, cell in value.items()]
             return Vector(self.declare(value, noun, place), as_cells(numbers))
-        if is_pandas(value, "DataFrame") and value.shape[1] == 1:
+        if is_frame(value) and value.shape[1] == 1:
             value = value.iloc[:, 0]
-        if is_pandas(value, "DataFrame") or (is_pandas(value, "Series") and _needs_reading(value)):
+        if is_frame(value) or (is_series(value) and _needs_reading(value)):
             return FrameTable(value).vector(request, noun)
         cells = as_array(value, place, 1)
         labels = Labels(noun, range(len(cells)))
-        if is_pandas(value, "Series") and not value.index.equals(type(value)(cells).index):
+        if is_series(value) and not value.index.equals(type(value)(cells).index):
             labels = self.declare(value.index, noun, place)
         vector = Vector(labels, as_floats(cells, request, labels))
         quantity.check(vector.values, lambda position: at(place, labels[position]))
         return vector
 
-    def row(self, value: Any, quantity: Quantity, labels: Labels, place: str) -> dict[int, float]:
+    def row(self, value: object, quantity: Quantity, labels: Labels, place: str) -> dict[int, float]:
         """Numbers for some of the declared labels, by position."""
         given = value if isinstance(value, Vector) else self.vector(value, quantity, labels.noun, place, labels)
         items = list(zip(given.labels, given.cells.tolist(), strict=True))
@@ -105,7 +112,7 @@ class Reader:
         positions = labels.positions([name for name, _ in items], place)
         return dict(zip(positions, (number for _, number in items), strict=True))
 
-    def spread(self, value: Any, quantity: Quantity, labels: Labels, place: str) -> Vector:
+    def spread(self, value: object, quantity: Quantity, labels: Labels, place: str) -> Vector:
         """The same for every declared label, with 0 where none is given."""
         if not is_table(value):
             value = self.vector(value, quantity, labels.noun, place, labels)
@@ -117,7 +124,7 @@ class Reader:
         cells[list(row)] = given
         return Vector(labels, cells)
 
-    def pairs(self, value: Any, quantity: Quantity, rows: Labels, columns: Labels, place: str) -> Pairs:
+    def pairs(self, value: object, quantity: Quantity, rows: Labels, columns: Labels, place: str) -> Pairs:
         request = self._request(place, quantity, rows, columns)
         if isinstance(value, Table):
             return value.pairs(request, rows, columns)
@@ -127,26 +134,30 @@ class Reader:
             for position, (name, row) in zip(rows.positions(given, place), given.items(), strict=True):
                 table[position] = self.row(row, quantity, columns, at(place, name))
             return Pairs.from_rows(len(columns), table)
-        if is_pandas(value, "Series") and value.index.nlevels != 2:
+        if is_series(value) and value.index.nlevels != 2:
             raise InputError(f"{place}: a Series of pairs needs an index with two levels")
-        labelled = is_pandas(value, "DataFrame") or is_pandas(value, "Series")
-        pairs = (plain_matrix if labelled else array_pairs)(value, request, rows, columns)
-        if pairs is None:
+        if is_series(value):
+            return FrameTable(value).pairs(request, rows, columns)
+        if not is_frame(value):
+            pairs = array_pairs(value, request, rows, columns)
+        elif (plain := plain_matrix(value, request, rows, columns)) is not None:
+            pairs = plain
+        else:
             return FrameTable(value).pairs(request, rows, columns)
         quantity.check(pairs.values, lambda k: at(place, rows[int(pairs.row_of(k))], columns[int(pairs.column_of(k))]))
         return pairs
 
-    def row_labels(self, value: Any, quantity: Quantity, noun: str, columns: Labels, place: str) -> Labels:
+    def row_labels(self, value: object, quantity: Quantity, noun: str, columns: Labels, place: str) -> Labels:
         """The labels of the rows of a table of pairs, for a model that lists them nowhere else."""
         if isinstance(value, Mapping):
             return self.declare(nested(value), noun, place)
-        if not is_table(value) and not is_pandas(value, "Series"):
-            return Labels(noun, range((value if is_sparse(value) else as_array(value, place, 2)).shape[0]))
-        return _as_table(value).row_labels(self._request(place, quantity, columns), noun, columns)
+        if is_table(value) or is_series(value):
+            return _as_table(value).row_labels(self._request(place, quantity, columns), noun, columns)
+        return Labels(noun, range((value if is_sparse(value) else as_array(value, place, 2)).shape[0]))
 
-    def triples(self, table: Any, quantity: Quantity, axes: Sequence[Labels], noun: str, place: str) -> Any:
+    def triples(self, table: AnyTable, quantity: Quantity, axes: Sequence[Labels], noun: str, place: str) -> Triples:
         """A table with a column for each of two declared axes and one more, as nested dicts."""
-        found: dict[Any, Any] = {}
+        found: Triples = {}
         request = self._request(place, quantity, *axes)
         for (*keys, last), cell in _as_table(table).keyed(request, [*(axis.noun for axis in axes), noun]).items():
             first, second = (axis.find(key) for axis, key in zip(axes, keys, strict=True))
@@ -157,20 +168,20 @@ class Reader:
         self.notes = list(dict.fromkeys(self.notes))
         return found
 
-    def columns(self, value: Any, text: Sequence[str], place: str) -> Columns:
+    def columns(self, value: object, text: Sequence[str], place: str) -> Columns:
         """A file or a data frame whose rows need no labels."""
         request = self._request(place, _FIELD)
         if isinstance(value, Table):
             return value.columns(request, text)
-        if not is_pandas(value, "DataFrame") or not len(value):
+        if not is_frame(value) or not len(value):
             raise InputError(f"{place}: found {shown(value)}; expected a table file or a data frame, with rows")
         if not any(folded(name) in text for name in value.index.names):
             value = value.set_axis(value.index.to_flat_index().rename(None))  # It only names the rows.
         return plain_columns(value, request, text) or FrameTable(value).columns(request, text)
 
     def records(
-        self, value: Any, noun: str, place: str, text: Sequence[str] = (), fields: bool = True
-    ) -> tuple[Labels, list[Any]]:
+        self, value: object, noun: str, place: str, text: Sequence[str] = (), fields: bool = True
+    ) -> tuple[Labels, list[object]]:
         """A table of tables. In a flat table, a heading such as `uses.lathe` stands for a nested key.
 
         Without `fields`, the headings are labels and stay as they are.
@@ -183,16 +194,16 @@ class Reader:
         return self.declare(value, noun, place), list(value.values())
 
 
-def is_table(value: object) -> bool:
+def is_table(value: object) -> "TypeGuard[Table | pd.DataFrame]":
     """Whether it is a file or a data frame, which follow the same rules."""
-    return isinstance(value, Table) or is_pandas(value, "DataFrame")
+    return isinstance(value, Table) or is_frame(value)
 
 
-def _as_table(value: Any) -> Table:
+def _as_table(value: AnyTable) -> Table:
     return value if isinstance(value, Table) else FrameTable(value)
 
 
-def _needs_reading(series: Any) -> bool:
+def _needs_reading(series: "pd.Series") -> bool:
     """Whether a series holds numbers as text, or ends in what may be a total."""
     if series.empty or series.index.nlevels > 1:
         return False
@@ -201,27 +212,27 @@ def _needs_reading(series: Any) -> bool:
 
 def _keys(table: object) -> Iterator[object]:
     """The keys of nested tables at any depth, and a frame's labels that only look like totals."""
-    if is_pandas(table, "DataFrame"):
+    if is_frame(table):
         yield from false_totals(table)
     for key, inner in table.items() if isinstance(table, Mapping) else ():
         yield from key if isinstance(key, tuple) else (key,)
         yield from _keys(inner)
 
 
-def nested(table: Mapping[Any, Any]) -> Mapping[Any, Any]:
+def nested(table: ByLabel) -> ByLabel:
     """`{(a, b): 1}` means the same as `{a: {b: 1}}`."""
     flat = (isinstance(k, tuple) and len(k) == 2 and not isinstance(v, Mapping) for k, v in table.items())
     if not all(flat):
         return table
-    rows: dict[Any, dict[Any, Any]] = {}
+    rows: dict[Hashable, dict[Hashable, object]] = {}
     for (row, column), cell in table.items():
         rows.setdefault(row, {})[column] = cell
     return rows
 
 
-def _unflattened(row: Mapping[Any, Any], fields: bool) -> dict[str, Any]:
-    plain: dict[str, Any] = {}
-    inner: dict[str, dict[str, Any]] = {}
+def _unflattened(row: Mapping[str, object], fields: bool) -> dict[str, object]:
+    plain: dict[str, object] = {}
+    inner: dict[str, dict[str, object]] = {}
     for heading, cell in row.items():
         key, _, rest = str(heading).partition(".") if fields else (str(heading), "", "")
         if rest:

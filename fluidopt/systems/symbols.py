@@ -3,10 +3,9 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 from sympy import QQ, Symbol
-from sympy.polys.fields import FracField
+from sympy.polys.fields import FracElement, FracField
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas import grammar
@@ -24,27 +23,27 @@ class Symbols:
                 raise InputError(f"{place}: {unknown('parameter', name, list(parameters))}")
         self.names, self.parameters = list(dict.fromkeys(names)), parameters
         self.field = FracField([Symbol(name) for name in self.names], QQ)
-        self._known: dict[Formula, Any] = dict(zip(self.names, self.field.gens, strict=True))
+        self._known: dict[Formula, FracElement] = dict(zip(self.names, self.field.gens, strict=True))
 
-    def constant(self, value: Fraction) -> Any:
+    def constant(self, value: Fraction) -> FracElement:
         return self.field(QQ(value.numerator, value.denominator))
 
-    def convert(self, formula: Formula) -> Any:
+    def convert(self, formula: Formula) -> FracElement:
         """An element of the field; infinity stays a float."""
         if formula not in self._known:
             self._known[formula] = self._converted(formula)
         return self._known[formula]
 
-    def _converted(self, formula: Formula) -> Any:
+    def _converted(self, formula: Formula) -> FracElement:
         if isinstance(formula, Fraction):
             return self.constant(formula)
         if isinstance(formula, str):
             return self.convert(self.parameters.definitions[formula]) if formula in self.parameters else math.inf
         parts = [self.convert(argument) for argument in formula.arguments]
         constants = [as_constant(part) for part in parts]
-        if None not in constants:
-            names = dict(zip(map(str, range(len(parts))), constants, strict=True))
-            value = grammar.evaluate(Call(formula.function, tuple(names)), names)  # type: ignore[arg-type]
+        names = {str(k): constant for k, constant in enumerate(constants) if constant is not None}
+        if len(names) == len(parts):
+            value = grammar.evaluate(Call(formula.function, tuple(names)), names)
             if isinstance(value, Fraction) or math.isinf(value):
                 return self.constant(value) if isinstance(value, Fraction) else value
         elif not any(isinstance(part, float) for part in parts):
@@ -56,17 +55,17 @@ class Symbols:
             f"and a formula leaves them through {formula.function!r}"
         )
 
-    def _operate(self, operator: str, parts: list[Any], last: Fraction | float | None) -> Any:
+    def _operate(self, operator: str, parts: list[FracElement], last: Fraction | float | None) -> FracElement:
         degree = sum(max(*part.numer.degrees(), *part.denom.degrees(), 0) for part in parts)
-        growth: Any = last if operator == "**" and last is not None else operator == "*"
-        if degree * abs(growth) > MAX_DEGREE:
+        growth = max(last, -last) if operator == "**" and last is not None else int(operator == "*")
+        if degree * growth > MAX_DEGREE:
             raise UndecidedError(f"a formula passes the limit of degree {MAX_DEGREE} in {listed(self.names)}")
         if operator == "**":
             return parts[0] ** last.numerator if isinstance(last, Fraction) and last.denominator == 1 else None
         return grammar.OPERATORS[operator](*parts) if operator in grammar.OPERATORS else None
 
 
-def as_constant(value: Any) -> Fraction | float | None:
+def as_constant(value: FracElement | float) -> Fraction | float | None:
     """The value of an element that does not depend on the symbols."""
     if isinstance(value, float):
         return value

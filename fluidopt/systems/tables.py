@@ -1,16 +1,15 @@
 """What systems ask of a table kept outside the model, and the matching rules that such tables share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.formulas.grammar import Number
 from fluidopt.numerics.arrays import Floats
-from fluidopt.systems.data import Pairs, Quantity, Vector
+from fluidopt.systems.data import Pairs, Quantity, Values, Vector
 from fluidopt.text.labels import Label, Labels, folded
 from fluidopt.text.wording import listed, shown, suggestion
 
@@ -33,8 +32,8 @@ class Request:
 class Columns:
     """A table by its headings: text as lists, and numbers as arrays with NaN for a blank."""
 
-    texts: dict[str, list[Any]]
-    numbers: dict[str, Any]
+    texts: dict[str, list[Label]]
+    numbers: dict[str, Values]
     # Where a row stands.
     place: Callable[[int], str]
 
@@ -64,7 +63,7 @@ class Table(ABC):
         """In a table of pairs, the labels that are paired with the declared ones."""
 
     @abstractmethod
-    def records(self, request: Request, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, Any]]:
+    def records(self, request: Request, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, object]]:
         """Each row by its label, as its cells that are not blank by their headings."""
 
     @abstractmethod
@@ -90,7 +89,9 @@ def match(declared: Labels, found: Sequence[object], place: Callable[[int], str]
     return {position: indices[0] for position, indices in matches.items()}
 
 
-def account_for(declared: Labels, used: Any, unused: Sequence[object], place: str, request: Request) -> None:
+def account_for(
+    declared: Labels, used: Collection[int | None], unused: Sequence[object], place: str, request: Request
+) -> None:
     """Refuse a table that lacks a declared label, and note the labels of its own that were skipped."""
     if len(used) < len(declared):
         missing = [name for position, name in enumerate(declared) if position not in used]
@@ -124,8 +125,8 @@ def _positions(declared: Labels, found: Sequence[object]) -> list[int | None]:
 
 
 def collect_pairs(
-    first: list[Any],
-    second: list[Any],
+    first: Sequence[object],
+    second: Sequence[object],
     where: Callable[[int], str],
     place: str,
     request: Request,

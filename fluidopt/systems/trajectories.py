@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints, Mask, Objects
 from fluidopt.numerics.jit import compiled
 from fluidopt.systems.data import LARGEST, PROBABILITY
 from fluidopt.text.wording import counted, figure
@@ -32,10 +31,9 @@ class Trajectories:
     def __len__(self) -> int:
         return len(self.views)
 
-    def take(self, items: Any) -> "Trajectories":
-        parts = (self.views, self.lengths, self.probability, self.violating)
-        views, lengths, probability, violating = (part[items] for part in parts)
-        return Trajectories(views, lengths, probability, violating, self.has_probability, self.has_labels)
+    def take(self, items: Ints | Mask) -> "Trajectories":
+        parts = self.views[items], self.lengths[items], self.probability[items], self.violating[items]
+        return Trajectories(*parts, self.has_probability, self.has_labels)
 
     def split(self, random: np.random.Generator, share: float, cells: float) -> tuple["Trajectories", "Trajectories"]:
         """Two parts at random, the first with this share of the items, and both together of at most so many cells."""
@@ -46,7 +44,9 @@ class Trajectories:
     def drawn(self, random: np.random.Generator) -> "Trajectories":
         """With what the data lack drawn afresh, as in section 5.4 of Gocmen et al."""
         probability = self.probability if self.has_probability or self.has_labels else random.random((len(self), 1))
-        violating: Any = self.violating if self.has_labels else 1.0 * (random.random(len(self)) < probability[:, -1])
+        violating = self.violating
+        if not self.has_labels:
+            violating = (random.random(len(self)) < probability[:, -1]).astype(np.float64)
         return Trajectories(self.views, self.lengths, probability, violating, self.has_probability, self.has_labels)
 
 
@@ -62,7 +62,7 @@ class Records:
     # Rows that were blanked, with a note of their own.
     totals: tuple[int, ...] = ()
     # Their names, if the table gives any.
-    items: Any = None
+    items: Objects | None = None
 
 
 def checked(records: Records, cumulative: bool, note: Callable[[str], None]) -> Trajectories:
@@ -89,8 +89,9 @@ def checked(records: Records, cumulative: bool, note: Callable[[str], None]) -> 
     if not cumulative and rising > 19 * falling and lengths.max() > 2:
         note("warning: nearly every series only rises, so the table looks cumulative; if it is, say so (--cumulative)")
     probability, labels = _probabilities(records, starts, lengths), records.violating
-    for item in np.flatnonzero(seen & (labels != 0) & (labels != 1))[:1].tolist() if labels is not None else ():
-        raise InputError(f"{records.place(item, None)}: the label is {_shown(labels[item])}; expected 0 or 1")  # type: ignore[index]
+    if labels is not None:
+        for item in np.flatnonzero(seen & (labels != 0) & (labels != 1))[:1].tolist():
+            raise InputError(f"{records.place(item, None)}: the label is {_shown(labels[item])}; expected 0 or 1")
     if probability is None and labels is None:
         note("no probabilities of violation are given, so they are drawn uniformly, and the labels from them")
     elif probability is None:

@@ -4,10 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from fluidopt.errors import InputError
 from fluidopt.text.wording import listed, shown, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Label: TypeAlias = str | int
 _SAVED_AS_FLOAT = re.compile(r"-?[0-9]+\.0+")
@@ -66,7 +69,7 @@ class Labels:
         return positions
 
     @cached_property
-    def index(self) -> Any:
+    def index(self) -> "pd.Index":
         import pandas as pd
 
         return pd.Index(self.names, name=self.noun)

@@ -14,7 +14,7 @@ from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.curve import Curve
 from fluidopt.results.holding import POLICIES, Filling
 from fluidopt.systems.data import ANY_NUMBER
-from fluidopt.systems.frames import is_pandas
+from fluidopt.systems.frames import is_series
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.reader import Reader, is_table
 from fluidopt.text.wording import figure, listed, shown
@@ -58,7 +58,7 @@ class Rules:
         if name in POLICIES:
             return ranks_of(self.chain.cost if name == "instant_cost" else self.remaining)
         states = self.system.states
-        if isinstance(order, Mapping) or is_table(order) or is_pandas(order, "Series"):
+        if isinstance(order, Mapping) or is_table(order) or is_series(order):
             given = Reader(self.system.parameters).row(order, ANY_NUMBER, states, "order")
             if missing := [state for k, state in enumerate(states) if k not in given]:
                 raise InputError(f"order: there is no index for {listed(missing)}")

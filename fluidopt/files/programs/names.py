@@ -3,7 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyomo.core.base.component import ComponentData
 
 # CBC takes no more.
 LONGEST = 100
@@ -29,7 +32,7 @@ class Aliases(dict[str, str]):
             return self.setdefault(str(label), f"label{len(self) + 1}")
         return letters
 
-    def of_component(self, component: Any) -> str:
+    def of_component(self, component: "ComponentData") -> str:
         """Pyomo's `flow['New York', 'Seattle']` becomes `flow(New_York,Seattle)`."""
         index = component.index()
         labels = () if index is None else index if isinstance(index, tuple) else (index,)

@@ -5,7 +5,8 @@ import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from datetime import date, datetime, time, timedelta
+from typing import Protocol, TypeAlias
 
 from python_calamine import CalamineWorkbook
 
@@ -29,11 +30,15 @@ class Merge:
     right: int
 
 
+# What a cell of a workbook may hold.
+Stored: TypeAlias = int | float | str | bool | time | date | datetime | timedelta
+
+
 @dataclass
 class Page:
     """Rows of one length that start at column A, with "" for a blank, and the line of each."""
 
-    rows: list[list[Any]]
+    rows: list[list[Stored]]
     lines: Sequence[int]
     merges: list[Merge] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -1,12 +1,12 @@
 """Excel's old binary workbooks. xlrd reads them, since calamine gives an error cell as a blank and no way to tell."""
 
 import io
-from typing import Any
+from datetime import datetime
 
 import xlrd
 
 from fluidopt.errors import InputError
-from fluidopt.files.workbooks.pages import PADDED, UNSAVED, Merge, Page, require_room
+from fluidopt.files.workbooks.pages import PADDED, UNSAVED, Merge, Page, Stored, require_room
 
 # A sheet's size is known only once it is read. A cell takes six bytes or more, so this stands in for their limit.
 MAX_BYTES = 32 * 2**20
@@ -40,7 +40,8 @@ class Xls:
         merges = [Merge(top + 1, bottom, left, right - 1) for top, bottom, left, right in sheet.merged_cells]
         return Page([rows[line] + [""] * (width - len(rows[line])) for line in lines], lines, merges)
 
-    def _value(self, cell: Any) -> Any:
+    def _value(self, cell: xlrd.sheet.Cell) -> Stored:
+        value: Stored = cell.value
         match cell.ctype:
             case xlrd.XL_CELL_NUMBER if cell.xf_index in self._digits and cell.value.is_integer():
                 return str(int(cell.value)).zfill(self._digits[cell.xf_index])
@@ -49,11 +50,11 @@ class Xls:
             case xlrd.XL_CELL_BOOLEAN:
                 return bool(cell.value)
             case xlrd.XL_CELL_ERROR:
-                return xlrd.error_text_from_code.get(cell.value, "#ERROR!")
+                return str(xlrd.error_text_from_code.get(cell.value, "#ERROR!"))
             case xlrd.XL_CELL_DATE:
                 try:
-                    moment = xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+                    moment: datetime = xlrd.xldate_as_datetime(cell.value, self._book.datemode)
                 except OverflowError:
                     return "#VALUE!"
                 return moment.time() if 0 <= cell.value < 1 else moment
-        return cell.value
+        return value

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 from fluidopt.errors import InputError
 from fluidopt.formulas import grammar
@@ -14,6 +14,9 @@ from fluidopt.formulas.grammar import Formula
 from fluidopt.systems.numbers import evaluate, formula_of, read_number
 from fluidopt.systems.tables import Request
 from fluidopt.text.wording import shown
+
+# Text, with "" for a blank; a workbook's number, truth value or date; or whatever a data frame holds.
+Cell: TypeAlias = object
 
 _CURRENCY = r"(?:[$€£¥₹]|EUR|USD|GBP|CHF)"
 _GAP = r"[ \xa0\u202f\u2009'\u2019]"
@@ -32,23 +35,23 @@ _INFINITE = {"inf", "+inf", "infinity", "∞", "unlimited"}
 _LONGEST = 400
 
 
-def is_blank(cell: Any) -> bool:
+def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
-def looks_numeric(cell: Any) -> bool:
+def looks_numeric(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, int | float) and not isinstance(cell, bool)
     text = cell.strip()
     return len(text) <= _LONGEST and (bool(_NUMBER.fullmatch(text)) or text.lower() in _INFINITE)
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: Cell) -> bool:
     """`25.02.2024` has only the characters of a number."""
     return isinstance(cell, str) and bool(_DATE.fullmatch(cell.strip())) and not _THOUSANDS.fullmatch(cell.strip())
 
 
-def meant_as_number(cell: Any, request: Request) -> bool:
+def meant_as_number(cell: Cell, request: Request) -> bool:
     """Whether a cell is a number, a formula or a failed try at one, and so not a heading."""
     if looks_numeric(cell) or not isinstance(cell, str):
         return True
@@ -58,7 +61,7 @@ def meant_as_number(cell: Any, request: Request) -> bool:
     return _is_formula(text, request)
 
 
-def is_word(cell: Any, request: Request) -> bool:
+def is_word(cell: Cell, request: Request) -> bool:
     """Whether a cell can only be a label, as `5 North` and a date can."""
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date)
@@ -80,7 +83,7 @@ def _decimal_mark(digits: str) -> str | None:
     return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
 
 
-def proven_marks(cells: Iterable[Any]) -> set[str]:
+def proven_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove."""
     texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell) and len(cell) <= _LONGEST}
     numbers = (_NUMBER.fullmatch(text.strip()) for text in texts if not is_date(text))
@@ -91,15 +94,15 @@ class Numbers:
     """Reads the cells of one table. `1,234` and `1.234` are settled by how its other cells are written."""
 
     def __init__(
-        self, request: Request, cells: Iterable[Any], delimiter: str, decimal: str | None, scale: Formula, name: str
+        self, request: Request, cells: Iterable[Cell], delimiter: str, decimal: str | None, scale: Formula, name: str
     ) -> None:
         self._request, self._cells, self._name = request, cells, name
         self._delimiter, self._stated, self.scale = delimiter, decimal, scale
-        self._used: Callable[[], Iterable[Any]] = tuple
+        self._used: Callable[[], Iterable[Cell]] = tuple
         self._noted: set[str] = set()
         self._power = next((p for p in range(-12, 13) if scale == Fraction(10) ** p), None)
 
-    def focus(self, cells: Callable[[], Iterable[Any]]) -> None:
+    def focus(self, cells: Callable[[], Iterable[Cell]]) -> None:
         """Name the cells that will be read, so that a remark or a label does not set their decimal mark."""
         self._used = cells
 
@@ -159,7 +162,7 @@ class Numbers:
         negative = found["open"] or found["inner"] or found["sign"] not in (None, "+")
         return (-value if negative else value) / (100 if found["percent"] else 1)
 
-    def exact(self, cell: Any, place: str) -> Formula:
+    def exact(self, cell: Cell, place: str) -> Formula:
         parameters = self._request.parameters
         if not isinstance(cell, str):
             return self._scaled(formula_of(cell, place))
@@ -180,9 +183,9 @@ class Numbers:
             return formula * self.scale
         return formula if self.scale == 1 else grammar.Call("*", (formula, self.scale))
 
-    def any_number(self, cell: Any) -> float:
+    def any_number(self, cell: Cell) -> float:
         """The number in a cell, even if the quantity does not allow it; NaN if there is none."""
-        if type(cell) in (int, float) and self.scale == 1:
+        if (type(cell) is float or type(cell) is int) and self.scale == 1:
             return float(cell)
         if isinstance(cell, str) and self.plain and _SIMPLE.fullmatch(cell) and "," not in cell:
             return float(cell)
@@ -191,7 +194,7 @@ class Numbers:
         except (InputError, OverflowError):
             return math.nan
 
-    def read(self, cell: Any, place: Callable[[], str]) -> float:
+    def read(self, cell: Cell, place: Callable[[], str]) -> float:
         """The number, or NaN for a blank. Most cells need neither the full grammar nor their place."""
         if is_blank(cell):
             return math.nan

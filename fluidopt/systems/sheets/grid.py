@@ -3,9 +3,8 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from fluidopt.systems.sheets.cells import is_blank
+from fluidopt.systems.sheets.cells import Cell, is_blank
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Grid:
     """The rows that are not empty. A cell is text, or a workbook's number or date; a blank is ""."""
 
     name: str
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[Cell]]
     lines: list[int]
     # "" for a workbook.
     delimiter: str
@@ -38,23 +37,23 @@ class Grid:
     def place(self, row: int) -> str:
         return f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
 
-    def cell(self, row: int, column: int) -> Any:
+    def cell(self, row: int, column: int) -> Cell:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
 
     def filled(self, row: int) -> list[int]:
         return [column for column, cell in enumerate(self.rows[row]) if not is_blank(cell)]
 
-    def cells(self) -> Iterator[Any]:
+    def cells(self) -> Iterator[Cell]:
         return itertools.chain.from_iterable(self.rows)
 
-    def within(self, rows: Sequence[int], columns: Sequence[int]) -> Iterator[Any]:
+    def within(self, rows: Sequence[int], columns: Sequence[int]) -> Iterator[Cell]:
         return (cells[c] for cells in map(self.rows.__getitem__, rows) for c in columns if c < len(cells))
 
     def follows_gap(self, row: int) -> bool:
         return row > 0 and self.lines[row] > self.lines[row - 1] + 1
 
 
-def label_text(cell: Any) -> str:
+def label_text(cell: Cell) -> str:
     """Labels stay text; a workbook's 7.0 is the label 7."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))

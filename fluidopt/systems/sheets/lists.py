@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.systems.data import Vector
+from fluidopt.systems.data import Values, Vector
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import is_blank, looks_numeric, meant_as_number
 from fluidopt.systems.sheets.roles import ROWS_SEARCHED, names_axis
@@ -150,7 +149,7 @@ def read_columns(sheet: Sheet, text_fields: Sequence[str]) -> Columns:
         body = sheet.without_totals(min(texts), body, numbers)
     found = Columns({field: sheet.labels(c, body) for c, field in texts.items()}, {}, lambda k: grid.place(body[k]))
 
-    def read(column: int) -> Any:
+    def read(column: int) -> Values:
         return sheet.read([grid.cell(row, column) for row in body], lambda k: f"{found.place(k)}, {headings[column]}")
 
     found.numbers.update({headings[column]: read(column) for column in numbers})
@@ -163,7 +162,7 @@ def _numbers_rows(sheet: Sheet, header: int, column: int, body: Sequence[int]) -
     return sheet.is_index(header, column, body) and not sheet.request.declares(heading)
 
 
-def read_records(sheet: Sheet, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, Any]]:
+def read_records(sheet: Sheet, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, object]]:
     grid, (header, body) = sheet.grid, _headed(sheet, [noun, *text_fields])
     headings, start = sheet.texts(header), grid.filled(body[0])[0]
     texts = {c: folded(headings[c]) for c in grid.filled(header) if folded(headings[c]) in text_fields}
@@ -177,7 +176,7 @@ def read_records(sheet: Sheet, noun: str, text_fields: Sequence[str]) -> dict[La
     sheet.assign(header, body, {**texts, label: noun}, numbers)
     body = sheet.without_totals(label, body, numbers)
 
-    def read(row: int, column: int) -> Any:
+    def read(row: int, column: int) -> object:
         cell = grid.cell(row, column)
         if sheet.is_frame and not isinstance(cell, str | float if column in texts else str):
             return cell

@@ -8,12 +8,11 @@ import re
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats
-from fluidopt.systems.sheets.cells import is_blank, is_date, looks_numeric
+from fluidopt.systems.sheets.cells import Cell, is_blank, is_date, looks_numeric
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.text.labels import folded
 from fluidopt.text.wording import shown
@@ -95,12 +94,12 @@ def run_backwards(first: str, second: str) -> bool:
     return (same_stem and (len(first), first) > (len(second), second)) or (first[:3], second) == ("col", "row")
 
 
-def whole_numbers(cells: Sequence[Any]) -> list[int] | None:
+def whole_numbers(cells: Sequence[Cell]) -> list[int] | None:
     texts = [label_text(cell).removesuffix(".0") for cell in cells]
     return list(map(int, texts)) if all(re.fullmatch("[0-9]{1,18}", text) for text in texts) else None
 
 
-def counts_rows(cells: Sequence[Any]) -> bool:
+def counts_rows(cells: Sequence[Cell]) -> bool:
     return whole_numbers(cells) in (list(range(len(cells))), list(range(1, len(cells) + 1)))
 
 
@@ -113,7 +112,7 @@ def is_typed_index(heading: object) -> bool:
     return heading == "#" or words(heading) in ("no", "nr")
 
 
-def is_index(heading: object, cells: Sequence[Any]) -> bool:
+def is_index(heading: object, cells: Sequence[Cell]) -> bool:
     """Whether a column only numbers the rows. Sorting and filtering leave such numbers in any order."""
     if not heads_index(heading):
         return False
@@ -128,11 +127,11 @@ def _restarts(numbers: list[int]) -> bool:
     )
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     return looks_numeric(cell) and not is_date(cell)
 
 
-def is_units(cells: Sequence[Any]) -> bool:
+def is_units(cells: Sequence[Cell]) -> bool:
     """Whether the row below the headings gives their units. A row of data has a name, or a number."""
     first, *others = (folded(cell) for cell in cells)
     if any(map(looks_numeric, cells)):
@@ -145,7 +144,7 @@ def is_units(cells: Sequence[Any]) -> bool:
     return is_dashes or bool(_UNIT_TITLE.fullmatch(first) and any(map(_UNIT.fullmatch, others)))
 
 
-def heading_row(grid: Grid, holds_number: Callable[[Any], bool] = is_number) -> tuple[int | None, int | None]:
+def heading_row(grid: Grid, holds_number: Callable[[Cell], bool] = is_number) -> tuple[int | None, int | None]:
     """The row of words that heads the table, and the first row with numbers. Either may be missing."""
     widths = [len(grid.filled(row)) for row in range(min(len(grid.rows), 20 * ROWS_SEARCHED))]
     usual = statistics.median(widths[:ROWS_SEARCHED])

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.systems.data import as_cells
+from fluidopt.numerics.arrays import Floats
+from fluidopt.systems.data import Values, as_cells
 from fluidopt.systems.sheets import roles
-from fluidopt.systems.sheets.cells import Numbers, is_blank, is_word, looks_numeric, meant_as_number
+from fluidopt.systems.sheets.cells import Cell, Numbers, is_blank, is_word, looks_numeric, meant_as_number
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.stored import stored_numbers
 from fluidopt.systems.tables import Request
@@ -256,7 +257,7 @@ class Sheet:
         if skipped and headings is None:
             note(f"{grid.name}: skipped the column {listed(skipped, 3)}")
 
-    def floats(self, rows: Sequence[int], columns: Sequence[int]) -> Any:
+    def floats(self, rows: Sequence[int], columns: Sequence[int]) -> Floats:
         """To check a total: the numbers in these cells, whatever their size, with NaN for anything else."""
         table = np.full((len(rows), len(columns)), np.nan)
         for i, row in enumerate(rows):
@@ -321,15 +322,17 @@ class Sheet:
                 f"as at {grid.place(header).rpartition(', ')[2]}{hint}"
             )
 
-    def read(self, cells: list[Any], place: Callable[[int], str]) -> Any:
+    def read(self, cells: list[Cell], place: Callable[[int], str]) -> Values:
         """The numbers in these cells, with NaN for a blank. `place` says where a position stands."""
         quantity = self.request.quantity
         if not self.grid.delimiter and self.numbers.scale == 1:
             if (stored := stored_numbers(cells, quantity)) is not None:
                 return stored
-        if self.numbers.plain and self.grid.delimiter and "_" not in "".join(cells):
+        # Delimited text holds nothing but text.
+        texts = cast(list[str], cells)
+        if self.numbers.plain and self.grid.delimiter and "_" not in "".join(texts):
             try:
-                values = np.array(list(map(float, cells)), dtype=np.float64)
+                values = np.array(list(map(float, texts)), dtype=np.float64)
                 if np.isfinite(values).all() and quantity.allows(values).all():
                     return values + 0.0
             except ValueError:

@@ -2,16 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
+from fluidopt.numerics.arrays import Objects
 from fluidopt.systems.data import Pairs, Vector
 from fluidopt.systems.numbers import read_number
-from fluidopt.systems.sheets.cells import Numbers
+from fluidopt.systems.sheets.cells import Cell, Numbers
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.lists import read_columns, read_keyed, read_records, read_vector
 from fluidopt.systems.sheets.pairs import read_pairs, read_row_labels
@@ -19,6 +20,9 @@ from fluidopt.systems.sheets.sheet import Sheet
 from fluidopt.systems.tables import Columns, Request, Table
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import shown
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Content = TypeVar("Content")
 
@@ -37,7 +41,7 @@ class GridTable(Table):
     def row_labels(self, request: Request, noun: str, columns: Labels) -> Labels:
         return self._read(request, lambda sheet: read_row_labels(sheet, noun, columns), (columns,))
 
-    def records(self, request: Request, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, Any]]:
+    def records(self, request: Request, noun: str, text_fields: Sequence[str]) -> dict[Label, dict[str, object]]:
         return self._read(request, lambda sheet: read_records(sheet, noun, text_fields), ())
 
     def columns(self, request: Request, text_fields: Sequence[str]) -> Columns:
@@ -47,7 +51,7 @@ class GridTable(Table):
         return self._read(request, lambda sheet: read_keyed(sheet, nouns), ())
 
 
-def flat_headings(columns: Any) -> list[Any]:
+def flat_headings(columns: "pd.Index") -> list[Cell]:
     """One for each column: `("uses", "lathe")` is `uses.lathe`, and a pivot's `("payoff", "x")` is x."""
     if columns.nlevels == 1:
         return list(columns.tolist())
@@ -58,14 +62,14 @@ def flat_headings(columns: Any) -> list[Any]:
     return [heading[-1] if is_pivot or len(heading) == 1 else ".".join(map(label_text, heading)) for heading in parts]
 
 
-def plain_cells(frame: Any) -> Any:
+def plain_cells(frame: "pd.DataFrame") -> Objects:
     """As Python's objects, with a blank for each missing one. In pandas 2, `fillna` would warn."""
     return np.where(frame.isna().to_numpy(bool), "", frame.astype(object).to_numpy())
 
 
 @dataclass(frozen=True)
 class _FrameGrid(Grid):
-    index: Any = None
+    index: "pd.Index" = field(kw_only=True)
 
     def place(self, row: int) -> str:
         return f"{self.name}, row {shown(self.index[self.lines[row] - 1])}" if self.lines[row] else self.name
@@ -74,7 +78,7 @@ class _FrameGrid(Grid):
 class _Objects(Numbers):
     """A number in a frame is kept to its last bit, as in an array."""
 
-    def read(self, cell: Any, place: Callable[[], str]) -> float:
+    def read(self, cell: Cell, place: Callable[[], str]) -> float:
         if isinstance(cell, str):
             return super().read(cell, place)
         if type(cell) is float and self._request.quantity.allows(cell):
@@ -85,8 +89,12 @@ class _Objects(Numbers):
 class FrameTable(GridTable):
     """A data frame as `to_csv` would write it: its index in the first columns, and its headings in the first row."""
 
-    def __init__(self, frame: Any) -> None:
-        self._frame = frame if frame.ndim == 2 else frame.to_frame("value" if frame.name is None else frame.name)
+    def __init__(self, frame: "pd.DataFrame | pd.Series") -> None:
+        import pandas as pd
+
+        if isinstance(frame, pd.Series):
+            frame = frame.to_frame("value" if frame.name is None else frame.name)
+        self._frame = frame
         self.notes = {}
 
     def source(self) -> object:
