@@ -10,12 +10,14 @@ constant within a period. G is the net outflow, H the use of resources, and thet
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from fluidopt.errors import InputError, UnboundedError, UndecidedError
+from fluidopt.formulas.floats import meant
 from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
 
 
@@ -76,6 +78,13 @@ class Problem:
     def usage(self) -> Floats:
         """H, resource x activity."""
         return np.ascontiguousarray(self.uses.T.toarray(), dtype=float)
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """By period: how far, relatively, its length in floats is from that between the numbers that they mean."""
+        errors = np.array([float(abs(meant(edge) - Fraction(edge))) for edge in self.edges.tolist()])
+        stretch: Floats = (errors[:-1] + errors[1:]) / np.diff(self.edges)
+        return stretch
 
     def period_of(self, times: Floats) -> Ints:
         """The period of each time. An edge belongs to the period that it starts, and the horizon to the last."""

@@ -1,0 +1,126 @@
+"""The best proven bounds so far, and the rule by which they meet."""
+
+import math
+
+import numpy as np
+
+from fluidopt.analyses.control.bounds import activity_slack, allowance, holding_slack, upper_bound
+from fluidopt.analyses.control.dual_repair import feasible_dual
+from fluidopt.analyses.control.paths import DualPath, Plan, carried, decay, job_time, net_inflow, period_prices
+from fluidopt.analyses.control.plan_repair import feasible_rates, plan_of
+from fluidopt.analyses.control.problem import Problem
+from fluidopt.analyses.control.solution import Solution
+from fluidopt.errors import UndecidedError
+from fluidopt.numerics.arrays import Floats
+
+# A proof loses about this many allowances of the cost of doing nothing.
+_ALLOWANCES_LOST = 100
+
+
+def checked_plan(problem: Problem, times: Floats, rates: Floats) -> tuple[Plan, float]:
+    """The repaired plan and its proven cost, which is infinite if the repair failed."""
+    rates = feasible_rates(problem, times, rates)
+    return plan_of(problem, times, rates), upper_bound(problem, times, rates)
+
+
+class Best:
+    """Starts from the plan that does nothing, and the path that values no job."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        shape = (problem.periods, 2)
+        worthless = DualPath(problem.edges, np.zeros((*shape, problem.buffers)), np.zeros((*shape, problem.resources)))
+        idle = np.zeros((problem.periods, problem.activities))
+        self.plan = plan_of(problem, problem.edges, idle)
+        self.upper = upper_bound(problem, problem.edges, idle)
+        self.dual, self.lower = feasible_dual(problem, worthless)
+        if math.isinf(self.upper):
+            raise UndecidedError("the model's costs are too large for floating point. Use larger units")
+        self._idle_cost = self.upper
+
+    def offer_plan(self, times: Floats, rates: Floats, leeway: float = 0.0) -> Plan:
+        """Repair the plan, and keep it unless it costs more than `leeway` above the best."""
+        plan, cost = checked_plan(self._problem, times, rates)
+        if cost <= self.upper + leeway:
+            self.plan, self.upper = plan, cost
+        return plan
+
+    def offer_dual(self, dual: DualPath, leeway: float = 0.0) -> DualPath:
+        dual, value = feasible_dual(self._problem, dual)
+        if value >= self.lower - leeway:
+            self.dual, self.lower = dual, value
+        return dual
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+    @property
+    def size(self) -> float:
+        """What the width is measured against: the value, unless that may be 0."""
+        if self.lower > 0 or self.upper < 0:
+            return abs(self.upper)
+        return self._costs_and_rewards()
+
+    @property
+    def gap(self) -> float:
+        """The width, relative to the value.
+
+        Bounds that hold 0 have no relative accuracy. Their width is then relative to the plan's costs and rewards,
+        taken without their signs; and it counts as none if it is only the rounding of the cost of doing nothing.
+        """
+        problem = self._problem
+        rounding = _ALLOWANCES_LOST * float(allowance(problem, problem.edges).max()) * self._idle_cost
+        if self.lower <= 0 <= self.upper and self.width <= rounding:
+            return 0.0
+        return self.width / self.size if self.size else math.inf
+
+    def solution(self, tolerance: float) -> Solution:
+        problem = self._problem
+        if math.isinf(self.lower):
+            raise UndecidedError("no lower bound could be proved")
+        holding, wages, rewards = _parts_of_cost(problem, self.plan)
+        return Solution(
+            plan=self.plan,
+            dual=self.dual,
+            bounds=(self.lower, self.upper),
+            holding=holding,
+            wages=wages,
+            rewards=float(rewards.sum()),
+            abandoned=job_time(problem, self.plan) * problem.abandonment,
+            period_prices=period_prices(problem, self.dual),
+            gap=self.gap,
+            optimal=self.gap <= tolerance,
+            primal_residual=_primal_residual(problem, self.plan),
+            dual_residual=_dual_residual(problem, self.dual),
+        )
+
+    def _costs_and_rewards(self) -> float:
+        holding, wages, rewards = _parts_of_cost(self._problem, self.plan)
+        return holding + wages + float(np.abs(rewards).sum())
+
+
+def _parts_of_cost(problem: Problem, plan: Plan) -> tuple[float, float, Floats]:
+    """Holding costs, wages, and each activity's rewards."""
+    holding = job_time(problem, plan).sum(axis=0) @ problem.holding_cost
+    wages = np.diff(problem.edges) @ np.where(problem.staffed, plan.staffing, 0.0) @ problem.wages
+    return float(holding), float(wages), np.diff(plan.times) @ plan.rates * problem.rewards
+
+
+def _primal_residual(problem: Problem, plan: Plan) -> float:
+    over = decay(problem.abandonment, np.diff(plan.times))
+    inflow = net_inflow(problem, plan.times, plan.rates)
+    levels = carried(problem.initial, over.left, over.once * inflow)[1:]
+    moved = np.cumsum(over.once * (problem.turnover @ plan.rates.T).T, axis=0)
+    used = plan.rates @ problem.usage.T
+    capacity = problem.capacity[problem.period_of(plan.times[:-1])]
+    return max(_violation(levels, moved), _violation(capacity - used, used))
+
+
+def _dual_residual(problem: Problem, dual: DualPath) -> float:
+    slacks = (holding_slack(problem, dual.times, dual.values), activity_slack(problem, dual.values, dual.prices))
+    return max(_violation(slack.amount, slack.size) for slack in slacks)
+
+
+def _violation(slack: Floats, size: Floats) -> float:
+    return float(np.max(-slack[slack < 0] / size[slack < 0], initial=0.0))
