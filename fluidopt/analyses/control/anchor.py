@@ -53,7 +53,7 @@ def anchor(problem: Problem, chosen: Mask, enough: float) -> Anchor:
 
 def refuse_free_loops(problem: Problem) -> None:
     by_period = unslowed(problem, np.isinf(problem.capacity))
-    ever = by_period.any(axis=0)
+    ever = np.logical_or.reduce(by_period)
     if not ever.any():
         return
     costs = (problem.wages @ problem.usage + np.abs(problem.rewards))[ever]

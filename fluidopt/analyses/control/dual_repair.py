@@ -45,7 +45,7 @@ def _lowered(problem: Problem, times: Floats, values: Floats, error: Floats) -> 
     step = np.where(stiffness > 1, lack / np.maximum(stiffness, 1.0), 0.0)
     step += np.maximum(values[:, -1] - np.vstack([values[1:, 0], np.zeros(buffers)]), 0.0)
     at_end = np.cumsum((ramp + step)[::-1], axis=0)[::-1] - ramp
-    lowered = values - (at_end[:, None] + ramp[:, None] * np.linspace(1.0, 0.0, coefficients)[:, None])
+    lowered: Floats = values - (at_end[:, None] + ramp[:, None] * np.linspace(1.0, 0.0, coefficients)[:, None])
     lowered[:, -1] = np.minimum(lowered[:, -1], np.vstack([lowered[1:, 0], np.zeros(buffers)]))
     return lowered
 
@@ -77,7 +77,7 @@ def _capped_prices(problem: Problem, dual: DualPath, error: Floats) -> tuple[Mas
     at_wage = (wages > 0) & (price_excess(problem, dual, error) <= _AT_THE_WAGE * wages)
     enough = max(np.abs(dual.values).max(initial=0.0), np.abs(problem.rewards).max(initial=0.0))
     for capped in (unlimited | at_wage, unlimited):
-        chosen = unslowed(problem, capped).any(axis=0)
+        chosen = np.logical_or.reduce(unslowed(problem, capped))
         if not (chosen.any() and enough):
             return capped, None
         toward = anchor(problem, chosen, enough)

@@ -31,7 +31,7 @@ class _Levels(NamedTuple):
     group: Ints
     stage: Ints
     entries: Floats  # entry x buffer
-    cost: Floats  # group x buffer
+    cost: Floats  # by group and buffer
     start: Floats  # by buffer: what the first stage gets from the initial jobs
 
 
@@ -169,7 +169,6 @@ def _levels_of_dual(problem: Problem, lengths: Floats, degree: int) -> _Levels:
     stage = np.concatenate([cells * (degree + 1) + offset for _, offset, _ in parts])
     entries = np.vstack([part for _, _, part in parts])
     inside = stage < stages
-    cost = cost.reshape(len(cells) * (conditions + 1), problem.buffers)
     return _Levels(group[inside], stage[inside], entries[inside], cost, problem.initial)
 
 

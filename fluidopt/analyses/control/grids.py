@@ -110,7 +110,8 @@ def _every_other(problem: Problem, times: Floats, is_idle: Mask) -> Mask:
     """By edge: those of the idle inner edges that can go at once, which are not neighbours and start no period."""
     is_idle = np.concatenate([[False], is_idle, [False]]) & ~np.isin(times, problem.edges)
     each = np.arange(len(times))
-    return is_idle & ((each - np.maximum.accumulate(np.where(is_idle, 0, each))) % 2 == 1)
+    place_in_run: Ints = each - np.maximum.accumulate(np.where(is_idle, 0, each))
+    return np.equal(place_in_run % 2, 1)
 
 
 def _cost_of_merging(problem: Problem, plan: Plan) -> Floats:
