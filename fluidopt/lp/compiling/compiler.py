@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -66,8 +68,8 @@ class _Compiler:
         """A shortcut for a sum of distinct free variables, or of numbers times them."""
         weights, variables = (1.0,) * len(terms), terms
         if set(map(type, terms)) == {MonomialTermExpression}:
-            weights, variables = zip(*(term.args for term in terms), strict=True)
-        columns = [self.walker.column.get(key, -1) for key in map(id, variables)]
+            weights, variables = zip(*map(attrgetter("args"), terms), strict=True)
+        columns = list(map(self.walker.column.get, map(id, variables), repeat(-1)))
         distinct = set(columns)
         if -1 in distinct or len(distinct) < len(columns) or not set(map(type, weights)) <= {float, int, np.float64}:
             return False
