@@ -5,9 +5,7 @@ irrational point, a sign is a Tarski query on the polynomial that defines the po
 """
 
 import itertools
-import math
 from collections.abc import Collection, Sequence
-from typing import Any
 
 from flint import fmpq, fmpq_poly
 
@@ -28,7 +26,7 @@ def _require(condition: object, fault: str) -> None:
         raise RejectedError(fault)
 
 
-def number_of(text: str) -> Any:
+def number_of(text: str) -> fmpq | float:
     """Infinity is a float."""
     return float(text) if text.endswith("inf") else fmpq(text)
 
@@ -47,11 +45,12 @@ def _row(data: schema.Row, size: int) -> dict[int, Exact]:
     return row
 
 
-def _sign(number: Any) -> int:
+def _sign(number: fmpq | float) -> int:
     return int(number > 0) - int(number < 0)
 
 
-def _sturm(first: Any, second: Any) -> list[Any]:
+def _sturm(first: fmpq_poly, second: fmpq_poly) -> list[fmpq_poly]:
+    """The chain of negated remainders."""
     chain = [first, second]
     while chain[-1]:
         chain.append(-(chain[-2] % chain[-1]))
@@ -59,16 +58,21 @@ def _sturm(first: Any, second: Any) -> list[Any]:
 
 
 def _changes(signs: Sequence[int]) -> int:
+    """How often the sign changes, with zeros left out."""
     return sum(a != b for a, b in itertools.pairwise(filter(None, signs)))
 
 
 class _Point:
+    """A rational or infinite number `at`, or the one root of the polynomial `root` between `ends`."""
+
     def __init__(self, data: str | schema.Root) -> None:
         self.root = None
         if isinstance(data, schema.Root):
-            self.root, self.ends = fmpq_poly([*map(fmpq, data.root_of)]), [*map(fmpq, data.between)]
+            self.root = fmpq_poly([*map(fmpq, data.root_of)])
+            self.ends = [*map(fmpq, data.between)]
             low, high = self.ends
             _require(low < high and self.root(low) and self.root(high), "a point has no proper bracket")
+            # The sign of 1, summed over the roots in the bracket, counts them.
             _require(self.sign_of(fmpq_poly([1])) == 1, "a bracket does not hold exactly one root")
         else:
             self.at = number_of(data)
@@ -79,14 +83,17 @@ class _Point:
             return way * end.at < 0
         return way * self.sign_of(fmpq_poly([-end.at, 1])) > 0
 
-    def sign_of(self, polynomial: Any) -> int:
+    def sign_of(self, polynomial: fmpq_poly) -> int:
         if self.root is not None:
+            # Tarski: this chain loses as many sign changes across the bracket as the signs at its roots sum to.
             chain = _sturm(self.root, self.root.derivative() * polynomial % self.root)
-            low, high = (_changes([_sign(link(end)) for link in chain]) for end in self.ends)
-            return low - high
+            at_low, at_high = (_changes([_sign(link(end)) for link in chain]) for end in self.ends)
+            return at_low - at_high
         if isinstance(self.at, float):
+            # At infinity the leading term decides.
             degree = max(polynomial.degree(), 0)
-            return _sign(polynomial[degree]) * int(math.copysign(1, self.at)) ** degree  # type: ignore[no-any-return]
+            leading = _sign(polynomial[degree])
+            return -leading if self.at < 0 and degree % 2 else leading
         return _sign(polynomial(self.at))
 
 
@@ -94,16 +101,22 @@ class _Place:
     """A point, or the open stretch between two."""
 
     def __init__(self, inside: _Point, ends: tuple[_Point, _Point] | None = None) -> None:
-        self.inside, self.ends, self._signs = inside, ends, dict[str, int]()
+        self.inside = inside
+        self.ends = ends
+        # The polynomials that were shown to have no zero on the stretch.
+        self._rootless: set[str] = set()
 
-    def _sign_of(self, polynomial: Any) -> int:
-        sign, key = self.inside.sign_of(polynomial), str(polynomial)
-        if self.ends and polynomial.degree() > 0 and key not in self._signs:
-            plain = polynomial // polynomial.gcd(polynomial.derivative())
-            left, right = ([end.sign_of(link) for link in _sturm(plain, plain.derivative())] for end in self.ends)
-            _require(_changes(left) - _changes(right) == (right[0] == 0), "a function changes sign inside its stretch")
-            self._signs[key] = sign
-        return sign
+    def _sign_of(self, polynomial: fmpq_poly) -> int:
+        if self.ends and polynomial.degree() > 0 and (key := str(polynomial)) not in self._rootless:
+            square_free = polynomial // polynomial.gcd(polynomial.derivative())
+            chain = _sturm(square_free, square_free.derivative())
+            left, right = ([end.sign_of(link) for link in chain] for end in self.ends)
+            # Sturm: the sign changes lost count the zeros in (left, right]. One at the right end is outside.
+            zeros = _changes(left) - _changes(right)
+            zeros_at_end = int(right[0] == 0)
+            _require(zeros == zeros_at_end, "a function changes sign inside its stretch")
+            self._rootless.add(key)
+        return self.inside.sign_of(polynomial)
 
     def defined(self, value: Exact) -> bool:
         return not isinstance(value, Ratio) or value.bottom.degree() == 0 or bool(self._sign_of(value.bottom))
@@ -117,109 +130,151 @@ class _Place:
     def least(self, values: Sequence[Exact]) -> Exact:
         best = values[0]
         for value in values[1:]:
-            best = value if self.sign(value - best) < 0 else best
+            if self.sign(value - best) < 0:
+                best = value
         return best
 
 
 class _Program:
-    """minimise cost . x + constant, with lower <= (x, A x) <= upper. A maximum is stored negated."""
+    """minimise cost . x + constant, with lower <= (x, A x) <= upper. A maximum is stored negated.
+
+    Its *entries* are the n variables, and then the rows.
+    """
 
     def __init__(self, data: schema.Program) -> None:
-        self.sign, self.limits = 1 if data.sense == "minimise" else -1, data.limits
-        self.cost, self.constant = [*map(function_of, data.cost)], function_of(data.constant)
-        lower, upper = ([None if b is None else function_of(b) for b in side] for side in (data.lower, data.upper))
+        self.sign = 1 if data.sense == "minimise" else -1
+        self.limits = data.limits
+        self.cost = [*map(function_of, data.cost)]
+        self.constant = function_of(data.constant)
+        lower = [None if bound is None else function_of(bound) for bound in data.lower]
+        upper = [None if bound is None else function_of(bound) for bound in data.upper]
         self.n = len(self.cost)
         sizes_agree = len(data.columns) == self.n <= len(lower) == len(upper) == len(data.names)
         _require(sizes_agree, "the program's sizes disagree")
         self.bounds = list(zip(lower, upper, strict=True))
         self.columns = [_row(column, len(lower) - self.n) for column in data.columns]
         _require(all(self.n <= entry < len(lower) for entry in self.limits.values()), "a limit is not a row")
-        numbers = (*self.cost, self.constant, *lower, *upper, *(v for c in self.columns for v in c.values()))
+        coefficients = [value for column in self.columns for value in column.values()]
+        numbers = (*self.cost, self.constant, *lower, *upper, *coefficients)
         self.functions = {value for value in numbers if isinstance(value, Ratio)}
 
     def levels(self, data: schema.Row, place: _Place) -> tuple[list[Exact], Exact]:
-        """Of every entry; and the cost."""
-        levels, cost = [ZERO] * len(self.bounds), ZERO
+        """(x, A x) and cost . x."""
+        levels = [ZERO] * len(self.bounds)
+        cost = ZERO
         for j, level in _row(data, self.n).items():
             _require(place.defined(level), "a level has a pole")
-            levels[j], cost = level, cost + self.cost[j] * level
-            for i, entry in self.columns[j].items():
-                levels[self.n + i] += entry * level
+            levels[j] = level
+            cost += self.cost[j] * level
+            for i, coefficient in self.columns[j].items():
+                levels[self.n + i] += coefficient * level
         return levels, cost
 
-    def feasible(self, levels: list[Exact], place: _Place, ray: bool = False, but: int = -1) -> None:
-        for entry, (level, bounds) in enumerate(zip(levels, self.bounds, strict=True)):
-            for way, bound in zip((1, -1), bounds, strict=True):
-                if bound is not None and entry != but:
-                    _require(way * place.sign(level if ray else level - bound) >= 0, "a bound is broken")
+    def require_feasible(self, levels: list[Exact], place: _Place, ray: bool = False, but: int = -1) -> None:
+        """Of every entry `but` one. A `ray` is followed for ever, so it may not move towards a bound at all."""
+        for entry, (level, (low, high)) in enumerate(zip(levels, self.bounds, strict=True)):
+            if entry == but:
+                continue
+            if low is not None:
+                _require(place.sign(level if ray else level - low) >= 0, "a bound is broken")
+            if high is not None:
+                _require(place.sign(level if ray else level - high) <= 0, "a bound is broken")
 
     def bound(self, y: dict[int, Exact], cost: list[Exact], place: _Place) -> Exact:
-        """What the duals prove that this cost is at least."""
+        """What the duals prove that this cost is at least.
+
+        cost . x = (cost - y A) . x + y . A x, which is a sum of dual times level over the entries. A term is least
+        at the entry's lower bound if its dual is positive, and at the upper if it is negative.
+        """
         _require(all(map(place.defined, y.values())), "a dual has a pole")
-        reduced = [
-            c - sum((a * y[i] for i, a in col.items() if i in y), ZERO)
-            for c, col in zip(cost, self.columns, strict=True)
-        ]
+        duals = {}
+        for j, column in enumerate(self.columns):
+            charged = sum((coefficient * y[i] for i, coefficient in column.items() if i in y), ZERO)
+            duals[j] = cost[j] - charged
+        for i, dual in y.items():
+            duals[self.n + i] = dual
         total = ZERO
-        for entry, dual in (*enumerate(reduced), *((self.n + i, dual) for i, dual in y.items())):
+        for entry, dual in duals.items():
             low, high = self.bounds[entry]
-            way = 1 if low is not None and low == high else place.sign(dual)
+            # An equality's dual may change sign inside a stretch, so its sign is not asked for.
+            is_equality = low is not None and low == high
+            way = 1 if is_equality else place.sign(dual)
             if way:
-                _require((low if way > 0 else high) is not None, "a dual has the wrong sign")
-                total += dual * (low if way > 0 else high)
+                end = low if way > 0 else high
+                _require(end is not None, "a dual has the wrong sign")
+                total += dual * end
         return total
 
     def side(self, entry: int, dual: Exact, place: _Place) -> int:
+        """Whether a limit is relaxed by raising it (1) or by lowering it (-1)."""
         low, high = self.bounds[entry]
-        return -1 if low is not None and (high is None or (low != high and place.sign(dual) > 0)) else 1
+        if low is None:
+            return 1
+        if high is None:
+            return -1
+        lower_binds = low != high and place.sign(dual) > 0
+        return -1 if lower_binds else 1
 
     def check(self, case: Case, place: _Place) -> None:
-        y, is_crossed = _row(case.y, len(self.bounds) - self.n), "crossed" in case.model_fields_set
+        y = _row(case.y, len(self.bounds) - self.n)
+        is_crossed = "crossed" in case.model_fields_set
         for key in _ROWS:
             is_used = key in _EVIDENCE[case.status] and not is_crossed
             _require(is_used or not getattr(case, key), f"{key} is not empty, and has no part in it")
-        _require(all(map(place.defined, self.functions)) != (case.status == "pole"), "a pole is misplaced")
+        has_pole = not all(map(place.defined, self.functions))
+        _require(has_pole == (case.status == "pole"), "a pole is misplaced")
         if is_crossed:
             _require(case.crossed < len(self.bounds), "an index is out of range")
             low, high = self.bounds[case.crossed]
             _require(low is not None and high is not None and place.sign(low - high) > 0, "the bounds do not cross")
         elif case.status == "infeasible":
-            _require(place.sign(self.bound(y, [ZERO] * self.n, place)) > 0, "the duals show no contradiction")
+            # Farkas: with no costs, any feasible point would cost 0.
+            least = self.bound(y, [ZERO] * self.n, place)
+            _require(place.sign(least) > 0, "the duals show no contradiction")
         elif case.status == "unbounded":
-            self.feasible(self.levels(case.x, place)[0], place)
-            ray, gain = self.levels(case.ray, place)
-            self.feasible(ray, place, ray=True)
-            _require(place.sign(gain) < 0, "the ray does not improve the value")
+            start, _ = self.levels(case.x, place)
+            self.require_feasible(start, place)
+            ray, cost = self.levels(case.ray, place)
+            self.require_feasible(ray, place, ray=True)
+            _require(place.sign(cost) < 0, "the ray does not improve the value")
         elif case.status == "optimal":
             self._check_optimum(case, y, place)
 
     def _check_optimum(self, case: Case, y: dict[int, Exact], place: _Place) -> None:
         levels, cost = self.levels(case.x, place)
-        self.feasible(levels, place)
-        _require(not place.sign(cost - self.bound(y, self.cost, place)), "the primal and dual values differ")
-        _require(not place.sign(self.sign * (cost + self.constant) - function_of(case.value)), "a value is misstated")
+        self.require_feasible(levels, place)
+        gap = cost - self.bound(y, self.cost, place)
+        _require(place.sign(gap) == 0, "the primal and dual values differ")
+        value = self.sign * (cost + self.constant)
+        _require(place.sign(value - function_of(case.value)) == 0, "a value is misstated")
         _require(case.prices.keys() == self.limits.keys(), "the prices are not those of the limits")
         for name, entry in self.limits.items():
-            dual, stated = y.get(entry - self.n, ZERO), function_of(case.prices[name])
-            _require(not place.sign(stated + self.side(entry, dual, place) * dual), "a price is misstated")
+            stated = function_of(case.prices[name])
+            dual = y.get(entry - self.n, ZERO)
+            # A dual is what raising the limit costs. A price is what relaxing it saves.
+            price = -self.side(entry, dual, place) * dual
+            _require(place.sign(stated - price) == 0, "a price is misstated")
 
     def beaten(self, case: Case, name: str, price: Exact, place: _Place) -> bool:
         """Whether trading the limit at this price does better than the optimum, so that it is no optimal price."""
         entry = self.limits[name]
         low, high = self.bounds[entry]
         levels, cost = self.levels(case.witness, place)
-        self.feasible(levels, place, but=entry)
+        self.require_feasible(levels, place, but=entry)
+        # A row without a bound can only have the price 0, and an inequality no negative one.
         if low is None and high is None:
-            return bool(place.sign(price))
+            return place.sign(price) != 0
         if (low is None or high is None) and place.sign(price) < 0:
             return True
         excess = levels[entry] - high if high is not None else low - levels[entry]
-        return place.sign(cost + price * excess - self.levels(case.x, place)[1]) < 0
+        _, optimum = self.levels(case.x, place)
+        return place.sign(cost + price * excess - optimum) < 0
 
 
 class _Claim:
     def __init__(self, stated: schema.Stated, over: schema.Over | None, program: _Program) -> None:
-        self.price, self.program = stated.price, program
+        self.price = stated.price
+        self.program = program
         try:
             self.formula = grammar.parse(stated.formula)
         except grammar.FormulaError as error:
@@ -247,8 +302,10 @@ class _Claim:
     def require_true(self, case: Case, place: _Place) -> None:
         if case.status != "pole":
             _require(case.status == "optimal", f"the model is {case.status}, so the claim does not hold")
-            claimed, stated = self._at(place)[0], case.value if self.price is None else case.prices[self.price]
-            holds = not isinstance(claimed, float) and not place.sign(claimed - function_of(stated))
+            claimed, _ = self._at(place)
+            stated = case.value if self.price is None else case.prices[self.price]
+            is_infinite = isinstance(claimed, float)
+            holds = not is_infinite and place.sign(claimed - function_of(stated)) == 0
             _require(holds, "the claim does not hold")
 
     def require_false(self, case: Case, place: _Place, hidden: Collection[Exact]) -> None:
@@ -261,7 +318,7 @@ class _Claim:
         if case.status != "optimal" or is_infinite:
             is_false = not (is_infinite and case.status == "unbounded")
         elif self.price is None:
-            is_false = bool(place.sign(claimed - function_of(case.value)))
+            is_false = place.sign(claimed - function_of(case.value)) != 0
         else:
             is_false = self.program.beaten(case, self.price, claimed, place)
         _require(is_false, "the claim is not shown to be false")
@@ -269,9 +326,11 @@ class _Claim:
 
 def _require_keys(case: Case, place: _Place, has_witness: bool = False) -> None:
     needed = {"status", *_ROWS, "inside" if place.ends else "at"}
-    needed |= {"value", "prices"} if case.status == "optimal" else set()
-    needed |= {"witness"} if has_witness else set()
-    allowed = needed | ({"crossed"} if case.status == "infeasible" else set())
+    if case.status == "optimal":
+        needed |= {"value", "prices"}
+    if has_witness:
+        needed.add("witness")
+    allowed = needed | {"crossed"} if case.status == "infeasible" else needed
     for key in sorted(needed - case.model_fields_set):
         raise RejectedError(f"the key {key} is missing")
     for key in sorted(case.model_fields_set - allowed):
@@ -297,16 +356,18 @@ def _one_place(over: schema.Over | None, cases: Sequence[Case]) -> _Place:
 def _all_places(over: schema.Over, cases: Sequence[Case]) -> list[_Place]:
     alternates = len(cases) % 2 and all(case.inside for case in cases[::2])
     _require(alternates, "the cases do not alternate between stretches and points")
-    points, places = [_Point(over.start), *map(_point_of, cases[1::2]), _Point(over.end)], []
+    points = [_Point(over.start), *map(_point_of, cases[1::2]), _Point(over.end)]
+    places = []
     for case, (left, right) in zip(cases[::2], itertools.pairwise(points), strict=True):
-        offset = fmpq_poly([-fmpq(case.inside), 1])
+        offset = fmpq_poly([-fmpq(case.inside), 1])  # the parameter, less its value inside
         _require(left.sign_of(offset) < 0 < right.sign_of(offset), "the cases are out of order")
         places += [_Place(_Point(case.inside), (left, right)), _Place(right)]
-    return places[:-1]
+    return places[:-1]  # the range is open
 
 
 def _check(proof: Proof, hidden: Collection[Exact]) -> None:
-    program, over, cases = _Program(proof.program), proof.over, proof.cases
+    program = _Program(proof.program)
+    over, cases = proof.over, proof.cases
     _require(over or not program.functions, "the program has a parameter, and the proof no range")
     _require(over or proof.claim, "a closed form needs a range")
     claim = proof.claim and _Claim(proof.claim, over, program)

@@ -28,6 +28,11 @@ from fluidopt.text.wording import listed
 
 MAX_AXES = 6
 MAX_VERTICES = 10_000
+# Vertices and facets are sorted on this many decimals, so that rounding does not decide their order.
+_SORTED_DECIMALS = 9
+# A vertex counts as served if it misses by at most `_SERVED`. The LP that says so must be well within that.
+_SERVED = 2 * ON_PLANE
+_STEP_ACCURACY = ON_PLANE / 10
 
 
 @dataclass(frozen=True)
@@ -94,16 +99,25 @@ def shape_of(polytope: Polytope, planes: list[Facet], extent: Floats, caps: Mapp
     solid = np.flatnonzero((extent > 0) & np.isfinite(extent))
     vertices = np.zeros((len(polytope.vertices), len(extent)))
     vertices[:, solid] = polytope.vertices * extent[solid]
+    # The polytope's first planes are the floors, rate >= 0, which are listed last here.
     facets = [planes[plane - len(solid)] for plane in polytope.facets() if plane >= len(solid)]
     facets += [caps[k] for k in np.flatnonzero(extent == 0).tolist()]
-    facets.sort(key=lambda facet: [-round(w / sum(facet.normal), 9) for w in facet.normal])
+    facets.sort(key=lambda facet: [-round(w / sum(facet.normal), _SORTED_DECIMALS) for w in facet.normal])
     floors = [Facet(tuple((0.0 - row).tolist()), 0.0, {}) for row in np.eye(len(extent))]
-    order = np.lexsort(np.round(polytope.vertices, 9).T[::-1]) if len(solid) else np.arange(1)
-    if len(solid) == 2:
-        centred = polytope.vertices - polytope.vertices.mean(axis=0)
-        order = np.argsort(np.arctan2(centred[:, 1], centred[:, 0]))
-        order = np.roll(order, -int(np.argmin(polytope.vertices[order].sum(axis=1))))
-    return Shape(_rounded(vertices[order]), (*facets, *floors), tuple(np.flatnonzero(np.isinf(extent)).tolist()))
+    unbounded = tuple(np.flatnonzero(np.isinf(extent)).tolist())
+    return Shape(_rounded(vertices[_order_of(polytope.vertices)]), (*facets, *floors), unbounded)
+
+
+def _order_of(vertices: Floats) -> Ints:
+    """A polygon's go anticlockwise from the origin. Others are sorted by their coordinates."""
+    if vertices.shape[1] == 0:
+        return np.arange(1)
+    if vertices.shape[1] != 2:
+        return np.lexsort(np.round(vertices, _SORTED_DECIMALS).T[::-1])
+    centred = vertices - vertices.mean(axis=0)
+    by_angle = np.argsort(np.arctan2(centred[:, 1], centred[:, 0]))
+    origin = int(np.argmin(vertices[by_angle].sum(axis=1)))
+    return np.roll(by_angle, -origin)
 
 
 def _rounded(values: Floats | float) -> Floats:
@@ -116,8 +130,11 @@ class Space:
 
     def __init__(self, streams: Streams, axes: Ints) -> None:
         self.streams, self.axes = streams, axes
-        base, count = streams.program, len(axes)
-        n, rows = base.columns, streams.stream_rows[axes]
+        base = streams.program
+        n = base.columns
+        count = len(axes)
+        # An axis's row becomes  row - rate = 0. The other streams keep their stated rates.
+        rows = streams.stream_rows[axes]
         feeds = sparse.coo_array((-np.ones(count), (rows, np.arange(count))), shape=(base.matrix.rows, count))
         row_lower, row_upper = base.lower[n:].copy(), base.upper[n:].copy()
         row_lower[streams.stream_rows] = row_upper[streams.stream_rows] = streams.arrivals.values
@@ -125,7 +142,8 @@ class Space:
         entries = sparse.hstack([base.matrix.entries, feeds])
         self.program = Program.of(base.matrix.with_entries(entries), np.zeros(n + count), row_lower, row_upper)
         self.rates = slice(n, n + count)
-        self.solver, self.lock = Solver(self.program.matrix), Lock()
+        self.solver = Solver(self.program.matrix)
+        self.lock = Lock()
         outcome = self._at(np.zeros(count))
         if isinstance(outcome, Infeasible):
             raise self._overload(outcome, np.zeros(count), "the other streams alone overload the system")
@@ -153,7 +171,8 @@ class Space:
 
     def _stepping(self, rates: Sparse, step: Floats, lower: Floats, upper: Floats) -> Program:
         """Maximise a free t, with the added rows  lower <= rates . axes - t * step <= upper."""
-        base, n = self.program, self.program.columns
+        base = self.program
+        n = base.columns
         picks = sparse.hstack([sparse.csc_array((len(step), self.rates.start)), rates])
         entries = sparse.block_array([[base.matrix.entries, None], [picks, sparse.csc_array(-step[:, None])]])
         return Program(
@@ -179,11 +198,14 @@ class Space:
         refuse_many_axes(len(self.axes))
         extent, caps = self._extents()
         solid = np.flatnonzero((extent > 0) & np.isfinite(extent))
-        return shape_of(*self._carve(solid, extent, [caps[k] for k in solid.tolist()]), extent, caps)
+        polytope, planes = self._carve(solid, extent, [caps[k] for k in solid.tolist()])
+        return shape_of(polytope, planes, extent, caps)
 
     def _extents(self) -> tuple[Floats, dict[int, Facet]]:
         """The largest rate on each axis, and the limit that says so."""
-        base, extent, caps = self.program, np.full(len(self.axes), np.inf), {}
+        base = self.program
+        extent = np.full(len(self.axes), np.inf)
+        caps = {}
         for k, axis in enumerate(np.eye(len(self.axes))):
             cost = np.zeros(base.columns)
             cost[self.rates] = -axis
@@ -208,12 +230,14 @@ class Space:
                 raise UndecidedError(f"the region passes the limit of {MAX_VERTICES:,} vertices; choose fewer axes")
             index = polytope.farthest()
             vertex = polytope.vertices[index]
+            # The largest t at which vertex + t (1, ..., 1) can be served.
             lower = np.concatenate([program.lower[:-size], vertex])
             stepping = Program(program.matrix, program.cost, lower, program.upper, sign=-1.0)
-            solution = solver.within(stepping, ON_PLANE / 10)
-            if solution.value >= -2 * ON_PLANE:
+            solution = solver.within(stepping, _STEP_ACCURACY)
+            if solution.value >= -_SERVED:
                 polytope.marked[index] = True
                 continue
+            # The duals sum to 1, so their plane touches the region at that point, and cuts the vertex off.
             weights = solution.duals[-size:]
             offset = float(weights @ vertex + solution.value)
             polytope.cut(weights, offset)
