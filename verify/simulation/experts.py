@@ -9,7 +9,7 @@ from pydantic import Field
 from fluidopt import api
 from fluidopt.analyses.experts import bounded
 from fluidopt.analyses.experts.automata import Policy
-from fluidopt.analyses.experts.frontier import Frontier
+from fluidopt.analyses.experts.pool import PolicyPool
 from fluidopt.analyses.experts.skills import skills_of
 from fluidopt.analyses.experts.solvability import type_mix
 from fluidopt.errors import InputError, UndecidedError
@@ -86,13 +86,13 @@ class Experts(Setup):
 
     def _automata(self) -> tuple[Any, ...]:
         """The optimal mixture's policies, end to end. Each arrival draws one."""
-        frontier = Frontier(self.system, 4_000_000, screening=False)
-        _, reach = bounded.capacity(frontier, 1e-4, now() + 20.0)
+        pool = PolicyPool(self.system, 4_000_000, screening=False)
+        _, reach = bounded.capacity(pool, 1e-4, now() + 20.0)
         used = np.flatnonzero(reach.weights > 0).tolist()
-        policies = [cast(Policy, frontier.policies[j]) for j in used]
+        policies = [cast(Policy, pool.policies[j]) for j in used]
         offsets = np.cumsum([0, *(len(policy.expert) for policy in policies)])
         draws = np.zeros((len(self.priors), len(used)))
-        draws[np.array(frontier.owners)[used], np.arange(len(used))] = reach.weights[used]
+        draws[np.array(pool.owners)[used], np.arange(len(used))] = reach.weights[used]
         return (
             draws.cumsum(axis=1),
             offsets[:-1] + [policy.start for policy in policies],

@@ -92,7 +92,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
         rates = chosen.rate * system.shares.values / system.shares.values.sum()
         if (closure := _whole(updates, "auto", chosen.nodes)) is not None:
             return finite.region(system, updates, closure, rates, positions)
-        from fluidopt.analyses.experts.regions import bounded_region
+        from fluidopt.analyses.experts.bounded_region import bounded_region
 
         return bounded_region(system, rates, positions, chosen)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fluidopt.analyses.experts.master import Ray
+from fluidopt.analyses.experts.rays import Ray
 from fluidopt.analyses.experts.solvability import type_mix
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.program import Program, Solution

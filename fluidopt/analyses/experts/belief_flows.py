@@ -8,7 +8,7 @@ import numpy as np
 
 from fluidopt.analyses.experts.automata import Policy
 from fluidopt.analyses.experts.best_expert import Router
-from fluidopt.analyses.experts.frontier import Frontier
+from fluidopt.analyses.experts.pool import PolicyPool
 from fluidopt.analyses.experts.screening import Screened
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.experts import Routing
@@ -19,35 +19,35 @@ _MOST_STEPS = 30_000
 _Place = tuple[Policy, int, int, bytes]
 
 
-def routing_of(frontier: Frontier, flows: Floats, prices: Floats, seconds: float) -> Routing:
-    system = frontier.system
-    beliefs, attempts = _followed(frontier, flows)
+def routing_of(pool: PolicyPool, flows: Floats, prices: Floats, seconds: float) -> Routing:
+    system = pool.system
+    beliefs, attempts = _followed(pool, flows)
     # Screening makes countless attempts at one belief, which must not crowd out the others.
-    busy = np.minimum(attempts.sum(axis=1), flows.sum() / frontier.skills.success[frontier.skills.success > 0].min())
+    busy = np.minimum(attempts.sum(axis=1), flows.sum() / pool.skills.success[pool.skills.success > 0].min())
     busiest = np.argsort(-busy, kind="stable")
     enough = np.searchsorted(busy[busiest].cumsum(), _SHARE_STORED * busy.sum()) + 1
     shown, stored = busiest[:_BELIEFS_SHOWN], busiest[: min(enough, _BELIEFS_STORED)]
     router, share = Router(system, prices, float(flows.sum())), min(seconds, 5.0) / _BELIEFS_SHOWN
     best, values = zip(*(router.best(belief, 1e-5, share) for belief in beliefs[shown]), strict=True)
     further = beliefs[stored], attempts[stored]
-    otherwise = _at_random(frontier, flows)
+    otherwise = _at_random(pool, flows)
     return Routing(system.types, beliefs[shown], np.array(values), np.array(best), attempts[shown], further, otherwise)
 
 
-def _at_random(frontier: Frontier, flows: Floats) -> Floats | None:
+def _at_random(pool: PolicyPool, flows: Floats) -> Floats | None:
     """Each expert's share of the attempts made at random, if most tasks go that way: it reaches countless beliefs."""
-    random = np.unique(frontier.owners, return_index=True)[1]
+    random = np.unique(pool.owners, return_index=True)[1]
     if flows[random].sum() <= flows.sum() / 2:
         return None
-    attempts = flows[random] @ np.array([frontier.policies[j].load for j in random.tolist()])
+    attempts = flows[random] @ np.array([pool.policies[j].load for j in random.tolist()])
     shares: Floats = attempts / attempts.sum()
     return shares
 
 
-def _followed(frontier: Frontier, flows: Floats) -> tuple[Floats, Floats]:
+def _followed(pool: PolicyPool, flows: Floats) -> tuple[Floats, Floats]:
     """Beliefs and their attempts by expert, along the busiest paths. Paths that meet go on as one."""
-    skills, order, least = frontier.skills, itertools.count(), 1e-9 * flows.max()
-    attempts: dict[bytes, Floats] = defaultdict(lambda: np.zeros(len(frontier.attempts)))
+    skills, order, least = pool.skills, itertools.count(), 1e-9 * flows.max()
+    attempts: dict[bytes, Floats] = defaultdict(lambda: np.zeros(len(pool.attempts)))
     beliefs: dict[bytes, Floats] = {}
     waiting: dict[_Place, float] = defaultdict(float)
     paths: list[tuple[float, int, _Place]] = []
@@ -62,7 +62,7 @@ def _followed(frontier: Frontier, flows: Floats) -> tuple[Floats, Floats]:
         heapq.heappush(paths, (-waiting[place], next(order), place))
 
     for j in np.flatnonzero(flows).tolist():
-        chosen, prior = frontier.policies[j], frontier.priors[frontier.owners[j]]
+        chosen, prior = pool.policies[j], pool.priors[pool.owners[j]]
         if not isinstance(chosen, Screened):
             reach(chosen, chosen.start, 0, prior, flows[j])
             continue

@@ -7,9 +7,11 @@ import numpy as np
 from fluidopt.analyses.base import Settings
 from fluidopt.analyses.experts.automata import Endings
 from fluidopt.analyses.experts.belief_flows import routing_of
-from fluidopt.analyses.experts.frontier import Frontier, Reach
-from fluidopt.analyses.experts.master import Master, Ray
+from fluidopt.analyses.experts.column_generation import Reach, reach_along
+from fluidopt.analyses.experts.master import Master
 from fluidopt.analyses.experts.options import SolveOptions
+from fluidopt.analyses.experts.pool import PolicyPool
+from fluidopt.analyses.experts.rays import Ray
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.numerics.arrays import Floats
@@ -26,9 +28,9 @@ from fluidopt.text.wording import counted, distance, listed, within_tolerance
 _FOR_RANGES, _FOR_BELIEFS = 0.15, 0.1
 
 
-def capacity(frontier: Frontier, tolerance: float, deadline: float) -> tuple[Ray, Reach]:
-    ray = Ray.of_shares(frontier.system)
-    reach = frontier.reach(ray, lambda lower, _: 0.99 * tolerance * lower, deadline)
+def capacity(pool: PolicyPool, tolerance: float, deadline: float) -> tuple[Ray, Reach]:
+    ray = Ray.of_shares(pool.system)
+    reach = reach_along(pool, ray, lambda lower, _: 0.99 * tolerance * lower, deadline)
     if not (reach.lower > 0 and np.isfinite(reach.upper)):
         raise UndecidedError("the model's numbers are too far apart in size to bound its capacity in floating point")
     return ray, reach
@@ -41,25 +43,25 @@ def solve(
     start = now() - spent
     searching = options.seconds * (1 - _FOR_RANGES * settings.ranges) / (1 if options.rate is None else 2)
     deadline, end = start + searching, start + options.seconds
-    frontier = Frontier(system, options.nodes, deadline)
-    ray, reach = capacity(frontier, settings.tolerance, deadline)
+    pool = PolicyPool(system, options.nodes, deadline)
+    ray, reach = capacity(pool, settings.tolerance, deadline)
     attempts, gap = system.experts.values, (reach.upper - reach.lower) / reach.lower
     notes = _closeness(reach, settings.tolerance, options, late=now() > deadline)
-    flows = reach.lower * reach.weights * ray.step[frontier.owners]
-    use = flows @ np.array([policy.load for policy in frontier.policies])
+    flows = reach.lower * reach.weights * ray.step[pool.owners]
+    use = flows @ np.array([policy.load for policy in pool.policies])
     use = np.where(use >= attempts * (1 - TOLERANCE), attempts, use)
     prices = reach.prices / (ray.step @ reach.costs)
     if idle := system.experts.labels.take(np.flatnonzero(attempts == 0).tolist()):
         # No attempt is worth more than resolving the task without it.
-        charges = frontier.charges(prices)
-        prices[attempts == 0] = max(Endings(task.skills, charges).costs[0].max() for task in frontier.tasks.values())
+        charges = pool.charges(prices)
+        prices[attempts == 0] = max(Endings(task.skills, charges).costs[0].max() for task in pool.tasks.values())
         notes.append(f"{listed(idle)} made no attempts, so the price shown is only an upper bound on what one gains")
     load = ranges = None
     if options.rate is not None:
-        slack = _slack(frontier, ray, options.rate, settings.tolerance, deadline + searching)
+        slack = _slack(pool, ray, options.rate, settings.tolerance, deadline + searching)
         load = Load.of(options.rate, (reach.lower, reach.upper), slack[0], slack)
     if settings.ranges:
-        ranges, rushed = _enclosures(frontier, ray, reach, prices, end)
+        ranges, rushed = _enclosures(pool, ray, reach, prices, end)
         if rushed:
             notes.append(f"there was no time to narrow the price ranges of {listed(rushed)}; raise the option seconds")
     fields = {
@@ -71,7 +73,7 @@ def solve(
         "notes": notes,
         "load": load,
         "_sheet": PriceSheet(system.experts.labels, attempts, use, attempts - use, prices, ranges, None, enclosed=True),
-        "routing": Lazy(lambda: routing_of(frontier, flows, prices, _FOR_BELIEFS * options.seconds)),
+        "routing": Lazy(lambda: routing_of(pool, flows, prices, _FOR_BELIEFS * options.seconds)),
     }
     return fields, reach.known
 
@@ -91,24 +93,24 @@ def _closeness(reach: Reach, tolerance: float, options: SolveOptions, late: bool
     ]
 
 
-def _slack(frontier: Frontier, ray: Ray, rate: float, tolerance: float, deadline: float) -> tuple[float, float]:
-    spare, least = frontier.limited.astype(np.float64), float(frontier.attempts[frontier.limited].min())
+def _slack(pool: PolicyPool, ray: Ray, rate: float, tolerance: float, deadline: float) -> tuple[float, float]:
+    spare, least = pool.limited.astype(np.float64), float(pool.attempts[pool.limited].min())
     loaded = Ray(rate * ray.step, 0 * ray.step, spare)
-    reach = frontier.reach(loaded, lambda _, upper: tolerance * max(least, -upper), deadline)
+    reach = reach_along(pool, loaded, lambda _, upper: tolerance * max(least, -upper), deadline)
     return reach.lower, reach.upper
 
 
 def _enclosures(
-    frontier: Frontier, ray: Ray, reach: Reach, prices: Floats, deadline: float
+    pool: PolicyPool, ray: Ray, reach: Reach, prices: Floats, deadline: float
 ) -> tuple[tuple[Floats, Floats], list[Any]]:
     """The capacity is concave in each rate, so what is achieved at nearby rates confines its slopes.
 
     Also returns the experts that there was no time for, whose ranges hold but are wide.
     """
-    attempts, limited, rushed = frontier.attempts, np.flatnonzero(frontier.limited), []
+    attempts, limited, rushed = pool.attempts, np.flatnonzero(pool.limited), []
     low, high = np.zeros(len(attempts)), np.where(np.isinf(attempts), 0.0, np.inf)
     high[limited] = reach.upper / attempts[limited]
-    master, root = Master(frontier, ray, reach.lower), np.sqrt(reach.upper / reach.lower - 1)
+    master, root = Master(pool, ray, reach.lower), np.sqrt(reach.upper / reach.lower - 1)
     for row, expert in enumerate(limited.tolist()):
         if now() > deadline:
             rushed.append(expert)
@@ -123,4 +125,4 @@ def _enclosures(
                 low[expert] = max(low[expert], slope)
             else:
                 high[expert] = min(high[expert], slope)
-    return (np.minimum(low, prices), np.maximum(high, prices)), list(frontier.system.experts.labels.take(rushed))
+    return (np.minimum(low, prices), np.maximum(high, prices)), list(pool.system.experts.labels.take(rushed))

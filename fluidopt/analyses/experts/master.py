@@ -1,49 +1,29 @@
 """The LP that mixes the policies found so far."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import sparse
 
+from fluidopt.analyses.experts.pool import PolicyPool
+from fluidopt.analyses.experts.rays import Ray
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Growing
 from fluidopt.numerics.arrays import ROUNDING, Floats
-from fluidopt.systems.experts import ExpertSystem
-
-if TYPE_CHECKING:
-    from fluidopt.analyses.experts.frontier import Frontier
 
 # A slack far below an expert's rate is lost in rounding if the mix may fill that expert, so this share is kept free.
 _KEPT_FREE = 4e-12
 
 
-@dataclass(frozen=True)
-class Ray:
-    """At t, class k arrives at `base[k] + t * step[k]`, and expert s keeps `t * spare[s]` of its attempts free."""
-
-    base: Floats
-    step: Floats
-    spare: Floats
-
-    @staticmethod
-    def of_shares(system: ExpertSystem) -> "Ray":
-        """Along this one, t is the arrival rate."""
-        shares = system.shares.values / system.shares.values.sum()
-        return Ray(0 * shares, shares, np.zeros(len(system.experts)))
-
-
 class Master:
     """The best mix of the pool, with each class's flow and each expert's attempts scaled to about 1."""
 
-    def __init__(self, frontier: "Frontier", ray: Ray, least_unit: float = 0.0) -> None:
-        self.frontier, self.ray = frontier, ray
-        self.attempts, self.spare = frontier.attempts[frontier.limited], ray.spare[frontier.limited]
-        self.loads = frontier.loads()
+    def __init__(self, pool: PolicyPool, ray: Ray, least_unit: float = 0.0) -> None:
+        self.pool, self.ray = pool, ray
+        self.attempts, self.spare = pool.attempts[pool.limited], ray.spare[pool.limited]
+        self.loads = pool.loads()
         # Each class's first policy is random assignment.
         self.first = np.zeros(len(self.loads))
-        self.first[np.unique(frontier.owners, return_index=True)[1]] = 1.0
-        pressure = np.abs(ray.step[frontier.owners]) * self.first @ self.loads + self.spare
+        self.first[np.unique(pool.owners, return_index=True)[1]] = 1.0
+        pressure = np.abs(ray.step[pool.owners]) * self.first @ self.loads + self.spare
         self.first_unit = 1 / float((pressure / self.attempts).max(initial=0.0) or 1.0)
         self.unit = max(self.first_unit, least_unit)
         self.flow: Floats = ray.base + self.unit * np.abs(ray.step)
@@ -55,7 +35,7 @@ class Master:
         )
         column = self.unit * np.append(-ray.step / self.flow, self.spare / self.attempts)
         self.lp.add(sparse.csc_array(column[:, None]), -1.0, -np.inf)
-        self.held, self.owners = 0, np.array(frontier.owners)
+        self.held, self.owners = 0, np.array(pool.owners)
 
     def solve(self) -> tuple[float, Floats, Floats] | None:
         """The t that the mix achieves, the mix, and prices that suit it."""
@@ -73,11 +53,11 @@ class Master:
         return -np.inf if answer is None else answer[0]
 
     def _extend(self) -> None:
-        frontier, ray = self.frontier, self.ray
-        if self.held == len(frontier.policies):
+        pool, ray = self.pool, self.ray
+        if self.held == len(pool.policies):
             return
-        self.loads = np.vstack([self.loads, frontier.loads(len(self.loads))])
-        self.owners = owners = np.array(frontier.owners)
+        self.loads = np.vstack([self.loads, pool.loads(len(self.loads))])
+        self.owners = owners = np.array(pool.owners)
         new = np.arange(self.held, len(self.loads))
         serves = sparse.csc_array((np.ones(len(new)), (owners[new], new - self.held)), (len(ray.base), len(new)))
         uses = sparse.csc_array((self.loads[new] * self.flow[owners[new], None] / self.attempts).T)
@@ -91,8 +71,8 @@ class Master:
         unserved = np.bincount(self.owners, weights)[self.owners] == 0
         weights[: len(self.first)] += self.first * unserved[: len(self.first)]
         weights /= np.bincount(self.owners, weights)[self.owners]
-        prices = np.zeros(len(self.frontier.attempts))
-        prices[self.frontier.limited] = np.maximum(-answer[1][len(self.flow) :], 0.0) * self.unit / self.attempts
+        prices = np.zeros(len(self.pool.attempts))
+        prices[self.pool.limited] = np.maximum(-answer[1][len(self.flow) :], 0.0) * self.unit / self.attempts
         return self.achieved(weights, attempts), weights, prices
 
     def achieved(self, weights: Floats, attempts: Floats) -> float:
@@ -114,6 +94,6 @@ class Master:
 
     def costs(self, prices: Floats) -> Floats:
         """The least cost of each class over the pool."""
-        costs = np.where(self.frontier.possible, np.inf, 0.0)
-        np.minimum.at(costs, self.owners, self.loads @ prices[self.frontier.limited])
+        costs = np.where(self.pool.possible, np.inf, 0.0)
+        np.minimum.at(costs, self.owners, self.loads @ prices[self.pool.limited])
         return costs

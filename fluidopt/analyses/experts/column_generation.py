@@ -16,15 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.analyses.experts.automata import Policy, random_policy
 from fluidopt.analyses.experts.baselines import known_types
-from fluidopt.analyses.experts.master import Master, Ray
-from fluidopt.analyses.experts.screening import Screened
-from fluidopt.analyses.experts.skills import DISCOUNT, known_costs, skills_of
-from fluidopt.analyses.experts.tasks import GRID_BYTES, Task
-from fluidopt.numerics.arrays import ROUNDING, Floats, Mask
+from fluidopt.analyses.experts.master import Master
+from fluidopt.analyses.experts.pool import PolicyPool
+from fluidopt.analyses.experts.rays import Ray
+from fluidopt.numerics.arrays import ROUNDING, Floats
 from fluidopt.numerics.jit import now
-from fluidopt.systems.experts import ExpertSystem
 from fluidopt.text.progress import report
 from fluidopt.text.wording import apart
 
@@ -48,74 +45,21 @@ class Reach:
     known: float | None
 
 
-class Frontier:
-    """It keeps its policies, so that later questions start from the earlier ones' answers."""
+def reach_along(pool: PolicyPool, ray: Ray, width: Callable[[float, float], float], deadline: float) -> Reach:
+    """Narrow the bounds until they are `width(lower, upper)` apart, or a limit is reached.
 
-    def __init__(
-        self, system: ExpertSystem, most_beliefs: int, deadline: float = math.inf, screening: bool = True
-    ) -> None:
-        self.system, self.attempts = system, system.experts.values
-        self.skills, priors = skills_of(system), system.priors.to_dense()
-        self.priors = priors = priors / priors.sum(axis=1, keepdims=True)
-        self.limited: Mask = np.isfinite(self.attempts) & (self.attempts > 0)
-        self.solvable = self.skills.success[self.attempts > 0].any(axis=0)
-        self.possible: Mask = ~priors[:, ~self.solvable].any(axis=1)
-        # A class is free if experts without a limit can solve each of its types.
-        self.free: Mask = ~priors[:, ~self.skills.success[np.isinf(self.attempts)].any(axis=0)].any(axis=1)
-        room = GRID_BYTES // max(int((np.count_nonzero(priors, axis=1) > 1).sum()), 1)
-        self.tasks: dict[int, Task] = {}
-        self.policies: list[Policy | Screened] = []
-        for k in np.flatnonzero(self.possible).tolist():
-            self.policies.append(random_policy(self.skills, self.attempts, priors[k]))
-            attempts_a_task = np.where(self.limited, self.policies[-1].load, self.attempts)
-            spare = attempts_a_task if screening else np.zeros(len(self.attempts))
-            self.tasks[k] = Task(self.skills, priors[k], spare, most_beliefs, room)
-        self.start = self._first_prices()
-        # The class of each policy.
-        self.owners: list[int] = list(self.tasks)
-        for k, task in self.tasks.items():
-            if now() < deadline:
-                self.policies.append(task.quote(self.charges(self.start), np.inf).policy)
-                self.owners.append(k)
-
-    def _first_prices(self) -> Floats:
-        """By skill; and 0 for those who screen, whose countless attempts would outweigh all the others'."""
-        by_skill = np.where(self.limited, self.skills.success.mean(axis=1), 0.0)
-        prices = by_skill.copy()
-        for task in self.tasks.values():
-            if task.screen is not None:
-                prices[task.screen.experts] = 0.0
-        return prices if prices.any() else by_skill
-
-    def revealed(self, prices: Floats) -> Floats:
-        """By class: a lower bound on its cost, which is what it costs with known types."""
-        least = known_costs(self.skills.success[:, self.solvable], self.charges(prices)).min(axis=0)
-        costs: Floats = self.priors[:, self.solvable] @ least * self.possible * DISCOUNT
-        return costs
-
-    def charges(self, prices: Floats) -> Floats:
-        return np.where(self.attempts > 0, prices, np.inf)
-
-    def loads(self, first: int = 0) -> Floats:
-        """By policy and limited expert."""
-        loads = [policy.load[self.limited] for policy in self.policies[first:]]
-        return np.array(loads).reshape(len(loads), int(self.limited.sum()))
-
-    def reach(self, ray: Ray, width: Callable[[float, float], float], deadline: float) -> Reach:
-        """Narrow the bounds until they are `width(lower, upper)` apart, or a limit is reached.
-
-        The pool must serve the base already, unless a negative t relieves every stream.
-        """
-        return _Run(self, ray).run(width, deadline)
+    The pool must serve the base already, unless a negative t relieves every stream.
+    """
+    return _Run(pool, ray).run(width, deadline)
 
 
 class _Run:
-    def __init__(self, frontier: Frontier, ray: Ray) -> None:
-        self.frontier, self.ray, self.master = frontier, ray, Master(frontier, ray)
+    def __init__(self, pool: PolicyPool, ray: Ray) -> None:
+        self.pool, self.ray, self.master = pool, ray, Master(pool, ray)
         self.classes = np.flatnonzero((ray.base != 0) | (ray.step != 0)).tolist()
-        self.attempts = np.where(frontier.limited, frontier.attempts, 0.0)
+        self.attempts = np.where(pool.limited, pool.attempts, 0.0)
         # Screening is quick to price where the search is slowest, so it gets as far as it can first.
-        self.only_screen = any(task.screen is not None for task in frontier.tasks.values())
+        self.only_screen = any(task.screen is not None for task in pool.tasks.values())
 
     def worth(self, prices: Floats, costs: Floats) -> float:
         return float(self.ray.step @ costs + self.ray.spare @ prices)
@@ -130,20 +74,20 @@ class _Run:
 
     def quote(self, prices: Floats, accuracy: Floats, duals: Floats, deadline: float) -> tuple[Floats, Floats, bool]:
         """Price every class, and pool the policies that improve on `duals`. Also says whether all finished."""
-        frontier, usual = self.frontier, self.master.costs(duals)
-        charges, finished = frontier.charges(prices), True
-        lower, upper = frontier.revealed(prices), self.master.costs(prices)
+        pool, usual = self.pool, self.master.costs(duals)
+        charges, finished = pool.charges(prices), True
+        lower, upper = pool.revealed(prices), self.master.costs(prices)
         for k in self.classes:
             if not upper[k] or now() > deadline:
                 continue
-            task = frontier.tasks[k]
+            task = pool.tasks[k]
             quote = task.quote(charges, accuracy[k], deadline, self.only_screen)
             if not quote.finished and now() < deadline:
                 finished &= task.grow()
             lower[k], upper[k] = max(lower[k], quote.lower), min(upper[k], quote.policy.load @ prices)
             if quote.policy.load @ duals < usual[k] * (1 - 1e-11):
-                frontier.policies.append(quote.policy)
-                frontier.owners.append(k)
+                pool.policies.append(quote.policy)
+                pool.owners.append(k)
         return lower, upper, finished
 
     def pool_unscreened(self, known: Floats, deadline: float) -> None:
@@ -151,33 +95,33 @@ class _Run:
 
         They may be all that is needed, and the search is slowest to find them when screening is all but free.
         """
-        frontier = self.frontier
-        prices = known + _NEAR * frontier.start * known.sum() / (frontier.start.sum() or 1.0)
+        pool = self.pool
+        prices = known + _NEAR * pool.start * known.sum() / (pool.start.sum() or 1.0)
         for k in self.classes:
-            if (task := frontier.tasks.get(k)) and task.screen is not None and prices.any() and now() < deadline:
+            if (task := pool.tasks.get(k)) and task.screen is not None and prices.any() and now() < deadline:
                 dear = prices.copy()
                 dear[task.screen.experts] = prices.sum()
-                frontier.policies.append(task.quote(frontier.charges(dear), _NEAR**2 * prices.sum(), deadline).policy)
-                frontier.owners.append(k)
+                pool.policies.append(task.quote(pool.charges(dear), _NEAR**2 * prices.sum(), deadline).policy)
+                pool.owners.append(k)
 
     def scaled(self, lower: float, upper: float) -> Master:
         """The master, in a unit that suits these bounds. Random assignment may be far below them both."""
         sizes = (self.master.first_unit, lower, -upper, upper / _OFF_SCALE)
         unit = max(size for size in sizes if np.isfinite(size))
         if not 1 / _OFF_SCALE < self.master.unit / unit < _OFF_SCALE:
-            self.master = Master(self.frontier, self.ray, unit)
+            self.master = Master(self.pool, self.ray, unit)
         return self.master
 
     def run(self, width: Callable[[float, float], float], deadline: float) -> Reach:
-        frontier, ray = self.frontier, self.ray
+        pool, ray = self.pool, self.ray
         lower, weights = self.master.achieved(self.master.first, self.master.attempts), self.master.first
-        known, prices = known_types(frontier.system, ray) or (None, frontier.start)
-        prices = np.where(frontier.limited, np.maximum(prices, 0.0), 0.0)
-        proof = (prices, frontier.revealed(prices))
+        known, prices = known_types(pool.system, ray) or (None, pool.start)
+        prices = np.where(pool.limited, np.maximum(prices, 0.0), 0.0)
+        proof = (prices, pool.revealed(prices))
         upper = self.bound(*proof)
         self.pool_unscreened(prices, deadline)
         # The centre steadies the LP's prices. It is the best so far, judged by the policies found at it.
-        centre, estimate, pull, accuracy, stalls = frontier.start, np.inf, 0.8, np.inf, 0
+        centre, estimate, pull, accuracy, stalls = pool.start, np.inf, 0.8, np.inf, 0
         for _ in range(_MOST_ROUNDS):
             master = self.scaled(lower, upper)
             if (answer := master.solve()) is None:
@@ -197,7 +141,7 @@ class _Run:
             accuracy = min(accuracy, 0.03 * master.unit)
             # An error of this share in each class's cost moves the bound by `accuracy`.
             share = accuracy * abs(self.worth(prices, usual)) / (flows @ usual or 1.0)
-            pooled = len(frontier.policies)
+            pooled = len(pool.policies)
             least, most, finished = self.quote(
                 prices, share * (usual + flows @ usual / (flows.sum() or 1.0)) / 2, duals, deadline
             )
@@ -206,11 +150,11 @@ class _Run:
             estimate = self.bound(centre, master.costs(centre)) if np.isfinite(estimate) else np.inf
             if (guess := self.bound(prices, most)) < estimate or not np.isfinite(estimate):
                 centre, estimate = prices, min(guess, 1e300)
-            stuck = len(frontier.policies) == pooled
+            stuck = len(pool.policies) == pooled
             if estimate - lower < max(accuracy / 10, goal / 3) or (stuck and pull == 0):
                 stalls += not finished or (stuck and accuracy <= goal / 20)
                 accuracy = max(accuracy / 10, goal / 2 if accuracy > goal else goal / 20)
             pull = (pull - 0.4 if pull > 0.3 else 0.0) if stuck else 0.8
-        frontier.start = np.where(frontier.limited, centre, 0.0) if centre.any() else frontier.start
-        weights = np.append(weights, np.zeros(len(frontier.policies) - len(weights)))
+        pool.start = np.where(pool.limited, centre, 0.0) if centre.any() else pool.start
+        weights = np.append(weights, np.zeros(len(pool.policies) - len(weights)))
         return Reach(lower, upper, *proof, weights, known)

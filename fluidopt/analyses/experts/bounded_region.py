@@ -8,9 +8,10 @@ from threading import RLock
 import numpy as np
 from scipy import sparse
 
-from fluidopt.analyses.experts.frontier import Frontier, Reach
-from fluidopt.analyses.experts.master import Ray
+from fluidopt.analyses.experts.column_generation import Reach, reach_along
 from fluidopt.analyses.experts.options import RegionOptions
+from fluidopt.analyses.experts.pool import PolicyPool
+from fluidopt.analyses.experts.rays import Ray
 from fluidopt.analyses.experts.skills import DISCOUNT
 from fluidopt.analyses.experts.solvability import overload
 from fluidopt.analyses.regions import Space, Streams, described, facet_of, refuse_many_axes, shape_of
@@ -44,10 +45,10 @@ class _Bounds:
     def __init__(self, system: ExpertSystem, rates: Floats, axes: Ints, options: RegionOptions) -> None:
         self.system, self.rates, self.axes, self.options = system, rates, axes, options
         deadline = now() + options.seconds
-        self.frontier, self.lock = Frontier(system, options.nodes, deadline), RLock()
+        self.pool, self.lock = PolicyPool(system, options.nodes, deadline), RLock()
         self.held = np.where(np.isin(np.arange(len(rates)), axes), 0.0, rates)
         # The first policies, among them random assignment; and each answer's mix, as its policies and their weights.
-        self.first = len(self.frontier.policies)
+        self.first = len(self.pool.policies)
         self.mixes: list[tuple[Ints, Floats]] = []
         if (prices := self._refusal(self.held, deadline)) is not None:
             error = overload(system, self.held, prices)
@@ -64,23 +65,23 @@ class _Bounds:
 
     def _reach(self, base: Floats, step: Floats, gap: float, deadline: float, mark: float = -1) -> Reach:
         """To a relative gap, or until a `mark` lies outside the bounds."""
-        paid = ~self.frontier.free
+        paid = ~self.pool.free
 
         def width(lower: float, upper: float) -> float:
             return np.inf if mark > 0 and not lower < mark <= upper else gap * max(abs(lower), 1e-3 * abs(mark))
 
         with self.lock:
             ray = Ray(base * paid, step * paid, np.zeros(len(self.system.experts)))
-            reach = self.frontier.reach(ray, width, deadline)
+            reach = reach_along(self.pool, ray, width, deadline)
             used = np.flatnonzero(reach.weights)
             self.mixes.append((used, reach.weights[used]))
         return reach
 
     def _refusal(self, rates: Floats, deadline: float) -> Floats | None:
         """None if the rates can be served; else prices that prove that they cannot."""
-        if rates[~self.frontier.possible].any():
+        if rates[~self.pool.possible].any():
             return np.zeros(len(self.system.experts))
-        if not rates[~self.frontier.free].any():
+        if not rates[~self.pool.free].any():
             return None
         reach = self._reach(0 * rates, rates, 1e-9, deadline, mark=1 - 1e-9)
         if reach.lower < 1 - 1e-9 <= reach.upper and reach.upper - reach.lower > 2e-9:
@@ -94,14 +95,14 @@ class _Bounds:
 
     def headroom(self, start: Floats, direction: Floats) -> float:
         """The end that is achieved, within 1e-6 of the true one where the limits allow."""
-        base, step, possible = self.held + self._along(start), self._along(direction), self.frontier.possible
+        base, step, possible = self.held + self._along(start), self._along(direction), self.pool.possible
         # Rates stay at least 0, and those of classes that cannot be resolved at most 0.
         rising, falling = (step > 0) | (~possible & (step < 0)), (step < 0) | (~possible & (step > 0))
         first, last = (
             (-base[rising] / step[rising]).max(initial=-np.inf),
             (-base[falling] / step[falling]).min(initial=np.inf),
         )
-        t, paid, deadline = float(last), possible & ~self.frontier.free, now() + self.options.seconds
+        t, paid, deadline = float(last), possible & ~self.pool.free, now() + self.options.seconds
         prices = self._refusal(base * ~rising * ~falling, deadline)
         if prices is None and (step[paid] > 0).any():
             with suppress(UndecidedError):
@@ -117,7 +118,7 @@ class _Bounds:
         return t + 0.0
 
     def _facet(self, reach: Reach) -> Facet:
-        offset = self.frontier.attempts[self.frontier.limited] @ reach.prices[self.frontier.limited]
+        offset = self.pool.attempts[self.pool.limited] @ reach.prices[self.pool.limited]
         return facet_of(
             reach.costs[self.axes], float(offset - self.held @ reach.costs), reach.prices, self.system.experts.labels
         )
@@ -126,10 +127,10 @@ class _Bounds:
     def _carved(self) -> Outer:
         refuse_many_axes(len(self.axes))
         gap, deadline = self.options.gap, now() + self.seconds_left
-        count, frontier = len(self.axes), self.frontier
-        extent, worst = np.where(frontier.free[self.axes], np.inf, 0.0), 0.0
+        count, pool = len(self.axes), self.pool
+        extent, worst = np.where(pool.free[self.axes], np.inf, 0.0), 0.0
         caps = {k: Facet(tuple(axis.tolist()), 0.0, {}) for k, axis in enumerate(np.eye(count))}
-        for k in np.flatnonzero((frontier.possible & ~frontier.free)[self.axes]).tolist():
+        for k in np.flatnonzero((pool.possible & ~pool.free)[self.axes]).tolist():
             share = now() + self.seconds_left / (2 * count)
             reach = self._reach(self.held, self._along(np.eye(count)[k]), gap / 2, share)
             extent[k] = max(reach.upper, 0.0)
@@ -159,8 +160,8 @@ class _Bounds:
 
     def _columns(self) -> tuple[Ints, Floats]:
         """The class and the loads of each way to serve it: a policy, or where those are many, an answer's mix."""
-        owners = np.array(self.frontier.owners, dtype=np.int64)
-        loads = np.array([policy.load for policy in self.frontier.policies]).reshape(-1, len(self.frontier.attempts))
+        owners = np.array(self.pool.owners, dtype=np.int64)
+        loads = np.array([policy.load for policy in self.pool.policies]).reshape(-1, len(self.pool.attempts))
         every = np.unique(np.concatenate([np.arange(self.first), *(used for used, _ in self.mixes)]))
         if loads[every].size <= _MOST_LOADS:
             return owners[every], loads[every]
@@ -175,15 +176,15 @@ class _Bounds:
     def inner(self) -> Shape:
         """What mixes of the policies found can serve."""
         self.outer()
-        frontier, classes = self.frontier, len(self.held)
+        pool, classes = self.pool, len(self.held)
         owners, loads = self._columns()
-        loads = loads * ~frontier.free[owners, None] * frontier.limited
+        loads = loads * ~pool.free[owners, None] * pool.limited
         # Raising the tiniest loads keeps the polytope inside the region, and the LP well scaled.
-        attempts = np.where(frontier.limited, frontier.attempts, 1.0)
+        attempts = np.where(pool.limited, pool.attempts, 1.0)
         fullest = (loads / attempts).max(axis=1, keepdims=True, initial=0.0)
         loads = np.where(loads > 0, np.maximum(loads, 1e-8 * fullest * attempts), 0.0)
         serves = sparse.coo_array((np.ones(len(owners)), (owners, np.arange(len(owners)))), (classes, len(owners)))
-        lower, upper = np.append(self.rates, np.full(len(loads.T), -np.inf)), np.append(self.rates, frontier.attempts)
+        lower, upper = np.append(self.rates, np.full(len(loads.T), -np.inf)), np.append(self.rates, pool.attempts)
         program = Program.of(sparse.vstack([serves, sparse.coo_array(loads.T)]), np.zeros(len(owners)), lower, upper)
         streams = Streams(
             program,
