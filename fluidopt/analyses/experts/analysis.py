@@ -1,15 +1,16 @@
-"""The capacity of an expert system: by its LP where the closure is finite, and by proven bounds where it is not."""
+"""The way in: it chooses between `finite`, for a closure that can be listed, and `bounded`, for any other."""
 
 import itertools
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, Warm
 from fluidopt.analyses.experts import finite
 from fluidopt.analyses.experts.options import CutOptions, RegionOptions, SolveOptions
+from fluidopt.analyses.experts.price_table import decisions
 from fluidopt.analyses.experts.solvability import hopeless, refuse_unbounded
 from fluidopt.analyses.regions import chosen_axes
 from fluidopt.errors import InputError, UndecidedError
@@ -20,17 +21,24 @@ from fluidopt.systems.beliefs import Closure, Updates, updates_of
 from fluidopt.systems.experts import ExpertSystem
 from fluidopt.text.records import read_options
 
+if TYPE_CHECKING:
+    from networkx import MultiDiGraph
+
+    from fluidopt.formulas.rational_functions import Exact
+    from fluidopt.formulations.terms import Model
+
 # Past this many flow variables, `auto` bounds a finite closure as it does an infinite one.
 _AUTO_FLOWS = 20_000
 _MOST_FLOWS = 1_000_000
 
 
 class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
-    def formulate(self, system: ExpertSystem, options: Mapping[str, Any]) -> Any:
-        chosen, updates = read_options(CutOptions, options), updates_of(system)
+    def formulate(self, system: ExpertSystem, options: Mapping[str, Any]) -> "Model":
+        chosen = read_options(CutOptions, options)
+        updates = updates_of(system)
         return finite.formulation(updates, _cut(updates, chosen.depth, reveal=True), chosen.rate)
 
-    def exact(self, twin: ExpertSystem) -> tuple[Any, list[Any], str]:
+    def exact(self, twin: ExpertSystem) -> tuple["Model", list["Exact"], str]:
         """The closure for most values serves all: elsewhere its beliefs only coincide or go unreached."""
         from fluidopt.formulas.rational_functions import shared_zeros
         from fluidopt.formulations.experts import formulate
@@ -45,7 +53,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
                 events += shared_zeros([first[kind] - second[kind] for kind in first])
         return formulate(twin, closure, lambda number: number), events, "the closure changes shape"
 
-    def graph(self, system: ExpertSystem, options: Mapping[str, Any]) -> Any:
+    def graph(self, system: ExpertSystem, options: Mapping[str, Any]) -> "MultiDiGraph":
         from fluidopt.analyses.experts.graph import MOST_DEPTH_WITH_SYMBOLS, GraphOptions, closure_graph
 
         chosen = read_options(GraphOptions, options)
@@ -56,13 +64,16 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
 
     def solve(self, system: ExpertSystem, settings: Settings) -> ExpertsResult:
         started = time.monotonic()
-        options, updates = read_options(SolveOptions, settings.options), updates_of(system)
+        options = read_options(SolveOptions, settings.options)
+        updates = updates_of(system)
         refuse_unbounded(system)
-        closure, notes = _whole(updates, settings.method, options.nodes), hopeless(system)
+        closure = _whole(updates, settings.method, options.nodes)
+        notes = hopeless(system)
         if closure is None and notes:  # the capacity is 0 even with known types, and their prices prove it
             closure = updates.closure(0, _MOST_FLOWS)
         if closure is not None:
-            fields, known = finite.solve(system, updates, closure, settings.ranges, options.rate), None
+            fields = finite.solve(system, updates, closure, settings.ranges, options.rate)
+            known = None
         else:
             spent = time.monotonic() - started
             from fluidopt.analyses.experts import bounded
@@ -82,12 +93,11 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
         return None if closure is None else finite.WarmClosure(system, settings, updates, closure)
 
     def decisions(self, system: ExpertSystem, result: ExpertsResult) -> dict[str, Any]:
-        from fluidopt.analyses.experts.price_table import decisions
-
         return decisions(system, sheet_of(result).price, known_routing(result), sheet_of(result).use)
 
     def region(self, system: ExpertSystem, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
-        chosen, updates = read_options(RegionOptions, options), updates_of(system)
+        chosen = read_options(RegionOptions, options)
+        updates = updates_of(system)
         positions = chosen_axes(system.classes, axes, np.arange(len(system.classes)))
         rates = chosen.rate * system.shares.values / system.shares.values.sum()
         if (closure := _whole(updates, "auto", chosen.nodes)) is not None:

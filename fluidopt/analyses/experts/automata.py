@@ -1,4 +1,4 @@
-"""A policy that a real system can run, and the attempts that it asks of each expert."""
+"""A plan from `memory` made into a policy that a real system can run, with the attempts that it asks of each expert."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ _MOST_LAPS = 20_000
 _MOVES_AT_ONCE = 1 << 23
 # An exponential multiplies the rounding in its argument by that argument, which is above -745.
 _IN_ENDINGS = 3000
+# A weight in a random draw stays below this, so that its products are finite.
+_MOST_WEIGHT = 1e150
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +46,12 @@ class Endings:
     """The fallback, and the plans that take a type for sure."""
 
     def __init__(self, skills: Skills, prices: Floats) -> None:
-        success, ratios = skills.success, known_costs(skills.success, prices)
+        success = skills.success
+        ratios = known_costs(success, prices)
+        # By type: its least cost, and of the experts who reach that, the quickest.
         self.known: Floats = ratios.min(axis=0)
         self.best = best = np.argmax(np.where(ratios == self.known, success, -1.0), axis=0)
+        # The fallback draws those experts at random, and needs `draws` attempts for each type.
         self.mix = np.bincount(best, minlength=len(prices)) / len(best)
         self.draws = 1 / (self.mix @ success)
         # By the type that is taken for sure, and the true type: the attempts made, and the share left after them.
@@ -59,82 +64,110 @@ class Endings:
 
 def random_policy(skills: Skills, attempts: Floats, belief: Floats) -> Policy:
     """Drawing experts in proportion to their rates fills them all at once, as random assignment does."""
-    endless, possible = np.isinf(attempts), belief > 0
-    weights, cleared = np.where(endless, 0.0, attempts), skills.success[endless].sum(axis=0)
-    free, paid = possible & (cleared > 0), possible & (cleared == 0)
+    endless = np.isinf(attempts)
+    weights = np.where(endless, 0.0, attempts)
+    # A type is free if experts without a limit can solve it.
+    possible = belief > 0
+    cleared = skills.success[endless].sum(axis=0)
+    free = possible & (cleared > 0)
+    paid = possible & (cleared == 0)
     if paid.any():
         # Those without a limit are drawn so often that their types take almost none of the others' attempts.
         paid_time = float((belief[paid] / (weights @ skills.success[:, paid])).sum())
-        weights[endless] = min(float((belief[free] / cleared[free]).sum()) / paid_time / LEFT_OVER, 1e150)
+        free_time = float((belief[free] / cleared[free]).sum())
+        weights[endless] = min(free_time / paid_time / LEFT_OVER, _MOST_WEIGHT)
     else:
         weights = 1.0 * endless
     mix = weights / weights.sum()
     draws = (belief[possible] / (mix @ skills.success[:, possible])).sum()
-    load = mix * draws * (1 + 2 * sum(skills.success.shape, 4) * ROUNDING)
+    operations = sum(skills.success.shape) + 4
+    load = mix * draws * (1 + 2 * operations * ROUNDING)
     then = np.zeros((1, np.diff(skills.starts).max()), np.int32)
     return Policy(0, np.array([-1], np.int32), then, np.zeros(1), mix, load)
 
 
 def policy_of(skills: Skills, memory: Memory, endings: Endings, plan: int, belief: Floats, deadline: float) -> Policy:
-    first, types = int(memory.counts[FALLBACK]), len(belief)
-    states, then = _automaton(skills, memory.expert, memory.then, plan, first, types)
-    expert, start = memory.expert[states], int(np.searchsorted(states, plan))
-    fallback = int(np.searchsorted(states, first))
+    """The policy that starts with this plan. Its load is found by moving the belief's mass through its states."""
+    types = len(belief)
+    fallback_plan = int(memory.counts[FALLBACK])
+    # The states keep the order of the plans: the grid's, the fallback, the endings, the search's.
+    states, then = _automaton(skills, memory.expert, memory.then, plan, fallback_plan, types)
+    expert = memory.expert[states]
+    start = int(np.searchsorted(states, plan))
+    fallback = int(np.searchsorted(states, fallback_plan))
     ending = slice(fallback + 1, fallback + 1 + types)
-    mass, attempts = np.zeros((len(states), types)), np.zeros(len(states))
+
+    mass = np.zeros((len(states), types))
     mass[start] = belief
+    attempts = np.zeros(len(states))
     _descend(skills, expert, then, mass, attempts, fallback)
     laps = 0
     while mass[:fallback].sum() > LEFT_OVER and laps < _MOST_LAPS and (not laps or now() < deadline):
         laps += _circle(skills, expert, then, mass[:fallback], attempts)
-    expert[ending], attempts[ending] = endings.best, (mass[ending] * endings.tries).sum(axis=1)
+    expert[ending] = endings.best
+    attempts[ending] = (mass[ending] * endings.tries).sum(axis=1)
+    # What the grid's plans and the endings have not solved by now falls back.
     fallen = mass[: fallback + 1].sum(axis=0) + (mass[ending] * endings.left).sum(axis=0)
     load = np.bincount(expert, attempts, len(endings.mix)) + endings.mix * (endings.draws @ fallen)
+
     # The operations on any path from the belief to a load: each link once, and in each lap the links into one state.
     crowding = np.bincount(then[:fallback].ravel()).max(initial=0)
     operations = 4 * then.size + laps * (crowding + 4) + sum(skills.success.shape) + _IN_ENDINGS
+    expert[fallback] = -1
     patience = np.zeros(len(states))
-    expert[fallback], patience[:fallback], patience[ending] = -1, laps, endings.repeats[:, 0]
+    patience[:fallback] = laps
+    patience[ending] = endings.repeats[:, 0]
     return Policy(start, expert, then, patience, endings.mix, load * (1 + operations * ROUNDING))
 
 
 @compiled
 def _automaton(skills: Skills, expert: Ints, then: Ints, plan: int, fallback: int, types: int) -> tuple[Ints, Ints]:
     """The plans that can follow this one, with every ending, in order; and their links, numbered afresh."""
+    # First `number` marks the plans that are reached, and `pending` is the stack of those to follow.
     number = np.zeros(max(plan, fallback + types) + 1, np.int32)
-    pending, count = np.empty(len(number), np.int64), 0
+    pending = np.empty(len(number), np.int64)
+    count = 0
     for ending in range(fallback, fallback + types + 1):
         number[ending] = 1
     if not number[plan]:
-        number[plan], pending[0], count = 1, plan, 1
+        number[plan] = 1
+        pending[0] = plan
+        count = 1
     while count:
         count -= 1
         state = pending[count]
         for word in range(skills.starts[expert[state] + 1] - skills.starts[expert[state]]):
-            if not number[then[state, word]]:
-                number[then[state, word]], pending[count] = 1, then[state, word]
+            following = then[state, word]
+            if not number[following]:
+                number[following] = 1
+                pending[count] = following
                 count += 1
+    # Then `number` gives each of them its new number, and `pending` lists them.
     for state in range(len(number)):
         if number[state]:
-            number[state], pending[count] = count, state
+            number[state] = count
+            pending[count] = state
             count += 1
     links = np.empty((count, then.shape[1]), np.int32)
     for k in range(count):
+        is_ending = fallback <= pending[k] <= fallback + types
         for word in range(then.shape[1]):
-            ends = fallback <= pending[k] <= fallback + types
-            links[k, word] = k if ends else number[min(then[pending[k], word], len(number) - 1)]
+            # A word that the expert never says may hold any number.
+            links[k, word] = k if is_ending else number[min(then[pending[k], word], len(number) - 1)]
     return pending[:count], links
 
 
 @in_place
 def _attempt(skills: Skills, expert: Ints, then: Ints, state: int, mass: Floats, into: Floats) -> float:
+    """Empty a state, and add its failures to the states that follow. Returns the attempts made."""
     total = 0.0
     for kind in range(mass.shape[1]):
         total += mass[state, kind]
-    for word in range(skills.starts[expert[state] + 1] - skills.starts[expert[state]] if total else 0):
-        outcome = skills.starts[expert[state]] + word
-        for kind in range(mass.shape[1]):
-            into[then[state, word], kind] += mass[state, kind] * skills.likelihood[outcome, kind]
+    if total:
+        first = skills.starts[expert[state]]
+        for word in range(skills.starts[expert[state] + 1] - first):
+            for kind in range(mass.shape[1]):
+                into[then[state, word], kind] += mass[state, kind] * skills.likelihood[first + word, kind]
     for kind in range(mass.shape[1]):
         mass[state, kind] = 0.0
     return total
@@ -150,9 +183,11 @@ def _descend(skills: Skills, expert: Ints, then: Ints, mass: Floats, attempts: F
 @compiled
 def _circle(skills: Skills, expert: Ints, then: Ints, mass: Floats, attempts: Floats) -> int:
     """Move the tasks round the grid's plans for a while. Returns the number of laps."""
-    spare, laps, moved = np.zeros_like(mass), 0, 1.0
+    spare = np.zeros_like(mass)
+    laps = 0
+    moved = 1.0
     while moved > LEFT_OVER and laps < _MOST_LAPS and laps * mass.size < _MOVES_AT_ONCE:
-        for lap in range(2):
+        for lap in range(2):  # into `spare`, and back
             moved = 0.0
             for state in range(len(mass)):
                 made = _attempt(skills, expert, then, state, spare if lap else mass, mass if lap else spare)

@@ -25,7 +25,8 @@ def baselines(system: ExpertSystem, value: float, ceiling: float, known: float |
 
 def random_threshold(system: ExpertSystem) -> float:
     """Proposition 2 of Shah et al.: the largest stable rate when each expert picks a task at random."""
-    success, mix = system.success.to_dense(), type_mix(system)
+    success = system.success.to_dense()
+    mix = type_mix(system)
     rates = (success * np.where(success > 0, system.experts.values[:, None], 0.0)).sum(axis=0)
     with np.errstate(divide="ignore"):
         return float(1 / (mix[mix > 0] / rates[mix > 0]).sum())
@@ -38,7 +39,8 @@ def known_types(system: ExpertSystem, ray: Ray) -> tuple[float, Floats] | None:
     subject to  sum over s of success[s, c] flow[s, c]  >=  rate of type c at t      for each type c
                 sum over c of flow[s, c] + t spare[s]   <=  attempts[s]              for each expert s
     """
-    success, priors, attempts = system.success.to_dense(), system.priors.to_dense(), system.experts.values
+    success = system.success.to_dense()
+    priors = system.priors.to_dense()
     priors = priors / priors.sum(axis=1, keepdims=True)
     experts, types = success.shape
     expert, kind = np.nonzero(success)
@@ -48,9 +50,10 @@ def known_types(system: ExpertSystem, ray: Ray) -> tuple[float, Floats] | None:
     along = sparse.coo_array(np.append(-ray.step @ priors, ray.spare)[:, None])
     entries = sparse.hstack([sparse.vstack([solved, made]), along])
     least = np.append(ray.base @ priors, np.full(experts, -np.inf))
-    most = np.append(np.full(types, np.inf), attempts)
-    program = Program.of(entries, np.append(np.zeros(len(pairs)), 1.0), least, most, -1.0)
-    program.lower[len(pairs)] = -np.inf
+    most = np.append(np.full(types, np.inf), system.experts.values)
+    gains = np.append(np.zeros(len(pairs)), 1.0)
+    program = Program.of(entries, gains, least, most, -1.0)
+    program.lower[len(pairs)] = -np.inf  # t is free
     try:
         outcome = solve(program)
     except UndecidedError:

@@ -15,6 +15,12 @@ from fluidopt.results.experts import Routing
 
 _BELIEFS_SHOWN, _BELIEFS_STORED, _SHARE_STORED = 20, 5000, 0.999
 _MOST_STEPS = 30_000
+# A shown belief's cost is sought to this share, and all of them in this time.
+_COST_TOLERANCE, _MOST_SECONDS = 1e-5, 5.0
+# A path is dropped when it carries less than this share of the largest flow.
+_LEAST_FLOW = 1e-9
+# Two beliefs are one if their logarithms agree to these decimals, in all the chances above `_LEAST_CHANCE`.
+_DECIMALS, _LEAST_CHANCE = 9, 1e-12
 # A policy, its state, the attempts made in a loop, and a belief.
 _Place = tuple[Policy, int, int, bytes]
 
@@ -23,12 +29,15 @@ def routing_of(pool: PolicyPool, flows: Floats, prices: Floats, seconds: float) 
     system = pool.system
     beliefs, attempts = _followed(pool, flows)
     # Screening makes countless attempts at one belief, which must not crowd out the others.
-    busy = np.minimum(attempts.sum(axis=1), flows.sum() / pool.skills.success[pool.skills.success > 0].min())
+    least_success = pool.skills.success[pool.skills.success > 0].min()
+    busy = np.minimum(attempts.sum(axis=1), flows.sum() / least_success)
     busiest = np.argsort(-busy, kind="stable")
     enough = np.searchsorted(busy[busiest].cumsum(), _SHARE_STORED * busy.sum()) + 1
-    shown, stored = busiest[:_BELIEFS_SHOWN], busiest[: min(enough, _BELIEFS_STORED)]
-    router, share = Router(system, prices, float(flows.sum())), min(seconds, 5.0) / _BELIEFS_SHOWN
-    best, values = zip(*(router.best(belief, 1e-5, share) for belief in beliefs[shown]), strict=True)
+    shown = busiest[:_BELIEFS_SHOWN]
+    stored = busiest[: min(enough, _BELIEFS_STORED)]
+    router = Router(system, prices, float(flows.sum()))
+    each = min(seconds, _MOST_SECONDS) / _BELIEFS_SHOWN
+    best, values = zip(*(router.best(belief, _COST_TOLERANCE, each) for belief in beliefs[shown]), strict=True)
     further = beliefs[stored], attempts[stored]
     otherwise = _at_random(pool, flows)
     return Routing(system.types, beliefs[shown], np.array(values), np.array(best), attempts[shown], further, otherwise)
@@ -46,23 +55,27 @@ def _at_random(pool: PolicyPool, flows: Floats) -> Floats | None:
 
 def _followed(pool: PolicyPool, flows: Floats) -> tuple[Floats, Floats]:
     """Beliefs and their attempts by expert, along the busiest paths. Paths that meet go on as one."""
-    skills, order, least = pool.skills, itertools.count(), 1e-9 * flows.max()
+    skills = pool.skills
+    least = _LEAST_FLOW * flows.max()
+    order = itertools.count()
     attempts: dict[bytes, Floats] = defaultdict(lambda: np.zeros(len(pool.attempts)))
     beliefs: dict[bytes, Floats] = {}
     waiting: dict[_Place, float] = defaultdict(float)
     paths: list[tuple[float, int, _Place]] = []
 
     def named(belief: Floats) -> bytes:
-        key = (np.log(np.maximum(belief, 1e-12)).round(9) + 0.0).tobytes()
+        key = (np.log(np.maximum(belief, _LEAST_CHANCE)).round(_DECIMALS) + 0.0).tobytes()
         beliefs.setdefault(key, belief)
         return key
 
     def reach(policy: Policy, state: int, laps: int, belief: Floats, flow: float) -> None:
-        waiting[place := (policy, state, laps, named(belief))] += flow
+        place = (policy, state, laps, named(belief))
+        waiting[place] += flow
         heapq.heappush(paths, (-waiting[place], next(order), place))
 
     for j in np.flatnonzero(flows).tolist():
-        chosen, prior = pool.policies[j], pool.priors[pool.owners[j]]
+        chosen = pool.policies[j]
+        prior = pool.priors[pool.owners[j]]
         if not isinstance(chosen, Screened):
             reach(chosen, chosen.start, 0, prior, flows[j])
             continue
@@ -78,9 +91,12 @@ def _followed(pool: PolicyPool, flows: Floats) -> tuple[Floats, Floats]:
         if not (flow := waiting.pop(place, 0.0)):
             continue
         belief = beliefs[key]
-        laps, onward = laps + 1 if policy.patience[state] else 0, policy.then[state]
+        onward = policy.then[state]
+        laps = laps + 1 if policy.patience[state] else 0
         if laps >= policy.patience[state] > 0:
-            laps, onward = 0, np.full_like(onward, policy.expert.argmin())
+            fallback = policy.expert.argmin()
+            onward = np.full_like(onward, fallback)
+            laps = 0
         choices = {int(policy.expert[state]): 1.0}
         if -1 in choices:
             choices = {expert: share for expert, share in enumerate(policy.mix.tolist()) if share}

@@ -1,11 +1,12 @@
-"""The best expert for any belief, once the prices are known."""
+"""The best expert for any one belief, by a fresh search at the prices found. `price_table` does without a search."""
 
 from functools import cached_property
 from threading import Lock
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fluidopt.analyses.experts.skills import Skills, skills_of
 from fluidopt.analyses.experts.solvability import solvable
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
@@ -17,8 +18,10 @@ from fluidopt.text.labels import Label
 from fluidopt.text.wording import listed
 
 if TYPE_CHECKING:
-    from fluidopt.analyses.experts.skills import Skills
     from fluidopt.analyses.experts.tasks import Task
+
+# The limits of a search from a user's belief.
+_TOLERANCE, _SECONDS, _MOST_BELIEFS = 1e-7, 5.0, 1 << 20
 
 
 class Router:
@@ -32,7 +35,7 @@ class Router:
     def __reduce__(self) -> tuple[type["Router"], tuple[ExpertSystem, Floats, float]]:
         return Router, (self.system, self.prices, self.rate)
 
-    def __call__(self, belief: Any) -> tuple[Label, float]:
+    def __call__(self, belief: object) -> tuple[Label, float]:
         system = self.system
         given = Reader(system.parameters).row(belief, PROBABILITY, system.types, "belief")
         check_sum(given.values(), "belief")
@@ -40,23 +43,23 @@ class Router:
         weights[list(given)] = list(given.values())
         if stuck := np.flatnonzero((weights > 0) & ~solvable(system, system.experts.values > 0)).tolist():
             raise InputError(f"belief: no expert at work can solve {listed(system.types.take(stuck))}")
-        expert, value = self.best(weights, 1e-7, 5.0)
+        expert, value = self.best(weights, _TOLERANCE, _SECONDS)
         return system.experts.labels[expert], value
 
     @cached_property
-    def _skills(self) -> "Skills":
-        from fluidopt.analyses.experts.skills import skills_of
-
+    def _skills(self) -> Skills:
         return skills_of(self.system)
 
     def best(self, belief: Floats, tolerance: float, seconds: float) -> tuple[int, float]:
         """The first expert of the best policy found, and that policy's cost."""
-        from fluidopt.analyses.experts.tasks import Task
+        from fluidopt.analyses.experts.tasks import Task  # it loads numba
 
-        support, attempts = belief > 0, self.system.experts.values
+        support = belief > 0
+        attempts = self.system.experts.values
         with self._lock:
             if self._task is None or self._task[0] != support.tobytes():
-                self._task = support.tobytes(), Task(self._skills, belief, attempts / (self.rate or 1.0), 1 << 20)
+                attempts_a_task = attempts / (self.rate or 1.0)
+                self._task = support.tobytes(), Task(self._skills, belief, attempts_a_task, _MOST_BELIEFS)
             task = self._task[1]
             task.belief = belief[support] / belief.sum()
             policy = task.patiently(np.where(attempts > 0, self.prices, np.inf), tolerance, now() + seconds).policy

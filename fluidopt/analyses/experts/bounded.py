@@ -1,4 +1,4 @@
-"""An expert system by proven bounds."""
+"""The capacity and prices of an infinite closure, as proven bounds from `column_generation`."""
 
 from typing import Any
 
@@ -21,11 +21,14 @@ from fluidopt.results.lazy import Lazy
 from fluidopt.results.result import Certificate
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.text.labels import Label
 from fluidopt.text.progress import report
 from fluidopt.text.wording import counted, distance, listed, within_tolerance
 
 # The shares of `seconds` that are kept for the price ranges, and that listing the beliefs may add.
 _FOR_RANGES, _FOR_BELIEFS = 0.15, 0.1
+# The changes in a rate at which slopes are taken, in steps.
+_PROBES = (-30, -3, 3, 30)
 
 
 def capacity(pool: PolicyPool, tolerance: float, deadline: float) -> tuple[Ray, Reach]:
@@ -42,14 +45,16 @@ def solve(
     """The fields of a result, and the capacity with known types. `spent` of the seconds are gone already."""
     start = now() - spent
     searching = options.seconds * (1 - _FOR_RANGES * settings.ranges) / (1 if options.rate is None else 2)
-    deadline, end = start + searching, start + options.seconds
+    deadline = start + searching
     pool = PolicyPool(system, options.nodes, deadline)
     ray, reach = capacity(pool, settings.tolerance, deadline)
-    attempts, gap = system.experts.values, (reach.upper - reach.lower) / reach.lower
+    attempts = system.experts.values
+    gap = (reach.upper - reach.lower) / reach.lower
     notes = _closeness(reach, settings.tolerance, options, late=now() > deadline)
     flows = reach.lower * reach.weights * ray.step[pool.owners]
     use = flows @ np.array([policy.load for policy in pool.policies])
     use = np.where(use >= attempts * (1 - TOLERANCE), attempts, use)
+    # In these units, the sum of rate times price is the upper bound.
     prices = reach.prices / (ray.step @ reach.costs)
     if idle := system.experts.labels.take(np.flatnonzero(attempts == 0).tolist()):
         # No attempt is worth more than resolving the task without it.
@@ -61,7 +66,7 @@ def solve(
         slack = _slack(pool, ray, options.rate, settings.tolerance, deadline + searching)
         load = Load.of(options.rate, (reach.lower, reach.upper), slack[0], slack)
     if settings.ranges:
-        ranges, rushed = _enclosures(pool, ray, reach, prices, end)
+        ranges, rushed = _enclosures(pool, ray, reach, prices, start + options.seconds)
         if rushed:
             notes.append(f"there was no time to narrow the price ranges of {listed(rushed)}; raise the option seconds")
     fields = {
@@ -80,7 +85,8 @@ def solve(
 
 def _closeness(reach: Reach, tolerance: float, options: SolveOptions, late: bool) -> list[str]:
     """What the status means here, and what may be done with the prices."""
-    gap, apart = (reach.upper - reach.lower) / reach.lower, distance(reach.lower, reach.upper)
+    gap = (reach.upper - reach.lower) / reach.lower
+    apart = distance(reach.lower, reach.upper)
     if gap <= min(tolerance, TOLERANCE):
         return []
     if gap <= tolerance:
@@ -94,23 +100,29 @@ def _closeness(reach: Reach, tolerance: float, options: SolveOptions, late: bool
 
 
 def _slack(pool: PolicyPool, ray: Ray, rate: float, tolerance: float, deadline: float) -> tuple[float, float]:
-    spare, least = pool.limited.astype(np.float64), float(pool.attempts[pool.limited].min())
-    loaded = Ray(rate * ray.step, 0 * ray.step, spare)
+    """Bounds on the attempts that every limited expert can keep free at this rate."""
+    least = float(pool.attempts[pool.limited].min())
+    loaded = Ray(base=rate * ray.step, step=0 * ray.step, spare=pool.limited.astype(np.float64))
     reach = reach_along(pool, loaded, lambda _, upper: tolerance * max(least, -upper), deadline)
     return reach.lower, reach.upper
 
 
 def _enclosures(
     pool: PolicyPool, ray: Ray, reach: Reach, prices: Floats, deadline: float
-) -> tuple[tuple[Floats, Floats], list[Any]]:
+) -> tuple[tuple[Floats, Floats], list[Label]]:
     """The capacity is concave in each rate, so what is achieved at nearby rates confines its slopes.
 
     Also returns the experts that there was no time for, whose ranges hold but are wide.
     """
-    attempts, limited, rushed = pool.attempts, np.flatnonzero(pool.limited), []
-    low, high = np.zeros(len(attempts)), np.where(np.isinf(attempts), 0.0, np.inf)
+    attempts = pool.attempts
+    limited = np.flatnonzero(pool.limited)
+    low = np.zeros(len(attempts))
+    high = np.where(np.isinf(attempts), 0.0, np.inf)
     high[limited] = reach.upper / attempts[limited]
-    master, root = Master(pool, ray, reach.lower), np.sqrt(reach.upper / reach.lower - 1)
+    master = Master(pool, ray, reach.lower)
+    # A slope over a step h is off by gap / h for the bounds and by about h for the bend, so h is the root of the gap.
+    root = np.sqrt(reach.upper / reach.lower - 1)
+    rushed = []
     for row, expert in enumerate(limited.tolist()):
         if now() > deadline:
             rushed.append(expert)
@@ -118,7 +130,7 @@ def _enclosures(
         report(f"price range {row + 1} of {len(limited)}")
         # An expert who makes a small part of all attempts needs a larger change to move the capacity as much.
         step = root / np.sqrt(max(prices[expert] * attempts[expert] / reach.upper, root))
-        for share in np.unique(np.clip(step * np.array([-30, -3, 3, 30]), -0.9, 1.0)).tolist():
+        for share in np.unique(np.clip(step * np.array(_PROBES), -0.9, 1.0)).tolist():
             changed = attempts[expert] * (1 + share)
             slope = (master.achieved_with(row, changed) - reach.upper) / (changed - attempts[expert])
             if share > 0:

@@ -1,4 +1,4 @@
-"""The region of a system whose closure is infinite, between an inner and an outer polytope."""
+"""The region of an infinite closure, between an inner and an outer polytope. `bounded` follows just one ray."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -32,6 +32,16 @@ from fluidopt.text.wording import apart, figure
 _MOST_CORNERS = 1000
 # Past this many pairs of a policy and an expert, mixing the policies freely gives too many vertices to list in time.
 _MOST_LOADS = 1500
+# The relative gaps to which it is decided whether rates are served, and how much headroom there is.
+_EDGE, _HEADROOM_GAP = 1e-9, 1e-6
+# A gap is measured against at least this share of a mark, since the lower bound may be near 0.
+_LEAST_SIZE = 1e-3
+# A little of every class in a direction makes the search price them all, which gives a deeper cut.
+_TRACE = 1e-12
+# Raising the tiniest loads to this share keeps the inner polytope inside the region, and its LP well scaled.
+_LEAST_LOAD = 1e-8
+# Stands for 0 in a divisor.
+_TINY = 1e-300
 _MORE_TIME = "raise the option seconds to narrow that"
 
 
@@ -45,7 +55,8 @@ class _Bounds:
     def __init__(self, system: ExpertSystem, rates: Floats, axes: Ints, options: RegionOptions) -> None:
         self.system, self.rates, self.axes, self.options = system, rates, axes, options
         deadline = now() + options.seconds
-        self.pool, self.lock = PolicyPool(system, options.nodes, deadline), RLock()
+        self.pool = PolicyPool(system, options.nodes, deadline)
+        self.lock = RLock()
         self.held = np.where(np.isin(np.arange(len(rates)), axes), 0.0, rates)
         # The first policies, among them random assignment; and each answer's mix, as its policies and their weights.
         self.first = len(self.pool.policies)
@@ -68,7 +79,8 @@ class _Bounds:
         paid = ~self.pool.free
 
         def width(lower: float, upper: float) -> float:
-            return np.inf if mark > 0 and not lower < mark <= upper else gap * max(abs(lower), 1e-3 * abs(mark))
+            is_decided = mark > 0 and not lower < mark <= upper
+            return np.inf if is_decided else gap * max(abs(lower), _LEAST_SIZE * abs(mark))
 
         with self.lock:
             ray = Ray(base * paid, step * paid, np.zeros(len(self.system.experts)))
@@ -83,34 +95,40 @@ class _Bounds:
             return np.zeros(len(self.system.experts))
         if not rates[~self.pool.free].any():
             return None
-        reach = self._reach(0 * rates, rates, 1e-9, deadline, mark=1 - 1e-9)
-        if reach.lower < 1 - 1e-9 <= reach.upper and reach.upper - reach.lower > 2e-9:
+        mark = 1 - _EDGE
+        reach = self._reach(0 * rates, rates, _EDGE, deadline, mark)
+        if reach.lower < mark <= reach.upper and reach.upper - reach.lower > 2 * _EDGE:
             lower, upper = apart(reach.lower, reach.upper)
             raise UndecidedError(f"the region's edge is between {lower} and {upper} times these rates; {_MORE_TIME}")
-        return reach.prices if reach.upper < 1 - 1e-9 else None
+        return reach.prices if reach.upper < mark else None
 
     def contains(self, point: Floats) -> bool:
         rates = self.held + self._along(point)
         return bool((point >= 0).all()) and self._refusal(rates, now() + self.options.seconds) is None
 
     def headroom(self, start: Floats, direction: Floats) -> float:
-        """The end that is achieved, within 1e-6 of the true one where the limits allow."""
-        base, step, possible = self.held + self._along(start), self._along(direction), self.pool.possible
-        # Rates stay at least 0, and those of classes that cannot be resolved at most 0.
-        rising, falling = (step > 0) | (~possible & (step < 0)), (step < 0) | (~possible & (step > 0))
-        first, last = (
-            (-base[rising] / step[rising]).max(initial=-np.inf),
-            (-base[falling] / step[falling]).min(initial=np.inf),
-        )
-        t, paid, deadline = float(last), possible & ~self.pool.free, now() + self.options.seconds
+        """The end that is achieved, within `_HEADROOM_GAP` of the true one where the limits allow."""
+        deadline = now() + self.options.seconds
+        base = self.held + self._along(start)
+        step = self._along(direction)
+        possible = self.pool.possible
+        paid = possible & ~self.pool.free
+        # Rates stay at least 0, and those of classes that cannot be resolved at most 0. So first <= t <= last.
+        rising = (step > 0) | (~possible & (step < 0))
+        falling = (step < 0) | (~possible & (step > 0))
+        first = (-base[rising] / step[rising]).max(initial=-np.inf)
+        last = (-base[falling] / step[falling]).min(initial=np.inf)
+        t = float(last)
+        # The classes that do not move must be served at any t.
         prices = self._refusal(base * ~rising * ~falling, deadline)
         if prices is None and (step[paid] > 0).any():
             with suppress(UndecidedError):
                 self._refusal(base * possible, (now() + deadline) / 2)  # finds policies for the start
-            reach = self._reach(base * possible, step * possible, 1e-6, deadline)
+            reach = self._reach(base * possible, step * possible, _HEADROOM_GAP, deadline)
             if reach.lower < first - TOLERANCE * abs(first) and reach.upper >= first:
                 raise UndecidedError(f"the headroom is at most {figure(reach.upper)}, and may be none; {_MORE_TIME}")
-            t, prices = min(t, max(reach.lower, first)), reach.prices if reach.upper < first else None
+            t = min(t, max(reach.lower, first))
+            prices = reach.prices if reach.upper < first else None
         if prices is None and np.isfinite(t) and t == last:
             prices = self._refusal(np.maximum(base + t * step, 0.0) * possible, deadline)
         if prices is not None or first > last:
@@ -118,37 +136,51 @@ class _Bounds:
         return t + 0.0
 
     def _facet(self, reach: Reach) -> Facet:
-        offset = self.pool.attempts[self.pool.limited] @ reach.prices[self.pool.limited]
-        return facet_of(
-            reach.costs[self.axes], float(offset - self.held @ reach.costs), reach.prices, self.system.experts.labels
-        )
+        """At any prices, the tasks cost no more than the experts' attempts are worth."""
+        limited = self.pool.limited
+        worth = self.pool.attempts[limited] @ reach.prices[limited]
+        offset = float(worth - self.held @ reach.costs)
+        return facet_of(reach.costs[self.axes], offset, reach.prices, self.system.experts.labels)
+
+    def _extents(self) -> tuple[Floats, dict[int, Facet]]:
+        """An upper bound on the rate on each axis, and the limit that says so. It takes up to half of the time."""
+        pool = self.pool
+        axes = np.eye(len(self.axes))
+        extent = np.where(pool.free[self.axes], np.inf, 0.0)
+        caps = {k: Facet(tuple(axis.tolist()), 0.0, {}) for k, axis in enumerate(axes)}
+        for k in np.flatnonzero((pool.possible & ~pool.free)[self.axes]).tolist():
+            step = self._along(axes[k])
+            reach = self._reach(self.held, step, self.options.gap / 2, now() + self.seconds_left / (2 * len(axes)))
+            extent[k] = max(reach.upper, 0.0)
+            arrives = self.held + step > 0
+            caps[k] = self._facet(replace(reach, costs=reach.costs * arrives))
+        return extent, caps
 
     @cached_property
     def _carved(self) -> Outer:
+        """Cut corners off a box, until each is within the gap of a point that is served."""
         refuse_many_axes(len(self.axes))
-        gap, deadline = self.options.gap, now() + self.seconds_left
-        count, pool = len(self.axes), self.pool
-        extent, worst = np.where(pool.free[self.axes], np.inf, 0.0), 0.0
-        caps = {k: Facet(tuple(axis.tolist()), 0.0, {}) for k, axis in enumerate(np.eye(count))}
-        for k in np.flatnonzero((pool.possible & ~pool.free)[self.axes]).tolist():
-            share = now() + self.seconds_left / (2 * count)
-            reach = self._reach(self.held, self._along(np.eye(count)[k]), gap / 2, share)
-            extent[k] = max(reach.upper, 0.0)
-            caps[k] = self._facet(replace(reach, costs=reach.costs * (self.held + self._along(np.eye(count)[k]) > 0)))
+        gap = self.options.gap
+        deadline = now() + self.seconds_left
+        extent, caps = self._extents()
         solid = np.flatnonzero((extent > 0) & np.isfinite(extent))
-        polytope, planes = Polytope(len(solid)), [caps[k] for k in solid.tolist()]
-        polytope.marked[0] = True
+        planes = [caps[k] for k in solid.tolist()]
+        polytope = Polytope(len(solid))
+        polytope.marked[0] = True  # the origin
+        worst = 0.0
         while not polytope.marked.all():
             if now() > deadline or len(polytope.vertices) > _MOST_CORNERS:
                 worst = np.inf
                 break
-            index, corner = polytope.farthest(), np.zeros(count)
+            index = polytope.farthest()
+            corner = np.zeros(len(self.axes))
             corner[solid] = polytope.vertices[index] * extent[solid]
-            # A little of every class makes the search price them all, which gives a deeper cut.
-            step = corner + 1e-12 * np.where(np.isfinite(extent), extent, 0.0)
+            step = corner + _TRACE * np.where(np.isfinite(extent), extent, 0.0)
             reach = self._reach(self.held, self._along(step), gap / 3, deadline)
+            # The corner stays if it is close enough, or if a cut would take next to nothing off.
             if reach.lower * (1 + gap) >= 1 or reach.upper > 1 - gap / 3:
-                polytope.marked[index], worst = True, max(worst, 1 / max(reach.lower, 1e-300) - 1)
+                polytope.marked[index] = True
+                worst = max(worst, 1 / max(reach.lower, _TINY) - 1)
                 continue
             planes.append(self._facet(reach))
             polytope.cut(np.array(planes[-1].normal)[solid] * extent[solid], planes[-1].offset)
@@ -176,15 +208,16 @@ class _Bounds:
     def inner(self) -> Shape:
         """What mixes of the policies found can serve."""
         self.outer()
-        pool, classes = self.pool, len(self.held)
+        pool = self.pool
+        classes = len(self.held)
         owners, loads = self._columns()
         loads = loads * ~pool.free[owners, None] * pool.limited
-        # Raising the tiniest loads keeps the polytope inside the region, and the LP well scaled.
         attempts = np.where(pool.limited, pool.attempts, 1.0)
         fullest = (loads / attempts).max(axis=1, keepdims=True, initial=0.0)
-        loads = np.where(loads > 0, np.maximum(loads, 1e-8 * fullest * attempts), 0.0)
+        loads = np.where(loads > 0, np.maximum(loads, _LEAST_LOAD * fullest * attempts), 0.0)
         serves = sparse.coo_array((np.ones(len(owners)), (owners, np.arange(len(owners)))), (classes, len(owners)))
-        lower, upper = np.append(self.rates, np.full(len(loads.T), -np.inf)), np.append(self.rates, pool.attempts)
+        lower = np.append(self.rates, np.full(len(loads.T), -np.inf))
+        upper = np.append(self.rates, pool.attempts)
         program = Program.of(sparse.vstack([serves, sparse.coo_array(loads.T)]), np.zeros(len(owners)), lower, upper)
         streams = Streams(
             program,

@@ -30,6 +30,15 @@ _MOST_ROUNDS = 20_000
 _OFF_SCALE = 100.0
 # The share of other prices that is mixed into those of known types, so that no expert is wasted for being free.
 _NEAR = 0.03
+# A policy joins the pool only if it saves more than this share of its class's cost, which rounding could explain.
+_LEAST_SAVING = 1e-11
+# The weight of the centre in the prices at which policies are sought. A round that finds none halves it, then drops it.
+_PULL = 0.8
+# The first searches may move the bound by this share of t.
+_FIRST_ACCURACY = 0.03
+_MOST_STALLS = 3
+# Stands for an infinite estimate once there is one, since infinity means that there is none.
+_HUGE = 1e300
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,9 @@ def reach_along(pool: PolicyPool, ray: Ray, width: Callable[[float, float], floa
 
 class _Run:
     def __init__(self, pool: PolicyPool, ray: Ray) -> None:
-        self.pool, self.ray, self.master = pool, ray, Master(pool, ray)
+        self.pool = pool
+        self.ray = ray
+        self.master = Master(pool, ray)
         self.classes = np.flatnonzero((ray.base != 0) | (ray.step != 0)).tolist()
         self.attempts = np.where(pool.limited, pool.attempts, 0.0)
         # Screening is quick to price where the search is slowest, so it gets as far as it can first.
@@ -67,16 +78,21 @@ class _Run:
     def bound(self, prices: Floats, lower: Floats) -> float:
         """The formula at the top, rounded up. Both of its parts may cancel."""
         error = 2 * (len(prices) + len(lower) + 4) * ROUNDING
-        supply, held = float(self.attempts @ prices), float(self.ray.base @ lower)
-        room, worth = supply - held + error * (supply + held), self.worth(prices, lower)
+        supply = float(self.attempts @ prices)
+        held = float(self.ray.base @ lower)
+        room = supply - held + error * (supply + held)
+        worth = self.worth(prices, lower)
         doubt = error * float(np.abs(self.ray.step) @ lower + self.ray.spare @ prices)
         return room / (worth - math.copysign(doubt, room)) if worth > doubt else np.inf
 
     def quote(self, prices: Floats, accuracy: Floats, duals: Floats, deadline: float) -> tuple[Floats, Floats, bool]:
-        """Price every class, and pool the policies that improve on `duals`. Also says whether all finished."""
-        pool, usual = self.pool, self.master.costs(duals)
-        charges, finished = pool.charges(prices), True
-        lower, upper = pool.revealed(prices), self.master.costs(prices)
+        """Two bounds on each class's cost, and whether all searches finished. Pools what improves on `duals`."""
+        pool = self.pool
+        usual = self.master.costs(duals)
+        charges = pool.charges(prices)
+        lower = pool.revealed(prices)
+        upper = self.master.costs(prices)
+        finished = True
         for k in self.classes:
             if not upper[k] or now() > deadline:
                 continue
@@ -84,10 +100,10 @@ class _Run:
             quote = task.quote(charges, accuracy[k], deadline, self.only_screen)
             if not quote.finished and now() < deadline:
                 finished &= task.grow()
-            lower[k], upper[k] = max(lower[k], quote.lower), min(upper[k], quote.policy.load @ prices)
-            if quote.policy.load @ duals < usual[k] * (1 - 1e-11):
-                pool.policies.append(quote.policy)
-                pool.owners.append(k)
+            lower[k] = max(lower[k], quote.lower)
+            upper[k] = min(upper[k], quote.policy.load @ prices)
+            if quote.policy.load @ duals < usual[k] * (1 - _LEAST_SAVING):
+                pool.add(k, quote.policy)
         return lower, upper, finished
 
     def pool_unscreened(self, known: Floats, deadline: float) -> None:
@@ -101,8 +117,7 @@ class _Run:
             if (task := pool.tasks.get(k)) and task.screen is not None and prices.any() and now() < deadline:
                 dear = prices.copy()
                 dear[task.screen.experts] = prices.sum()
-                pool.policies.append(task.quote(pool.charges(dear), _NEAR**2 * prices.sum(), deadline).policy)
-                pool.owners.append(k)
+                pool.add(k, task.quote(pool.charges(dear), _NEAR**2 * prices.sum(), deadline).policy)
 
     def scaled(self, lower: float, upper: float) -> Master:
         """The master, in a unit that suits these bounds. Random assignment may be far below them both."""
@@ -112,49 +127,76 @@ class _Run:
             self.master = Master(self.pool, self.ray, unit)
         return self.master
 
+    def accuracies(self, prices: Floats, t: float, accuracy: float) -> Floats:
+        """By class, an error in its cost. Together they move the bound near t by `accuracy`."""
+        usual = self.master.costs(prices)
+        flows = np.abs(self.ray.base + t * self.ray.step)
+        spent = flows @ usual
+        share = accuracy * abs(self.worth(prices, usual)) / (spent or 1.0)
+        # Half goes by a class's own cost and half by the mean, so that a cheap class is not searched to no purpose.
+        mean = spent / (flows.sum() or 1.0)
+        errors: Floats = share * (usual + mean) / 2
+        return errors
+
     def run(self, width: Callable[[float, float], float], deadline: float) -> Reach:
-        pool, ray = self.pool, self.ray
-        lower, weights = self.master.achieved(self.master.first, self.master.attempts), self.master.first
-        known, prices = known_types(pool.system, ray) or (None, pool.start)
+        pool = self.pool
+        # The first bounds: random assignment, and the prices of known types.
+        weights = self.master.first
+        lower = self.master.achieved(weights, self.master.attempts)
+        known, prices = known_types(pool.system, self.ray) or (None, pool.start)
         prices = np.where(pool.limited, np.maximum(prices, 0.0), 0.0)
         proof = (prices, pool.revealed(prices))
         upper = self.bound(*proof)
         self.pool_unscreened(prices, deadline)
-        # The centre steadies the LP's prices. It is the best so far, judged by the policies found at it.
-        centre, estimate, pull, accuracy, stalls = pool.start, np.inf, 0.8, np.inf, 0
+
+        # The centre steadies the LP's prices. It is the best so far, by an `estimate` of the bound that takes the
+        # policies found for the cheapest there are.
+        centre = pool.start
+        estimate = accuracy = np.inf
+        pull = _PULL
+        stalls = 0
         for _ in range(_MOST_ROUNDS):
             master = self.scaled(lower, upper)
-            if (answer := master.solve()) is None:
+            if (mix := master.solve()) is None:
                 break
-            if answer[0] > lower:
-                lower, weights = answer[0], answer[1]
-            duals, goal = answer[2], width(lower, upper)
-            if self.only_screen and (stalls > 3 or (estimate - lower < goal / 3 and accuracy <= goal / 20)):
-                self.only_screen, estimate, accuracy, stalls = False, np.inf, np.inf, 0
-            if upper - lower <= goal or stalls > 3 or now() > deadline:
+            if mix.achieved > lower:
+                lower, weights = mix.achieved, mix.weights
+            goal = width(lower, upper)
+            finest = goal / 20
+            has_settled = estimate - lower < goal / 3 and accuracy <= finest
+            if self.only_screen and (stalls > _MOST_STALLS or has_settled):
+                self.only_screen = False
+                estimate = accuracy = np.inf
+                stalls = 0
+            if upper - lower <= goal or stalls > _MOST_STALLS or now() > deadline:
                 break
             report("between {} and {}".format(*apart(lower, upper)))
-            centre = centre * (self.attempts @ duals) / (self.attempts @ centre or 1.0)
-            prices = pull * centre + (1 - pull) * duals if np.isfinite(estimate) else centre
-            usual = master.costs(prices)
-            flows = np.abs(ray.base + (answer[0] if np.isfinite(answer[0]) else master.unit) * ray.step)
-            accuracy = min(accuracy, 0.03 * master.unit)
-            # An error of this share in each class's cost moves the bound by `accuracy`.
-            share = accuracy * abs(self.worth(prices, usual)) / (flows @ usual or 1.0)
+
+            # Seek policies at prices between the centre, scaled to the same total, and the LP's own.
+            centre = centre * (self.attempts @ mix.prices) / (self.attempts @ centre or 1.0)
+            prices = pull * centre + (1 - pull) * mix.prices if np.isfinite(estimate) else centre
+            accuracy = min(accuracy, _FIRST_ACCURACY * master.unit)
+            t = mix.achieved if np.isfinite(mix.achieved) else master.unit
             pooled = len(pool.policies)
-            least, most, finished = self.quote(
-                prices, share * (usual + flows @ usual / (flows.sum() or 1.0)) / 2, duals, deadline
-            )
-            if (bound := self.bound(prices, least)) < upper:
-                upper, proof = bound, (prices, least)
-            estimate = self.bound(centre, master.costs(centre)) if np.isfinite(estimate) else np.inf
-            if (guess := self.bound(prices, most)) < estimate or not np.isfinite(estimate):
-                centre, estimate = prices, min(guess, 1e300)
+            least, most, finished = self.quote(prices, self.accuracies(prices, t, accuracy), mix.prices, deadline)
             stuck = len(pool.policies) == pooled
+            if (bound := self.bound(prices, least)) < upper:
+                upper = bound
+                proof = (prices, least)
+
+            # Move the centre here if these prices look better.
+            estimate = self.bound(centre, master.costs(centre)) if np.isfinite(estimate) else np.inf
+            guess = self.bound(prices, most)
+            if guess < estimate or not np.isfinite(estimate):
+                centre = prices
+                estimate = min(guess, _HUGE)
+            # Once this accuracy has given all that it can, search more closely.
             if estimate - lower < max(accuracy / 10, goal / 3) or (stuck and pull == 0):
-                stalls += not finished or (stuck and accuracy <= goal / 20)
-                accuracy = max(accuracy / 10, goal / 2 if accuracy > goal else goal / 20)
-            pull = (pull - 0.4 if pull > 0.3 else 0.0) if stuck else 0.8
-        pool.start = np.where(pool.limited, centre, 0.0) if centre.any() else pool.start
+                stalls += not finished or (stuck and accuracy <= finest)
+                accuracy = max(accuracy / 10, goal / 2 if accuracy > goal else finest)
+            pull = max(pull - _PULL / 2, 0.0) if stuck else _PULL
+
+        if centre.any():
+            pool.start = np.where(pool.limited, centre, 0.0)
         weights = np.append(weights, np.zeros(len(pool.policies) - len(weights)))
         return Reach(lower, upper, *proof, weights, known)

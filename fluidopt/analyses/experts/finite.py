@@ -1,8 +1,8 @@
-"""An expert system by the LP on its closure."""
+"""The capacity, prices and region of a closure that can be listed, from its whole LP and with no search."""
 
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,8 +28,12 @@ from fluidopt.systems.beliefs import Closure, Updates
 from fluidopt.systems.data import Vector
 from fluidopt.systems.experts import ExpertSystem
 
+if TYPE_CHECKING:  # an infinite closure needs no Pyomo
+    from fluidopt.formulations.terms import Model
+    from fluidopt.lp.compiling.compiler import Compiled
 
-def formulation(updates: Updates, closure: Closure, rate: float | None = None, exact: bool = False) -> Any:
+
+def formulation(updates: Updates, closure: Closure, rate: float | None = None, exact: bool = False) -> "Model":
     """If `exact`, in the closure's own fractions, so that what is certified is the model as it was written."""
     from fluidopt.formulations.experts import formulate
 
@@ -38,7 +42,7 @@ def formulation(updates: Updates, closure: Closure, rate: float | None = None, e
     return formulate(updates.system, closure, float, rate)
 
 
-def _compiled(updates: Updates, closure: Closure, rate: float | None = None) -> tuple[Any, Any]:
+def _compiled(updates: Updates, closure: Closure, rate: float | None = None) -> tuple["Model", "Compiled"]:
     from fluidopt.lp.compiling.compiler import compile_model
 
     model = formulation(updates, closure, rate, exact=True)
@@ -92,12 +96,11 @@ class WarmClosure(WarmProgram[ExpertSystem]):
 
     def __init__(self, system: ExpertSystem, settings: Settings, updates: Updates, closure: Closure) -> None:
         model, compiled = _compiled(updates, closure)
-        limits, scale = compiled.entries(model.capacity), int(compiled.entries(model.rate)[0])
+        limits = compiled.entries(model.capacity)
+        scale = int(compiled.entries(model.rate)[0])
         super().__init__(system, settings, compiled.program, system.experts.labels, limits, scale)
-        self._classes, self._flows = (
-            compiled.entries(model.arrivals) - compiled.program.columns,
-            compiled.entries(model.flow),
-        )
+        self._classes = compiled.entries(model.arrivals) - compiled.program.columns
+        self._flows = compiled.entries(model.flow)
         self._closure = closure
 
     def fill(self, system: ExpertSystem) -> None:
@@ -115,12 +118,16 @@ def _routing(system: ExpertSystem, closure: Closure, prices: Floats, flows: Floa
     onward: list[list[tuple[int, int, Fraction]]] = [[] for _ in range(count)]
     for source, outcome, target, chance in closure.edges:
         onward[source].append((int(system.speakers[outcome]), target, chance))
-    beliefs, values, best = np.zeros((count, len(system.types))), np.full(count, np.inf), np.full(count, -1)
+    beliefs = np.zeros((count, len(system.types)))
+    values = np.full(count, np.inf)
+    best = np.full(count, -1)
     # In a finite closure a failure either rules a type out or changes nothing.
     for z in sorted(range(count), key=lambda z: len(closure.beliefs[z])):
         for kind, chance in closure.beliefs[z]:
             beliefs[z, kind] = chance
-        costs, leaves = np.where(system.experts.values > 0, prices, np.inf), [Fraction(1)] * experts
+        # By expert: the cost of one attempt and of what follows it, and the chance that it ends the stay at z.
+        costs = np.where(system.experts.values > 0, prices, np.inf)
+        leaves = [Fraction(1)] * experts
         for expert, target, chance in onward[z]:
             if target == z:
                 leaves[expert] -= chance
@@ -128,7 +135,8 @@ def _routing(system: ExpertSystem, closure: Closure, prices: Floats, flows: Floa
                 costs[expert] += float(chance) * values[target]
         costs = np.array([cost / float(share) if share else np.inf for cost, share in zip(costs, leaves, strict=True)])
         if z not in closure.cut and np.isfinite(costs.min()):
-            values[z], best[z] = costs.min(), np.argmin(costs)
+            best[z] = np.argmin(costs)
+            values[z] = costs[best[z]]
     kept = [z for z in range(count) if z not in closure.cut]
     return Routing(system.types, beliefs[kept], values[kept], best[kept], flows.reshape(-1, experts))
 

@@ -1,6 +1,6 @@
-"""The type closure as a networkx graph."""
+"""The type closure as a networkx graph, to look at. Nothing is solved here."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 from pydantic import Field
@@ -10,6 +10,9 @@ from fluidopt.systems.experts import ExpertSystem
 from fluidopt.systems.operations import in_fractions, with_numbers
 from fluidopt.text.progress import report
 from fluidopt.text.records import Record
+
+if TYPE_CHECKING:
+    from fluidopt.formulas.rational_functions import Exact
 
 # Each failure raises the degree of the formulas.
 MOST_DEPTH_WITH_SYMBOLS = 30
@@ -33,11 +36,11 @@ class GraphOptions(Record):
         return with_numbers(system, Symbols(system.parameters, self.names, "symbols").convert)
 
 
-def closure_graph(updates: Updates, closure: Closure, options: GraphOptions) -> Any:
+def closure_graph(updates: Updates, closure: Closure, options: GraphOptions) -> nx.MultiDiGraph:
     """A node is its belief: a tuple with the probability of each type."""
     system = updates.system
 
-    def number(value: Any) -> Any:
+    def number(value: "Exact") -> "Exact":
         return value.as_expr().factor() if options.names else value
 
     report(f"building the graph of {len(closure.beliefs):,} beliefs")

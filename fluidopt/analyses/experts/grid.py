@@ -16,6 +16,10 @@ from fluidopt.numerics.jit import compiled, in_place
 
 # Only an attempt that leaves its point as rarely as this may be one that changes nothing.
 _RARELY = 1e-6
+# Of two plans whose costs agree to this share, the nearer is chosen. `_TINY` lets that work for costs of 0 too.
+_NEARNESS, _TINY = 1e-12, 1e-200
+# The cost given to a corner without weight. It is finite, so that some corner is always chosen.
+_LAST_RESORT = 1e300
 
 
 class Grid(NamedTuple):
@@ -35,7 +39,9 @@ def new_grid(skills: Skills, most_points: int) -> Grid:
     ranks = np.zeros((types - 1, steps + 2), dtype=np.int64)
     column = np.arange(steps + 2)
     for row in ranks[::-1]:
-        row[:], column = column, np.cumsum(column)
+        row[:] = column
+        column = np.cumsum(column)
+    # Undo the numbering: each point's steps on the types after the i-th, whose differences are its probabilities.
     rest = np.arange(math.comb(steps + types - 1, types - 1))
     tails = [np.full(len(rest), steps)]
     for row in ranks:
@@ -54,19 +60,26 @@ def cell(ranks: Ints, belief: Floats, corners: Ints, weights: Floats) -> None:
 
     Each weight is lowered by the most that rounding can have added, since a trace of a costly type is not negligible.
     """
-    last, steps = len(belief) - 1, ranks.shape[1] - 2
-    tail, number = 0.0, 0
+    last = len(belief) - 1
+    steps = ranks.shape[1] - 2
+    tail = 0.0
+    number = 0
     # First sort the fractional parts, largest first, each with the rise in number from rounding it up.
     for axis in range(last - 1, -1, -1):
         tail += belief[axis + 1]
         whole = min(int(tail * steps), steps)
-        part, k = tail * steps - whole if whole < steps else 0.0, axis + 1
+        part = tail * steps - whole if whole < steps else 0.0
         number += ranks[axis, whole]
+        k = axis + 1
         while k < last and weights[k + 1] > part:
-            weights[k], corners[k] = weights[k + 1], corners[k + 1]
+            weights[k] = weights[k + 1]
+            corners[k] = corners[k + 1]
             k += 1
-        weights[k], corners[k] = part, ranks[axis, whole + 1] - ranks[axis, whole]
-    weights[0], corners[0] = 1.0, number
+        weights[k] = part
+        corners[k] = ranks[axis, whole + 1] - ranks[axis, whole]
+    # Corner k rounds the first k of them up, and its weight is the gap between two neighbouring parts.
+    weights[0] = 1.0
+    corners[0] = number
     for k in range(1, last + 1):
         corners[k] = corners[k - 1] + (corners[k] if weights[k] > 0 else 0)
         weights[k - 1] -= weights[k]
@@ -84,8 +97,9 @@ def _link(grid: Grid, skills: Skills) -> None:
             for kind in range(len(following)):
                 following[kind] = grid.points[point, kind] * skills.likelihood[outcome, kind]
                 chance += following[kind]
-            for kind in range(len(following) if chance else 0):
-                following[kind] /= chance
+            if chance:
+                for kind in range(len(following)):
+                    following[kind] /= chance
             cell(grid.ranks, following, grid.corners[point, outcome], grid.weights[point, outcome])
             for kind in range(len(following)):
                 grid.weights[point, outcome, kind] *= chance
@@ -110,23 +124,30 @@ def is_useful(skills: Skills, belief: Floats, expert: int) -> bool:
 @compiled
 def raise_bounds(grid: Grid, skills: Skills, prices: Floats, lower: Floats, best: Ints, backwards: bool) -> float:
     """One sweep of value iteration, which also notes each point's best expert. Returns the largest rise."""
-    rise, count = 0.0, len(grid.corners)
+    rise = 0.0
+    count = len(grid.corners)
     for step in range(count):
-        point, least = count - 1 - step if backwards else step, math.inf
+        point = count - 1 - step if backwards else step
+        least = math.inf
         for expert in range(len(prices)):
-            total, leaves = prices[expert], 1.0
+            # The return to this point is solved for: V = total + (1 - leaves) V.
+            total = prices[expert]
+            leaves = 1.0
             for outcome in range(skills.starts[expert], skills.starts[expert + 1]):
                 for k in range(grid.points.shape[1]):
-                    corner, weight = grid.corners[point, outcome, k], grid.weights[point, outcome, k]
-                    # The return to this point is solved for.
+                    corner = grid.corners[point, outcome, k]
+                    weight = grid.weights[point, outcome, k]
                     leaves -= weight if corner == point else 0.0
                     total += weight * lower[np.uint32(corner)] if corner != point else 0.0
+            # Rounded up, which keeps the quotient a lower bound.
             leaves += (skills.starts[expert + 1] - skills.starts[expert]) * ROUNDING
             if total < least * leaves and (leaves > _RARELY or is_useful(skills, grid.points[point], expert)):
-                least, best[point] = total / leaves, expert
+                least = total / leaves
+                best[point] = expert
         least *= DISCOUNT
         if lower[point] < least < math.inf:
-            rise, lower[point] = max(rise, least - lower[point]), least
+            rise = max(rise, least - lower[point])
+            lower[point] = least
     return rise
 
 
@@ -137,18 +158,22 @@ def choose(grid: Grid, skills: Skills, best: Ints, costs: Floats, then: Ints) ->
         for outcome in range(skills.starts[best[point]], skills.starts[best[point] + 1]):
             least = math.inf
             for k in range(grid.points.shape[1]):
-                corner, weight, total = grid.corners[point, outcome, k], grid.weights[point, outcome, k], 0.0
+                corner = grid.corners[point, outcome, k]
+                weight = grid.weights[point, outcome, k]
+                total = 0.0
                 for kind in range(grid.points.shape[1]):
                     total += grid.points[point, kind] * skills.likelihood[outcome, kind] * costs[corner, kind]
-                total = (total + 1e-200) * (1 - 1e-12 * weight) if weight > 0 else 1e300
+                total = (total + _TINY) * (1 - _NEARNESS * weight) if weight > 0 else _LAST_RESORT
                 if total < least:
-                    least, then[point, outcome - skills.starts[best[point]]] = total, corner
+                    least = total
+                    then[point, outcome - skills.starts[best[point]]] = corner
 
 
 @in_place
 def follow(grid: Grid, skills: Skills, prices: Floats, best: Ints, costs: Floats, then: Ints, backwards: bool) -> float:
     """One sweep towards the costs of the points' plans. Returns the largest change."""
-    change, count = 0.0, len(grid.corners)
+    change = 0.0
+    count = len(grid.corners)
     for step in range(count):
         point = count - 1 - step if backwards else step
         first, last = skills.starts[best[point]], skills.starts[best[point] + 1]
@@ -156,5 +181,6 @@ def follow(grid: Grid, skills: Skills, prices: Floats, best: Ints, costs: Floats
             total = prices[best[point]]
             for outcome in range(first, last):
                 total += skills.likelihood[outcome, kind] * costs[then[point, outcome - first], kind]
-            change, costs[point, kind] = max(change, abs(total - costs[point, kind]) * grid.points[point, kind]), total
+            change = max(change, abs(total - costs[point, kind]) * grid.points[point, kind])
+            costs[point, kind] = total
     return change

@@ -1,4 +1,4 @@
-"""What the search has proven about the cost to resolve a task, and the best plans that it has found.
+"""What the `search` keeps between its passes: the lower bounds that it has proven, and its best plans.
 
 A *plan* names an expert and, for each word of a failure, the plan to go on with. Its cost is linear in the belief,
 so it is kept as one number a type. The least cost is a minimum of such functions: concave, and increasing and
@@ -20,6 +20,7 @@ from fluidopt.numerics.jit import in_place
 
 # Beliefs that agree but for the last 12 bits share an entry. They differ by 1e-12 at most, which DISCOUNT covers.
 _BITS = 12
+# What `counts` holds: the beliefs and the plans in use, and the number of the fallback.
 BELIEFS, PLANS, FALLBACK = 0, 1, 2
 
 
@@ -39,18 +40,33 @@ class Memory(NamedTuple):
     known: Floats
     floor: Floats
     ranks: Ints
+    # Room for one cell of the grid.
     corners: Ints
     weights: Floats
 
 
 def new_memory(size: int, words: int, known: Floats, grid: Grid, floor: Floats) -> Memory:
-    types, points = len(known), len(floor)
-    beliefs, plans = np.empty((size + 1, types)), points + types + 2 * size
-    slots = np.zeros(1 << (2 * size - 1).bit_length(), dtype=np.int32)
-    by_belief = (beliefs, beliefs.view(np.int64), np.empty(size), np.empty(size, dtype=np.int32), slots)
-    by_plan = (np.empty((plans, types)), np.zeros(plans, dtype=np.int32), np.zeros((plans, words), dtype=np.int32))
-    scratch = (np.empty(types, dtype=np.int32), np.empty(types))
-    return Memory(np.array([0, points + types + 1, points]), *by_belief, *by_plan, known, floor, grid.ranks, *scratch)
+    """Room for `size` beliefs, and twice as many plans of the search's own."""
+    types = len(known)
+    points = len(floor)
+    plans = points + types + 2 * size
+    beliefs = np.empty((size + 1, types))
+    return Memory(
+        counts=np.array([0, points + types + 1, points]),
+        beliefs=beliefs,
+        bits=beliefs.view(np.int64),
+        lower=np.empty(size),
+        plan=np.empty(size, dtype=np.int32),
+        slots=np.zeros(1 << (2 * size - 1).bit_length(), dtype=np.int32),
+        costs=np.empty((plans, types)),
+        expert=np.zeros(plans, dtype=np.int32),
+        then=np.zeros((plans, words), dtype=np.int32),
+        known=known,
+        floor=floor,
+        ranks=grid.ranks,
+        corners=np.empty(types, dtype=np.int32),
+        weights=np.empty(types),
+    )
 
 
 @in_place
@@ -69,7 +85,8 @@ def _cheaper(costs: Floats, first: int, second: int, belief: Floats) -> int:
 @in_place
 def _slot(beliefs: Floats, bits: Ints, slots: Ints, belief: Floats) -> int:
     """Where the belief's entry is or would be. It leaves a copy of the belief in the last row."""
-    spare, code = len(beliefs) - 1, 0
+    spare = len(beliefs) - 1
+    code = 0
     for kind in range(len(belief)):
         beliefs[spare, kind] = belief[kind]
         word = code + (int(bits[spare, kind]) >> _BITS)
@@ -78,9 +95,10 @@ def _slot(beliefs: Floats, bits: Ints, slots: Ints, belief: Floats) -> int:
         code ^= code >> 29
     while True:
         code &= len(slots) - 1
-        entry, same = slots[code] - 1, True
+        entry = slots[code] - 1
         if entry < 0:
             return code
+        same = True
         for kind in range(len(belief)):
             same &= bits[entry, kind] >> _BITS == bits[spare, kind] >> _BITS
         if same:
@@ -91,16 +109,20 @@ def _slot(beliefs: Floats, bits: Ints, slots: Ints, belief: Floats) -> int:
 @in_place
 def recall(memory: Memory, belief: Floats, hint: int) -> tuple[float, int]:
     """A lower bound on the belief's cost, and the best plan at hand, which may be `hint`."""
-    lower, likeliest = 0.0, 0
+    lower = 0.0
+    likeliest = 0
     for kind in range(len(belief)):
         lower += memory.known[kind] * belief[kind]
         if belief[kind] > belief[likeliest]:
             likeliest = kind
-    plan = _cheaper(memory.costs, hint, memory.counts[FALLBACK] + 1 + likeliest, belief)
+    ending = memory.counts[FALLBACK] + 1 + likeliest
+    plan = _cheaper(memory.costs, hint, ending, belief)
     entry = memory.slots[_slot(memory.beliefs, memory.bits, memory.slots, belief)] - 1
     if entry >= 0:
-        return max(lower, memory.lower[entry] * DISCOUNT), _cheaper(memory.costs, plan, memory.plan[entry], belief)
-    if len(memory.floor):
+        lower = max(lower, memory.lower[entry] * DISCOUNT)
+        plan = _cheaper(memory.costs, plan, memory.plan[entry], belief)
+    elif len(memory.floor):
+        # The cost is concave, so it is at least its mean over the corners of the cell.
         cell(memory.ranks, belief, memory.corners, memory.weights)
         spread = 0.0
         for k in range(len(belief)):
@@ -119,4 +141,5 @@ def remember(memory: Memory, belief: Floats, lower: float, plan: int) -> None:
     entry = memory.slots[slot] - 1
     for kind in range(len(belief)):
         memory.beliefs[entry, kind] = belief[kind]
-    memory.lower[entry], memory.plan[entry] = lower, plan
+    memory.lower[entry] = lower
+    memory.plan[entry] = plan

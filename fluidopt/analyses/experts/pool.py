@@ -19,29 +19,38 @@ class PolicyPool:
     def __init__(
         self, system: ExpertSystem, most_beliefs: int, deadline: float = math.inf, screening: bool = True
     ) -> None:
-        self.system, self.attempts = system, system.experts.values
-        self.skills, priors = skills_of(system), system.priors.to_dense()
+        self.system = system
+        self.attempts = system.experts.values
+        self.skills = skills_of(system)
+        priors = system.priors.to_dense()
         self.priors = priors = priors / priors.sum(axis=1, keepdims=True)
         self.limited: Mask = np.isfinite(self.attempts) & (self.attempts > 0)
+        # A class is possible if experts at work can solve each of its types, and free if those without a limit can.
         self.solvable = self.skills.success[self.attempts > 0].any(axis=0)
         self.possible: Mask = ~priors[:, ~self.solvable].any(axis=1)
-        # A class is free if experts without a limit can solve each of its types.
-        self.free: Mask = ~priors[:, ~self.skills.success[np.isinf(self.attempts)].any(axis=0)].any(axis=1)
-        room = GRID_BYTES // max(int((np.count_nonzero(priors, axis=1) > 1).sum()), 1)
+        solved_for_free = self.skills.success[np.isinf(self.attempts)].any(axis=0)
+        self.free: Mask = ~priors[:, ~solved_for_free].any(axis=1)
+        # Only a class of several types needs a grid.
+        grids = int((np.count_nonzero(priors, axis=1) > 1).sum())
+        room = GRID_BYTES // max(grids, 1)
         self.tasks: dict[int, Task] = {}
         self.policies: list[Policy | Screened] = []
+        # The class of each policy.
+        self.owners: list[int] = []
         for k in np.flatnonzero(self.possible).tolist():
-            self.policies.append(random_policy(self.skills, self.attempts, priors[k]))
-            attempts_a_task = np.where(self.limited, self.policies[-1].load, self.attempts)
+            at_random = random_policy(self.skills, self.attempts, priors[k])
+            self.add(k, at_random)
+            attempts_a_task = np.where(self.limited, at_random.load, self.attempts)
             spare = attempts_a_task if screening else np.zeros(len(self.attempts))
             self.tasks[k] = Task(self.skills, priors[k], spare, most_beliefs, room)
         self.start = self._first_prices()
-        # The class of each policy.
-        self.owners: list[int] = list(self.tasks)
         for k, task in self.tasks.items():
             if now() < deadline:
-                self.policies.append(task.quote(self.charges(self.start), np.inf).policy)
-                self.owners.append(k)
+                self.add(k, task.quote(self.charges(self.start), np.inf).policy)
+
+    def add(self, owner: int, policy: Policy | Screened) -> None:
+        self.policies.append(policy)
+        self.owners.append(owner)
 
     def _first_prices(self) -> Floats:
         """By skill; and 0 for those who screen, whose countless attempts would outweigh all the others'."""
@@ -59,6 +68,7 @@ class PolicyPool:
         return costs
 
     def charges(self, prices: Floats) -> Floats:
+        """The prices as a search takes them: infinite for an expert who makes no attempts."""
         return np.where(self.attempts > 0, prices, np.inf)
 
     def loads(self, first: int = 0) -> Floats:

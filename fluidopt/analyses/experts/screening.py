@@ -1,4 +1,4 @@
-"""Experts with attempts to spare can sort tasks before anyone else sees them.
+"""A shortcut past the `search`: experts with attempts to spare can sort tasks before anyone else sees them.
 
 Types fall into *groups* that those experts cannot tell apart. Being told a task's group is at least as good as any
 policy, which gives a lower bound on its cost. A real policy comes close: ask each such expert many times, and go on as
@@ -82,7 +82,9 @@ def screen_of(skills: Skills, attempts_a_task: Floats) -> Screen | None:
     telling = evidence.max(axis=(1, 2), initial=0.0) > _LEAST_EVIDENCE / attempts_a_task[able]
     if not telling.any():
         return None
-    experts, evidence = able[telling], evidence[telling]
+    experts = able[telling]
+    evidence = evidence[telling]
+    # Two types are in one group if these experts treat them alike in every way.
     rows = [skills.likelihood[skills.starts[expert] : skills.starts[expert + 1]] for expert in experts.tolist()]
     marks = np.vstack([*rows, skills.success[experts]])
     _, first, group = np.unique(marks, axis=1, return_index=True, return_inverse=True)
@@ -93,6 +95,7 @@ def screen_of(skills: Skills, attempts_a_task: Floats) -> Screen | None:
 def _evidence(skills: Skills, expert: int) -> Floats:
     lost = (skills.success[expert] + skills.success[expert, :, None]) / 2
     for root in np.sqrt(skills.likelihood[skills.starts[expert] : skills.starts[expert + 1]]):
+        # Less what rounding may have added, since the evidence must not be overstated.
         distance = np.abs(root - root[:, None]) - 4 * ROUNDING * (root + root[:, None])
         lost += np.maximum(distance, 0.0) ** 2 / 2
     evidence: Floats = -np.log1p(-lost * DISCOUNT) * DISCOUNT

@@ -19,6 +19,16 @@ from fluidopt.numerics.jit import in_place
 
 # A type this unlikely is dropped from a belief. That only lowers a lower bound, and plans still pay for it.
 _NEGLIGIBLE = 1e-13
+# A new plan is kept only if it saves more than this share, which rounding could explain.
+_LEAST_SAVING = 1e-14
+# Discounts keep a lower bound short of its plan's cost, so a visit ends within this share of that.
+_OUT_OF_REACH = 4e-11
+# A next belief is asked for a little more than would just do, so that one visit is enough.
+_OVERSHOOT = 1.01
+# The outcomes get this share of the slack that a success saves. Mere feedback gets some too, so that it ends.
+_SAVED_SLACK, _FEEDBACK_SLACK = 0.98, 0.03
+# The entries, beyond one for each open visit, that a step may need in the memory or on the stack.
+_MARGIN = 3
 DONE, STOPPED = -1, -2
 
 
@@ -39,8 +49,8 @@ class Stack(NamedTuple):
 
 
 def new_stack(depth: int, types: int, experts: int) -> Stack:
-    numbers, whole = np.empty((4, depth)), np.empty((3, depth), dtype=np.int64)
-    (need, slack, lower, bonus), (plan, expert, outcome) = numbers, whole
+    need, slack, lower, bonus = np.empty((4, depth))
+    plan, expert, outcome = np.empty((3, depth), dtype=np.int64)
     return Stack(np.empty((depth, types)), need, slack, lower, plan, np.empty((depth, experts)), expert, outcome, bonus)
 
 
@@ -54,13 +64,15 @@ def update(skills: Skills, belief: Floats, outcome: int, out: Floats) -> float:
     for kind in range(len(belief)):
         out[kind] = out[kind] if out[kind] > _NEGLIGIBLE * total else 0.0
         kept += out[kind]
-    for kind in range(len(belief) if kept else 0):
-        out[kind] /= kept
+    if kept:
+        for kind in range(len(belief)):
+            out[kind] /= kept
     return kept
 
 
 @in_place
 def _enter(skills: Skills, prices: Floats, memory: Memory, stack: Stack, level: int, hint: int) -> None:
+    """Start a visit. An expert's first bound is its price, plus what its failures would cost with known types."""
     belief = stack.belief[level]
     stack.lower[level], stack.plan[level] = recall(memory, belief, hint)
     stack.expert[level] = -1
@@ -74,12 +86,16 @@ def _enter(skills: Skills, prices: Floats, memory: Memory, stack: Stack, level: 
 @in_place
 def _weigh(skills: Skills, price: float, memory: Memory, stack: Stack, level: int, expert: int) -> None:
     """Update the bounds for trying an expert first from what is remembered, and keep a better plan."""
-    belief, following, new = stack.belief[level], stack.belief[level + 1], memory.counts[PLANS]
+    belief = stack.belief[level]
+    following = stack.belief[level + 1]
+    # The plan is drafted in the first free row, which is claimed only if it is better.
+    new = memory.counts[PLANS]
     lower = price
     for kind in range(len(belief)):
         memory.costs[new, kind] = price
     for outcome in range(skills.starts[expert], skills.starts[expert + 1]):
-        chance, plan = update(skills, belief, outcome, following), int(memory.counts[FALLBACK])
+        chance = update(skills, belief, outcome, following)
+        plan = int(memory.counts[FALLBACK])
         if chance:
             bound, plan = recall(memory, following, stack.plan[level])
             lower += chance * bound
@@ -87,8 +103,9 @@ def _weigh(skills: Skills, price: float, memory: Memory, stack: Stack, level: in
         for kind in range(len(belief)):
             memory.costs[new, kind] += skills.likelihood[outcome, kind] * memory.costs[plan, kind]
     upper = cost(memory.costs, new, belief)
-    if upper < cost(memory.costs, stack.plan[level], belief) * (1 - 1e-14):
-        memory.expert[new], stack.plan[level] = expert, new
+    if upper < cost(memory.costs, stack.plan[level], belief) * (1 - _LEAST_SAVING):
+        memory.expert[new] = expert
+        stack.plan[level] = new
         memory.counts[PLANS] += 1
     stack.options[level, expert] = max(stack.options[level, expert], lower)
 
@@ -110,34 +127,49 @@ def narrow(skills: Skills, prices: Floats, memory: Memory, stack: Stack, level: 
         _enter(skills, prices, memory, stack, 0, int(memory.counts[FALLBACK]))
     while level >= 0 and (steps > 0 or stop):
         steps -= 1
-        belief, expert, slack = stack.belief[level], stack.expert[level], stack.slack[level]
-        stop |= memory.counts[BELIEFS] + level + 3 >= len(memory.lower) or level + 3 >= len(stack.need)
-        stop |= memory.counts[PLANS] + level + 3 >= len(memory.costs)
+        belief = stack.belief[level]
+        expert = stack.expert[level]
+        slack = stack.slack[level]
+        # Stop while there is room to close every open visit.
+        needed = level + _MARGIN
+        stop |= memory.counts[BELIEFS] + needed >= len(memory.lower) or needed >= len(stack.need)
+        stop |= memory.counts[PLANS] + needed >= len(memory.costs)
         if expert >= 0:
             _weigh(skills, prices[expert], memory, stack, level, expert)
-        goal = min(stack.need[level], cost(memory.costs, stack.plan[level], belief) * (1 - 4e-11) - slack)
+        upper = cost(memory.costs, stack.plan[level], belief)
+        goal = min(stack.need[level], upper * (1 - _OUT_OF_REACH) - slack)
         options = stack.options[level]
+
+        # While the expert's bound is short of the goal, go down into its next outcome.
         if expert >= 0 and not stop and options[expert] < goal and stack.outcome[level] < skills.starts[expert + 1]:
             following = stack.belief[level + 1]
             chance = update(skills, belief, stack.outcome[level], following)
             stack.outcome[level] += 1
             if chance:
                 lower, plan = recall(memory, following, stack.plan[level])
-                stack.need[level + 1] = lower + 1.01 * (goal - options[expert]) / chance
+                stack.need[level + 1] = lower + _OVERSHOOT * (goal - options[expert]) / chance
                 stack.slack[level + 1] = slack + stack.bonus[level] / chance
                 if cost(memory.costs, plan, following) - lower > stack.slack[level + 1]:
                     level += 1
                     _enter(skills, prices, memory, stack, level, plan)
             continue
+
+        # The least option bounds the belief. Go back up if that is enough, or if it has just been looked into.
         best = _least(options)
         stack.lower[level] = max(stack.lower[level], options[best])
         if stop or best == expert or stack.lower[level] >= goal:
             remember(memory, belief, stack.lower[level], stack.plan[level])
             level -= 1
             continue
+
+        # Otherwise look into that expert, unless what is remembered already puts another first.
         _weigh(skills, prices[best], memory, stack, level, best)
-        stack.expert[level], stack.outcome[level] = best if _least(options) == best else -1, skills.starts[best]
-        # What a success saves of the slack goes to the outcomes. Mere feedback gets some too, so that it ends.
-        words, solved = skills.starts[best + 1] - skills.starts[best], cost(skills.success, best, belief)
-        stack.bonus[level] = slack * max(0.98 * solved, 0.03 if words > 1 else 0.0) / words
-    return level if level >= 0 else STOPPED if stop else DONE
+        stack.expert[level] = best if _least(options) == best else -1
+        stack.outcome[level] = skills.starts[best]
+        words = skills.starts[best + 1] - skills.starts[best]
+        solved = cost(skills.success, best, belief)
+        share = max(_SAVED_SLACK * solved, _FEEDBACK_SLACK if words > 1 else 0.0)
+        stack.bonus[level] = slack * share / words
+    if level >= 0:
+        return level
+    return STOPPED if stop else DONE

@@ -1,4 +1,4 @@
-"""The experts' chances as arrays."""
+"""The experts' chances as arrays of floats, for the kernels. The system itself holds them exactly."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from fluidopt.systems.experts import ExpertSystem
 
 # Each step of a lower bound on a cost is multiplied by this. It covers 10,000 roundings, and the merging of beliefs.
 DISCOUNT = 1 - 4e-12
+# Stands for a chance of 0 under a logarithm.
+_LEAST_CHANCE = 1e-300
 
 
 class Skills(NamedTuple):
@@ -42,7 +44,7 @@ def known_costs(success: Floats, prices: Floats) -> Floats:
 
 def decay_of(skills: Skills) -> Floats:
     """By expert and type: the logarithm of the chance of a failure, accurate at both ends and never infinite."""
-    failure = np.maximum(np.add.reduceat(skills.likelihood, skills.starts[:-1]), 1e-300)
+    failure = np.maximum(np.add.reduceat(skills.likelihood, skills.starts[:-1]), _LEAST_CHANCE)
     return np.where(skills.success < 0.5, np.log1p(-np.minimum(skills.success, 0.5)), np.log(failure))
 
 

@@ -1,4 +1,4 @@
-"""What can be said of an expert system without solving it."""
+"""Which types can be solved at all, and the errors and notes that follow. It needs no LP and no search."""
 
 import numpy as np
 

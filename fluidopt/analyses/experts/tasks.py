@@ -1,4 +1,4 @@
-"""One task at given prices: a proven lower bound on its cost, and a real policy."""
+"""One class of task at given prices: it drives `grid`, `search` and `screening` to a lower bound and a policy."""
 
 import math
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ _MOST_SWEEPS = 5000
 _LONGEST, _ONLY_SCREENS = 1e3, 1e5
 # Rounding keeps the two bounds on a cost this far apart, relatively.
 _CLOSEST = 1e-10
+# A search gives up once its slack is this share of the accuracy asked for.
+_LEAST_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,24 @@ class Task:
         self.support = support = np.flatnonzero(belief)
         self.belief = belief[support] / belief.sum()
         self.skills = Skills(skills.starts, *(np.ascontiguousarray(table[:, support]) for table in skills[1:]))
-        self.words, types = int(np.diff(skills.starts).max()), len(support)
-        self.most = max(min(most_beliefs, _SEARCH_BYTES // (25 * types + 8 * self.words + len(skills.success) + 48)), 8)
-        self.most_points = min(most_beliefs, grid_bytes // (12 * types * (len(skills.likelihood) + 2)))
+        self.words = int(np.diff(skills.starts).max())
+        types = len(support)
+        bytes_a_belief = 25 * types + 8 * self.words + len(skills.success) + 48
+        bytes_a_point = 12 * types * (len(skills.likelihood) + 2)
+        self.most = max(min(most_beliefs, _SEARCH_BYTES // bytes_a_belief), 8)
+        self.most_points = min(most_beliefs, grid_bytes // bytes_a_point)
         self.size = min(_FIRST_SIZE, self.most)
         self.screen = screen_of(self.skills, attempts_a_task)
         # An expert with many attempts to spare makes long paths worth following, as a low chance of success does.
-        self.longest = float(np.clip(attempts_a_task[attempts_a_task < _ONLY_SCREENS].max(initial=0.0), 1.0, _LONGEST))
+        most_spare = attempts_a_task[attempts_a_task < _ONLY_SCREENS].max(initial=0.0)
+        self.longest = float(np.clip(most_spare, 1.0, _LONGEST))
         self._lay(0)
 
     def _lay(self, points: int) -> None:
         self.grid = new_grid(self.skills, points)
-        self.floor, self.priced = np.zeros(len(self.grid.corners)), np.zeros(len(self.skills.success))
+        # Lower bounds on the grid, and the prices at which they hold.
+        self.floor = np.zeros(len(self.grid.corners))
+        self.priced = np.zeros(len(self.skills.success))
 
     def grow(self) -> bool:
         """Allow a larger search from a finer grid, if the limits do."""
@@ -67,7 +75,8 @@ class Task:
 
     def _settle(self, prices: Floats, endings: Endings, accuracy: float, deadline: float) -> Memory:
         """A memory that holds the grid's bounds and plans at these prices."""
-        grid, points = self.grid, len(self.floor)
+        grid = self.grid
+        points = len(self.floor)
         memory = new_memory(self.size, self.words, endings.known, grid, self.floor)
         memory.costs[points : points + len(endings.costs)] = endings.costs
         if not points:
@@ -77,10 +86,14 @@ class Task:
         self.floor *= DISCOUNT * (prices[paid] / self.priced[paid]).min() if paid.any() else 0.0
         np.maximum(self.floor, grid.points @ endings.known * DISCOUNT, out=self.floor)
         self.priced = prices
+        # The grid's own error falls with the square of its steps, and sweeps need not go far below that.
         enough = max(accuracy, endings.costs[0].max() / grid.ranks.shape[1] ** 2) / 100
+        # A sweep removes about this share of the error that is left, so a slow task needs more of them.
         slowest = min(self.skills.success[endings.best].diagonal().min(), 1 / self.longest)
-        enough, sweeps = enough * min(10 * slowest, 1.0), int(min(30 / slowest, _MOST_SWEEPS))
-        memory.expert[:points], memory.costs[:points] = endings.best[0], endings.costs[0]
+        enough *= min(10 * slowest, 1.0)
+        sweeps = int(min(30 / slowest, _MOST_SWEEPS))
+        memory.expert[:points] = endings.best[0]
+        memory.costs[:points] = endings.costs[0]
         for sweep in range(sweeps):
             rise = raise_bounds(grid, self.skills, prices, self.floor, memory.expert, bool(sweep % 2))
             if rise <= enough or now() > deadline:
@@ -116,15 +129,19 @@ class Task:
         self, prices: Floats, memory: Memory, belief: Floats, accuracy: float, deadline: float
     ) -> tuple[float, int, bool]:
         """A lower bound on the belief's cost, a plan, and whether they came as close as was asked."""
-        stack, steps = new_stack(self.size // 8 + 4, len(belief), len(prices)), _STEPS_PER_BELIEF * self.size
+        stack = new_stack(self.size // 8 + 4, len(belief), len(prices))
+        steps = _STEPS_PER_BELIEF * self.size
         lower, plan = recall(memory, belief, int(memory.counts[FALLBACK]))
-        level, slack = -1, math.inf
+        level = -1
+        slack = math.inf
         # Each pass leaves good plans, which let the next one prune.
         while level != STOPPED and (gap := cost(memory.costs, plan, belief) - lower) > max(accuracy, _CLOSEST * lower):
             slack = min(max(0.9 * accuracy, gap / 8), slack / 2)
-            stack.belief[0], stack.need[0], stack.slack[0] = belief, math.inf, slack
+            stack.belief[0] = belief
+            stack.need[0] = math.inf
+            stack.slack[0] = slack
             while True:
-                stop = steps <= 0 or slack <= 1e-3 * accuracy or now() > deadline
+                stop = steps <= 0 or slack <= _LEAST_SLACK * accuracy or now() > deadline
                 level = narrow(self.skills, prices, memory, stack, level, _STEPS_AT_ONCE, stop)
                 if level < 0:
                     break
@@ -139,9 +156,13 @@ class Task:
         repeats = screen.repeats(prices, max(float(endings.costs.max()), usual), usual)
         asks = np.zeros(len(prices))
         asks[screen.experts], taken = screen.outcome(repeats, self.belief)
-        lower, load, branches, finished = 0.0, asks.copy(), [], True
+        lower = 0.0
+        load = asks.copy()
+        branches = []
+        finished = True
         for members, shares in zip(screen.members, taken, strict=True):
-            own, weight = members * self.belief, float(members @ self.belief)
+            own = members * self.belief
+            weight = float(members @ self.belief)
             # A group that the screening mostly solves needs no close search.
             left = float(members @ shares)
             needed = accuracy * weight / (2 * left) if left else math.inf
