@@ -78,7 +78,8 @@ def result_of(
     system: ExpertSystem, fields: dict[str, Any], is_finite: bool, known: float | None = None
 ) -> ExpertsResult:
     """It uses `fields` up. `known` is the capacity with known types, if that has been found already."""
-    value, routing = fields["value"], fields.pop("routing")
+    value = fields["value"]
+    routing = fields.pop("routing")
     ceiling = value if fields["method"] == "lp" else fields["bounds"][1]
     return ExpertsResult(
         **fields,

@@ -8,7 +8,7 @@ of the forest, and a pair whose flow reaches 0 leaves it. When they arrive, the 
 Nodes are the servers, then the idle client, then the clients. Row 0 of `flows` is the idle client's.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -319,13 +319,7 @@ def certify(
 
 @in_place
 def solve(
-    arrays: tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Floats, Floats, Floats],
-    estimates: Floats,
-    capacity: Floats,
-    flows: Floats,
-    prices: Floats,
-    V: float,
-    gamma: float,
+    arrays: tuple[Any, ...], estimates: Floats, capacity: Floats, flows: Floats, prices: Floats, V: float, gamma: float
 ) -> tuple[float, float]:
     """Both steps in one call from Python, which passes a plain tuple much faster than a named one."""
     assign(Work(*arrays), estimates, capacity, flows, prices, V, gamma)

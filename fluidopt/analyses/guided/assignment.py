@@ -1,6 +1,5 @@
 """Utility-guided assignment, from Hsu, Xu, Lin and Bell: its program for one slot."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from fluidopt.analyses.guided import active_set
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.systems.data import LARGEST, RATE, Quantity
+from fluidopt.systems.inputs import NumberTable
 from fluidopt.systems.reader import Reader
 from fluidopt.text.wording import shown
 
@@ -62,9 +62,7 @@ class UtilityGuided:
         [0.6, 0.0]
     """
 
-    def __init__(
-        self, capacity: ArrayLike | Mapping[str, float] | Mapping[int, float], V: float, gamma: float = 1.1
-    ) -> None:
+    def __init__(self, capacity: NumberTable, V: float, gamma: float = 1.1) -> None:
         reader = Reader(None)
         self._capacity = reader.vector(capacity, RATE, "server", "capacity").values
         self._V = reader.number(V, _WEIGHT, "V")
