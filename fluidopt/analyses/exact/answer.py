@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fluidopt.analyses.exact.cover import Clock
-from fluidopt.analyses.exact.models import MOST_NUMBERS_AT_A_POINT, ExactOptions, exact_model, named_exactly
+from fluidopt.analyses.exact.models import MOST_NUMBERS_AT_A_POINT, AnyModel, ExactOptions, exact_model, named_exactly
 from fluidopt.analyses.exact.points import Point
 from fluidopt.analyses.exact.solving import Solving, relaxed_by
 from fluidopt.errors import UndecidedError
@@ -34,14 +34,17 @@ Solved = TypeVar("Solved", bound=Result)
 End = Fraction | float
 # The model has no free parameter, so any point will do.
 _ANYWHERE = Point(ZERO)
+# A rounded price is the exact one if they agree to the first share of the price, or to the second of the value.
+_OF_PRICE, _OF_VALUE = 1e-6, 1e-9
 
 
-def with_exact(model: Any, result: Solved, ranges: bool, options: Mapping[str, Any]) -> Solved:
+def with_exact(model: AnyModel, result: Solved, ranges: bool, options: Mapping[str, Any]) -> Solved:
     """The result with its `exact`, and any notes on that."""
-    work, notes = _Work(model, Clock(read_options(ExactOptions, options).seconds)), []
+    work = _Work(model, Clock(read_options(ExactOptions, options).seconds))
     verdict = work.optimum(result)
     named, solving = work.named, work.solving
     prices = {name: fraction(solving.price(verdict, entry, _ANYWHERE)) for name, entry in named.limits.items()}
+    notes = []
     ends = None
     try:
         ends = work.ranges(verdict, prices) if ranges else None
@@ -49,7 +52,7 @@ def with_exact(model: Any, result: Solved, ranges: bool, options: Mapping[str, A
         notes.append(left_out("the exact range of each price", error))
     rounded = dict(zip(sheet_of(result).labels.names, sheet_of(result).price.tolist(), strict=True))
     pairs = ((price, rounded.get(name, price)) for name, price in prices.items())
-    if not all(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9 * abs(result.value)) for a, b in pairs):
+    if not all(math.isclose(a, b, rel_tol=_OF_PRICE, abs_tol=_OF_VALUE * abs(result.value)) for a, b in pairs):
         notes.append("the exact prices are another choice among the optimal ones")
     flows = {named.names[j]: fraction(level) for j, level in sorted(verdict.x.items())}
     answer = ExactAnswer(fraction(solving.value(verdict)), prices, ends, flows)
@@ -57,7 +60,7 @@ def with_exact(model: Any, result: Solved, ranges: bool, options: Mapping[str, A
 
 
 class _Work:
-    def __init__(self, model: Any, clock: Clock) -> None:
+    def __init__(self, model: AnyModel, clock: Clock) -> None:
         self._model, self._clock = model, clock
         if isinstance(model, LinearProgram):
             self.named = named_exactly(model)
@@ -96,11 +99,13 @@ class _Work:
         cone = self.solving.relaxation(verdict, _ANYWHERE, {})
         tight = [low is not None or high is not None for low, high in zip(cone.lower, cone.upper, strict=True)]
         found: dict[Label, tuple[End, End]] = {name: (price, price) for name, price in prices.items()}
+        # A basis with no entry on a bound has only one set of prices.
         if not any(tight[entry] for entry in verdict.basis):
             return found
         for limit, (name, entry) in enumerate(self.named.limits.items()):
             report(f"exact price range {limit + 1} of {len(prices)}")
             if tight[entry]:
+                # An inequality has no price below 0.
                 is_least = not prices[name] and cone.lower[entry] != cone.upper[entry]
                 low = prices[name] if is_least else self._end(verdict, cone, limit, entry, 1)
                 found[name] = low, self._end(verdict, cone, limit, entry, -1)

@@ -21,11 +21,15 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Local(Generic[Answer]):
-    """The answer carries over to a point where none of `watched` has a pole, and none of `strict` is 0."""
+    """An answer, and the functions whose signs it rests on."""
 
     answer: Answer
     watched: Sequence[Exact]
     strict: Sequence[Exact] = ()
+
+    def carries_to(self, end: Point) -> bool:
+        """It holds at an end of its stretch if none of `watched` has a pole there, and none of `strict` is 0."""
+        return not any(map(end.is_pole, self.watched)) and all(map(end.sign, self.strict))
 
 
 class Cell(NamedTuple, Generic[Answer]):
@@ -40,10 +44,14 @@ class Cell(NamedTuple, Generic[Answer]):
     def is_point(self) -> bool:
         return self.start is self.end
 
+    def holds(self, point: Point) -> bool:
+        return self.start == point if self.is_point else self.start < point < self.end
+
 
 class Clock:
     def __init__(self, seconds: float) -> None:
-        self.seconds, self._deadline = seconds, time.monotonic() + seconds
+        self.seconds = seconds
+        self._deadline = time.monotonic() + seconds
 
     @property
     def left(self) -> float:
@@ -56,19 +64,25 @@ class Clock:
 
 def cover(start: Point, end: Point, solve: Callable[[Point], Local[Answer]], clock: Clock) -> Iterator[Cell[Answer]]:
     """The stretches as they are found, and then the points between them."""
-    pending, neighbours = [(start, end)], dict[Point, list[Local[Answer]]]()
+    pending = [(start, end)]
+    neighbours: dict[Point, list[Local[Answer]]] = {}
     while pending:
         if len(neighbours) > MOST_CELLS:
             raise UndecidedError(f"the answer passes the limit of {MOST_CELLS:,} pieces; narrow the range")
         report(f"{len(neighbours)} breakpoints, {len(pending)} stretches to go")
         left, right = pending.pop()
         inside = Point(between(left, right))
-        local, low, high = solve(inside), left, right
+        local = solve(inside)
+        # Close in to the nearest zero or pole on each side. One at `inside` itself leaves no stretch at all.
+        low, high = left, right
         for value in (value for value in (*local.watched, *local.strict) if isinstance(value, Ratio)):
             clock()
             for point in turning_points(value):
                 if low < point < high:
-                    low, high = point if not inside < point else low, point if not point < inside else high
+                    if not inside < point:
+                        low = point
+                    if not point < inside:
+                        high = point
         if low < high:
             yield Cell(low, inside, high, local.answer)
         pending += [(a, b) for a, b in ((high, right), (left, low)) if a < b]
@@ -77,8 +91,8 @@ def cover(start: Point, end: Point, solve: Callable[[Point], Local[Answer]], clo
     for point, near in neighbours.items():
         if start < point < end:
             clock()
-            usable = (n for n in near if not any(map(point.is_pole, n.watched)) and all(map(point.sign, n.strict)))
-            yield Cell(point, point, point, (next(usable, None) or solve(point)).answer)
+            carried = next((local for local in near if local.carries_to(point)), None)
+            yield Cell(point, point, point, (carried or solve(point)).answer)
 
 
 def in_order(cells: Sequence[Cell[Answer]]) -> list[Cell[Answer]]:

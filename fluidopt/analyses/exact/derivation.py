@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fluidopt.analyses.exact.cover import Cell, Clock, cover, in_order
-from fluidopt.analyses.exact.models import ExactModel, ExactOptions, exact_model, ranges_of
+from fluidopt.analyses.exact.models import AnyModel, ExactModel, ExactOptions, exact_model, ranges_of
 from fluidopt.analyses.exact.points import Point, Range, poles, turning_points
 from fluidopt.analyses.exact.proofs import proof_document
 from fluidopt.analyses.exact.solving import Solving
@@ -18,20 +18,26 @@ from fluidopt.results.derivation import Breakpoint, Derivation, Piece
 from fluidopt.results.lazy import Lazy
 from fluidopt.text.records import read_options
 
+if TYPE_CHECKING:
+    from sympy import Expr
+
 # The stretches of a piece and the points between them, by turns.
 Run = Sequence[Cell[Verdict]]
 _POLE_IN_ANSWER = "a price or a flow grows without limit nearby"
 _POLE_IN_MODEL = "a formula of the model divides by zero, and is taken in lowest terms"
 
 
-def derive(model: Any, over: Any, options: Mapping[str, Any]) -> Derivation:
-    clock, spans = Clock(read_options(ExactOptions, options).seconds), ranges_of(model, over)
+def derive(model: AnyModel, over: object, options: Mapping[str, Any]) -> Derivation:
+    clock = Clock(read_options(ExactOptions, options).seconds)
+    spans = ranges_of(model, over)
     if len(spans) != 1:
         raise InputError(f"over: found {len(spans)} parameters; a closed form is derived in one, such as a=0:1")
-    span, exact = spans[0], exact_model(model, {}, spans[0], clock)
+    span = spans[0]
+    exact = exact_model(model, {}, span, clock)
     solving = Solving(exact.named, clock)
     cells = in_order(list(cover(span.start, span.end, lambda p: solving.local(solving.solve(p), p), clock)))
-    writer, runs = _Writer(solving, span), [[cells[0]]]
+    writer = _Writer(solving, span)
+    runs = [[cells[0]]]
     for point, cell in zip(cells[1::2], cells[2::2], strict=True):
         if writer.continues(runs[-1][-1], point) and writer.continues(runs[-1][-1], cell):
             runs[-1] += [point, cell]
@@ -61,34 +67,40 @@ class _Writer:
     def continues(self, cell: Cell[Verdict], later: Cell[Verdict]) -> bool:
         if cell.answer.status != "optimal" or later.answer.status != "optimal":
             return cell.answer.status == later.answer.status
-        values = self.solving.value(cell.answer), self.solving.value(later.answer)
-        return _equal_at(later.inside, *values) if later.is_point else not values[0] - values[1]
+        first = self.solving.value(cell.answer)
+        second = self.solving.value(later.answer)
+        return _equal_at(later.inside, first, second) if later.is_point else not first - second
 
-    def _without_value(self, verdict: Verdict) -> Any:
+    def _without_value(self, verdict: Verdict) -> "Expr":
         import sympy
 
         return -self.solving.program.sign * sympy.oo if verdict.status == "unbounded" else sympy.nan
 
-    def _joined(self, run: Run, values: list[Exact]) -> Any:
+    def _joined(self, run: Run, values: list[Exact]) -> "Expr":
         """One formula from one for each cell. A point has a branch of its own only if neither neighbour's fits."""
         import sympy
 
         for k in range(1, len(run), 2):
-            point, neighbours = run[k].inside, (values[k + 1], values[k - 1])
+            point = run[k].inside
+            neighbours = (values[k + 1], values[k - 1])
             values[k] = next((value for value in neighbours if _equal_at(point, value, values[k])), values[k])
             if any(map(point.is_pole, neighbours)):
                 self._poles.add(point)
+        # Of each run of cells with one formula, the last says where its branch ends.
         groups = [list(g)[-1] for _, g in itertools.groupby(zip(run, values, strict=True), key=lambda pair: pair[1])]
         if len(groups) == 1:
             return self.formula(values[0])
-        x, branches = sympy.Symbol(self.span.name), []
+        x = sympy.Symbol(self.span.name)
+        branches = []
         for cell, value in groups[:-1]:
             end = cell.end.as_sympy()
             branches.append((self.formula(value), x <= end if cell.is_point else x < end))
         return sympy.Piecewise(*branches, (self.formula(values[-1]), True), evaluate=False)
 
     def piece(self, run: Run) -> Piece:
-        solving, named, first = self.solving, self.solving.named, run[0].answer
+        solving = self.solving
+        named = solving.named
+        first = run[0].answer
         ends = run[0].start.as_sympy(), run[-1].end.as_sympy()
         if first.status != "optimal":
             return Piece(*ends, first.status, self._without_value(first), {}, {}, ())
@@ -111,7 +123,7 @@ class _Writer:
         notes |= {point: exact.remark for value in set(exact.events) for point in turning_points(value)}
         found = []
         for point in sorted(point for point in notes if self.span.start < point < self.span.end):
-            verdict = next(c.answer for c in cells if (c.start == point if c.is_point else c.start < point < c.end))
+            verdict = next(cell.answer for cell in cells if cell.holds(point))
             optimal = verdict.status == "optimal"
             value = point.as_sympy(self.solving.value(verdict)) if optimal else self._without_value(verdict)
             is_plain_pole = verdict.status == "pole" and notes[point] == _POLE_IN_MODEL

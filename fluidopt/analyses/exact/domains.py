@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fluidopt.analyses.exact.cover import Clock, Local, cover
 from fluidopt.analyses.exact.irrationals import Irrationals
@@ -16,6 +16,9 @@ from fluidopt.systems.base import System
 from fluidopt.systems.data import SUM_TOLERANCE
 from fluidopt.systems.schema import schema_of
 from fluidopt.text.wording import figure, shown
+
+if TYPE_CHECKING:
+    from pyomo.core.base.param import ParamData
 
 _SLACK = rational(meant(SUM_TOLERANCE))
 # Where along a range a rule of Pyomo's, which may be any code, is tried.
@@ -57,14 +60,14 @@ def require_legal_at(twin: System, values: Mapping[str, Exact], numbers: Irratio
             raise InputError(f"{place()}: it is {found}{f' at {where}' if where else ''}; expected {expected}")
 
 
-def _figure(number: Any) -> str:
+def _figure(number: Exact) -> str:
     try:
         return figure(float(fraction(number)))
     except OverflowError:
         return figure(math.inf if number > 0 else -math.inf)
 
 
-def _holds(part: Any, span: Range) -> bool:
+def _holds(part: object, span: Range) -> bool:
     """Whether one of the ranges that make up a Pyomo set holds every number of the span."""
     from pyomo.core.base.range import AnyRange, NumericRange
 
@@ -74,7 +77,7 @@ def _holds(part: Any, span: Range) -> bool:
     return not (part.isdiscrete() or span.start < low or high < span.end)
 
 
-def require_within_domain(parameter: Any, span: Range) -> None:
+def require_within_domain(parameter: "ParamData", span: Range) -> None:
     """For a mutable parameter of a Pyomo model."""
     domain = parameter.parent_component().domain
     if not any(_holds(part, span) for part in domain.ranges()):
@@ -86,13 +89,13 @@ def require_within_domain(parameter: Any, span: Range) -> None:
             require_taken({span.name: parameter}, {span.name: span.at(share)})
 
 
-def require_taken(parameters: Mapping[str, Any], values: Mapping[str, Fraction]) -> None:
+def require_taken(parameters: Mapping[str, "ParamData"], values: Mapping[str, Fraction]) -> None:
     with trying(parameters, values):
         pass
 
 
 @contextmanager
-def trying(parameters: Mapping[str, Any], values: Mapping[str, Fraction]) -> Iterator[None]:
+def trying(parameters: Mapping[str, "ParamData"], values: Mapping[str, Fraction]) -> Iterator[None]:
     """Gives a Pyomo model's parameters these values for a while, if it takes them."""
     kept = {name: parameters[name]._value for name in values}
     try:

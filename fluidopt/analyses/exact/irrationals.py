@@ -5,16 +5,20 @@ what cancels is exactly 0. The sign of anything else is proven in interval arith
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
-from flint import arb, fmpq_mpoly_ctx
+from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from fluidopt.errors import UndecidedError
 from fluidopt.formulas import intervals
+from fluidopt.formulas.grammar import Formula
 from fluidopt.formulas.intervals import Ball
 from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, Ratio, as_sympy, rational
 from fluidopt.lp.exact.simplex import sign_of
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 MOST_IRRATIONALS = 128
 _SHOWN_DIGITS = 15
@@ -34,7 +38,7 @@ class Irrationals:
         # By unknown and by the precision at which it was worked out.
         self._balls: dict[tuple[int, int], Ball] = {}
 
-    def converter(self, values: Any, definitions: Any) -> Converter:
+    def converter(self, values: Mapping[str, Exact], definitions: Mapping[str, Formula]) -> Converter:
         return Converter(values, definitions, self._least, self._extended)
 
     def _extended(self, function: str, terms: Sequence[Exact]) -> Exact:
@@ -56,7 +60,8 @@ class Irrationals:
         best = values[0]
         try:
             for value in values[1:]:
-                best = value if self.sign(value - best) < 0 else best
+                if self.sign(value - best) < 0:
+                    best = value
         except UnsureError:
             return self._extended("min", values)
         return best
@@ -70,7 +75,7 @@ class Irrationals:
             self._balls[key] = self._applied(*self._meanings[number])
         return self._balls[key]
 
-    def _polynomial(self, polynomial: Any) -> Ball:
+    def _polynomial(self, polynomial: fmpq_mpoly) -> Ball:
         total = arb(0)
         for powers, coefficient in polynomial.terms():
             factors = (self._unknown(k) ** power for k, power in enumerate(powers[: len(self._meanings)]) if power)
@@ -88,13 +93,13 @@ class Irrationals:
             raise UnsureError("intervals cannot tell a number from 0")
         return sign_of(found)
 
-    def near(self, value: Exact) -> Any:
+    def near(self, value: Exact) -> fmpq:
         if not isinstance(value, Ratio):
             return value
         found = intervals.narrowed(lambda: self._ball(value), intervals.settles_float)
         return ZERO if found is None else rational(max(-_ROUGH_LIMIT, min(float(found), _ROUGH_LIMIT)))
 
-    def as_sympy(self, value: Exact) -> Any:
+    def as_sympy(self, value: Exact) -> "Expr":
         """For display: an irrational number is rounded."""
         import sympy
 

@@ -1,9 +1,9 @@
 """A model's own formulation with exact numbers, and the range of a parameter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pydantic import Field
 
@@ -23,6 +23,10 @@ from fluidopt.systems.operations import with_numbers
 from fluidopt.text.records import Record
 from fluidopt.text.wording import shown, unknown
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+AnyModel: TypeAlias = "System | LinearProgram | ConcreteModel"
 MOST_NUMBERS = 30_000
 # Plain fractions cost far less than formulas in a parameter.
 MOST_NUMBERS_AT_A_POINT = 2_000_000
@@ -47,7 +51,8 @@ class ExactModel:
     reciprocals: frozenset[Exact] = frozenset()
 
 
-def parameters_of(model: Any) -> Mapping[str, Any]:
+def parameters_of(model: AnyModel) -> Mapping[str, Any]:
+    """A system's numbers, or a Pyomo model's mutable parameters."""
     if isinstance(model, System):
         return model.parameters
     if isinstance(model, LinearProgram):
@@ -57,7 +62,7 @@ def parameters_of(model: Any) -> Mapping[str, Any]:
     return {p.name: p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()}
 
 
-def ranges_of(model: Any, over: Any) -> list[Range]:
+def ranges_of(model: AnyModel, over: object) -> list[Range]:
     """From `"a=0:1"`, a list of such texts, or a mapping from names to `"0:1"` or to pairs."""
     if isinstance(over, str | list | tuple):
         items = [str(text).partition("=")[::2] for text in ([over] if isinstance(over, str) else over)]
@@ -65,13 +70,15 @@ def ranges_of(model: Any, over: Any) -> list[Range]:
         items = list((over or {}).items())
     else:
         raise InputError(f"over: found {shown(over)}; expected NAME=FROM:TO")
-    found, known = dict[str, Range](), parameters_of(model)
+    known = parameters_of(model)
+    found: dict[str, Range] = {}
     for given, span in items:
-        name, ends = str(given).strip(), span.split(":") if isinstance(span, str) else span
-        if name not in known or name in found:
-            raise InputError(
-                f"over: {shown(name) + ' is given twice' if name in found else unknown('parameter', name, list(known))}"
-            )
+        name = str(given).strip()
+        if name in found:
+            raise InputError(f"over: {shown(name)} is given twice")
+        if name not in known:
+            raise InputError(f"over: {unknown('parameter', name, list(known))}")
+        ends = span.split(":") if isinstance(span, str) else span
         if not isinstance(ends, list | tuple) or len(ends) != 2:
             raise InputError(f"over: found {shown(span)} for {name}; expected FROM:TO, such as {name}=0:1")
         found[name] = _range(name, ends, span)
@@ -80,7 +87,7 @@ def ranges_of(model: Any, over: Any) -> list[Range]:
     return list(found.values())
 
 
-def _range(name: str, ends: Any, given: Any) -> Range:
+def _range(name: str, ends: Sequence[object], given: object) -> Range:
     numbers = [evaluate(end, {}, f"over.{name}") for end in ends]
     if any(isinstance(number, float) and math.isfinite(number) for number in numbers) or numbers[0] >= numbers[1]:
         raise InputError(f"over: found {shown(given)} for {name}; expected two rational numbers, the lower first")
@@ -91,7 +98,7 @@ def _range(name: str, ends: Any, given: Any) -> Range:
 
 
 def exact_model(
-    model: Any,
+    model: AnyModel,
     values: Mapping[str, Exact],
     span: Range | None,
     clock: Clock,
@@ -119,7 +126,9 @@ def named_exactly(file: LinearProgram) -> Named:
     return Named(ExactProgram.of(file.program), [*file.columns, *file.rows], limits)
 
 
-def _of_program(model: Any, values: Mapping[str, Exact], numbers: Irrationals | None, most: int) -> ExactModel:
+def _of_program(
+    model: "LinearProgram | ConcreteModel", values: Mapping[str, Exact], numbers: Irrationals | None, most: int
+) -> ExactModel:
     from pyomo.common.log import LoggingIntercept
 
     from fluidopt.analyses.linear import linear_program

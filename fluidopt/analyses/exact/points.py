@@ -4,12 +4,20 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, total_ordering
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from flint import fmpq, fmpq_poly, fmpz_poly
+from flint import arb, fmpq, fmpq_poly, fmpz_poly
 
 from fluidopt.formulas.rational_functions import Exact, Ratio, as_sympy, fraction, parts, value_at
 from fluidopt.lp.exact.simplex import sign_of
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+# The bits to which `close` knows a point: more than a float has.
+_CLOSE_BITS = 80
+# The root of a quadratic is written with a square root while its coefficients are below this.
+_READABLE = 10**12
 
 
 class Judge(Protocol):
@@ -17,7 +25,7 @@ class Judge(Protocol):
 
     def sign(self, value: Exact) -> int: ...
 
-    def near(self, value: Exact) -> Any:
+    def near(self, value: Exact) -> fmpq:
         """A rational that is close to the value."""
 
 
@@ -25,8 +33,13 @@ class Judge(Protocol):
 class Point:
     """A rational; or the root number `rank` of an irreducible polynomial, alone between `low` and `high`."""
 
-    def __init__(self, low: Any, high: Any = None, polynomial: Any = None, rank: int = 0) -> None:
-        self.low, self.high, self.polynomial, self.rank = low, low if high is None else high, polynomial, rank
+    def __init__(
+        self, low: Exact, high: fmpq | None = None, polynomial: fmpq_poly | None = None, rank: int = 0
+    ) -> None:
+        self.low = low
+        self.high = low if high is None else high
+        self.polynomial: fmpq_poly = polynomial
+        self.rank = rank
 
     @property
     def is_rational(self) -> bool:
@@ -39,24 +52,27 @@ class Point:
     def narrow(self) -> None:
         if self.polynomial is not None:
             middle = (self.low + self.high) / 2
-            same = sign_of(self.polynomial(middle)) == sign_of(self.polynomial(self.low))
-            self.low, self.high = (middle, self.high) if same else (self.low, middle)
+            if sign_of(self.polynomial(middle)) == sign_of(self.polynomial(self.low)):
+                self.low = middle
+            else:
+                self.high = middle
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Point) or self.is_rational != other.is_rational or self.is_finite != other.is_finite:
             return False
-        return bool(
-            self.low == other.low
-            if self.is_rational
-            else (self.polynomial, self.rank) == (other.polynomial, other.rank)
-        )
+        if self.is_rational:
+            return bool(self.low == other.low)
+        return (self.polynomial, self.rank) == (other.polynomial, other.rank)
 
     def __hash__(self) -> int:
         return hash(str(self.low) if self.is_rational else (str(self.polynomial), self.rank))
 
     def __lt__(self, other: "Point") -> bool:
         if not (self.is_finite and other.is_finite):
-            return bool((0 if self.is_finite else self.low) < (0 if other.is_finite else other.low))
+            # Beside an infinite point, 0 stands for any finite one.
+            ours = 0 if self.is_finite else self.low
+            theirs = 0 if other.is_finite else other.low
+            return bool(ours < theirs)
         if self == other:
             return False
         while not (self.high < other.low or other.high < self.low):
@@ -64,11 +80,13 @@ class Point:
             other.narrow()
         return bool(self.high < other.low)
 
-    def _sign(self, polynomial: Any) -> int:
+    def _sign(self, polynomial: fmpq_poly) -> int:
         if self.polynomial is None:
             return sign_of(polynomial(self.low))
+        # Ours is irreducible, so a remainder other than 0 is not 0 at the root, and a narrow bracket shows its sign.
         rest = polynomial % self.polynomial
         while rest:
+            # Horner's rule on intervals.
             low = high = fmpq(0)
             for coefficient in reversed(rest.coeffs()):
                 ends = [a * b + coefficient for a in (low, high) for b in (self.low, self.high)]
@@ -85,33 +103,35 @@ class Point:
     def is_pole(self, value: Exact) -> bool:
         return isinstance(value, Ratio) and value.bottom.degree() > 0 and not self._sign(value.bottom)
 
-    def close(self) -> Any:
+    def close(self) -> fmpq:
         """A rational that agrees to more digits than a float has."""
-        while self.is_finite and (self.high - self.low) * 2**80 > abs(self.low):
+        while self.is_finite and (self.high - self.low) * 2**_CLOSE_BITS > abs(self.low):
             self.narrow()
         return self.low
 
-    def near(self, value: Exact) -> Any:
+    def near(self, value: Exact) -> fmpq:
         return value_at(value, self.close()) if isinstance(value, Ratio) else value
 
-    def as_sympy(self, value: Exact = None) -> Any:
+    def as_sympy(self, value: Exact = None) -> "Expr":
         """The point, or a function's value at it."""
         import sympy
 
         if value is not None:
-            if not isinstance(value, Ratio) or self.is_rational:
-                return as_sympy(
-                    value.top(self.low) / value.bottom(self.low) if isinstance(value, Ratio) else value, "x"
-                )
+            if not isinstance(value, Ratio):
+                return as_sympy(value, "x")
+            if self.is_rational:
+                return as_sympy(value.top(self.low) / value.bottom(self.low), "x")
+            # Modulo our polynomial the denominator has an inverse, so the value is a polynomial in the point.
             top, bottom = parts(value)
-            rest = top * bottom.xgcd(self.polynomial)[1] % self.polynomial
+            _, inverse, _ = bottom.xgcd(self.polynomial)
+            rest = top * inverse % self.polynomial
             return sympy.expand(sum(as_sympy(c, "x") * self.as_sympy() ** k for k, c in enumerate(rest.coeffs())))
         if not self.is_finite:
             return sympy.oo * int(math.copysign(1, self.low))
         if self.is_rational:
             return as_sympy(self.low, "x")
         whole = [int(c) for c in reversed(self.polynomial.numer().coeffs())]
-        if len(whole) == 3 and max(map(abs, whole)) < 10**12:
+        if len(whole) == 3 and max(map(abs, whole)) < _READABLE:
             a, b, c = whole
             return (-b + (2 * self.rank - 1) * sympy.sqrt(b * b - 4 * a * c)) / (2 * a)
         return sympy.CRootOf(sympy.Poly(whole, sympy.Symbol("x")), self.rank, radicals=False)
@@ -130,11 +150,17 @@ class Range:
         low, high = (fraction(end.low) if end.is_finite else None for end in (self.start, self.end))
         if low is not None and high is not None:
             return low + share * (high - low)
-        up, down = share / (1 - share), (1 - share) / share
-        return low + up if low is not None else high - down if high is not None else up - down
+        # As the share goes from 0 to 1, `up` rises from 0 without limit, and `down` falls to 0.
+        up = share / (1 - share)
+        down = (1 - share) / share
+        if low is not None:
+            return low + up
+        if high is not None:
+            return high - down
+        return up - down
 
 
-def _exactly(ball: Any) -> Any:
+def _exactly(ball: arb) -> fmpq:
     digits, power = ball.man_exp()
     return fmpq(digits) * fmpq(2) ** int(power)
 
@@ -152,7 +178,7 @@ def _roots(coefficients: tuple[int, ...]) -> list[Point]:
     return found
 
 
-def roots(polynomial: Any) -> list[Point]:
+def roots(polynomial: fmpq_poly) -> list[Point]:
     if polynomial.degree() < 2:
         return [Point(-polynomial[0] / polynomial[1])] if polynomial.degree() == 1 else []
     return _roots(tuple(map(int, polynomial.numer().coeffs())))
@@ -167,11 +193,16 @@ def turning_points(value: Exact) -> list[Point]:
     return roots(value.top) + roots(value.bottom) if isinstance(value, Ratio) else []
 
 
-def between(left: Point, right: Point, third: int = 1) -> Any:
+def between(left: Point, right: Point, third: int = 1) -> fmpq:
     """The simplest rational in the first, middle or last part of the stretch between two points."""
     if not (left.is_finite and right.is_finite):
-        anchor = left.high + 2 if left.is_finite else right.low - 2 if right.is_finite else fmpq(0)
+        anchor = fmpq(0)
+        if left.is_finite:
+            anchor = left.high + 2
+        elif right.is_finite:
+            anchor = right.low - 2
         return between(Point(anchor - 1), Point(anchor + 1), third)
+    # Until the brackets are small beside the gap between them.
     while 8 * (left.high - left.low + right.high - right.low) >= right.low - left.high:
         left.narrow()
         right.narrow()
@@ -181,7 +212,8 @@ def between(left: Point, right: Point, third: int = 1) -> Any:
     return _simplest(low, low + width / 20)
 
 
-def _simplest(low: Any, high: Any) -> Any:
+def _simplest(low: fmpq, high: fmpq) -> fmpq:
+    """Follow the continued fraction that the two share, until a whole number lies between them."""
     terms = []
     while low.ceil() > high:
         terms.append(low.floor())

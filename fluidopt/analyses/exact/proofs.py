@@ -10,20 +10,22 @@ from fluidopt.formulas.rational_functions import Exact, Ratio
 from fluidopt.lp.exact.simplex import Named, Row, Verdict
 
 PROOF_FORMAT = 1
+# A number, or the coefficients of a function's numerator and denominator.
+_Written = str | list[list[str]] | None
 _EVIDENCE = {"optimal": ("x", "y"), "infeasible": ("y",), "unbounded": ("x", "ray"), "pole": ()}
 
 
-def written(value: Exact | None) -> Any:
+def written(value: Exact | None) -> _Written:
     if isinstance(value, Ratio):
         return [[str(coefficient) for coefficient in part.coeffs()] for part in (value.top, value.bottom)]
     return None if value is None else str(value)
 
 
-def written_row(row: Row) -> dict[str, Any]:
+def written_row(row: Row) -> dict[str, _Written]:
     return {str(key): written(value) for key, value in sorted(row.items())}
 
 
-def _point(point: Point) -> Any:
+def _point(point: Point) -> str | dict[str, list[str]]:
     if point.is_rational:
         return str(point.low)
     return {"root_of": list(map(str, point.polynomial.coeffs())), "between": [str(point.low), str(point.high)]}

@@ -16,6 +16,8 @@ from fluidopt.lp.program import Solution
 from fluidopt.lp.solver import Solver
 
 POLE = Verdict("pole")
+# The weights that break ties among prices are rounded to whole numbers up to this.
+_WEIGHT_STEPS = 1e9
 
 
 def _in_floats(program: ExactProgram, point: Judge) -> Solution | None:
@@ -23,6 +25,11 @@ def _in_floats(program: ExactProgram, point: Judge) -> Solution | None:
         rounded = program.rounded(lambda value: float(point.near(value)))
         return Solver(rounded.matrix).suggest(rounded, quick=True)
     return None
+
+
+def _with_its_poles(value: Ratio) -> Exact:
+    """A function with the same poles, and no zero."""
+    return ONE / Ratio(value.bottom, value.bottom**0) if value.bottom != 1 else ONE
 
 
 def relaxed_by(cone: ExactProgram, amounts: Mapping[int, Exact]) -> ExactProgram:
@@ -38,19 +45,23 @@ def relaxed_by(cone: ExactProgram, amounts: Mapping[int, Exact]) -> ExactProgram
 
 class Solving:
     def __init__(self, named: Named, clock: Clock) -> None:
-        self.named, self.program, self.clock = named, named.program, clock
+        self.named = named
+        self.program = named.program
+        self.clock = clock
         self._basis = list[int]()
 
     @cached_property
     def poles(self) -> list[Exact]:
         program = self.program
         data = (*program.cost, *program.lower, *program.upper, program.constant)
-        moving = {v for v in (*data, *(v for c in program.columns for v in c.values())) if isinstance(v, Ratio)}
-        return [ONE / Ratio(value.bottom, value.bottom**0) for value in moving if value.bottom != 1]
+        coefficients = [value for column in program.columns for value in column.values()]
+        moving = {value for value in (*data, *coefficients) if isinstance(value, Ratio)}
+        return [_with_its_poles(value) for value in moving if value.bottom != 1]
 
     def simplex(self, program: ExactProgram, point: Judge, basis: Sequence[int]) -> Verdict:
         """Floating point suggests where to start, and nothing more."""
-        simplex, hint = Simplex(program, point.sign, self.clock), _in_floats(program, point)
+        simplex = Simplex(program, point.sign, self.clock)
+        hint = _in_floats(program, point)
         if hint is None or hint.basis is None:
             return simplex.solve(basis)
         return simplex.solve(hint.basis.tolist(), np.flatnonzero(hint.at_upper).tolist())
@@ -61,7 +72,10 @@ class Solving:
     def side(self, entry: int, dual: Exact, point: Judge) -> int:
         """Whether a limit is relaxed by raising it (1) or by lowering it (-1)."""
         low, high = self.program.lower[entry], self.program.upper[entry]
-        return -1 if low is not None and (high is None or (low != high and point.sign(dual) > 0)) else 1
+        if low is None:
+            return 1
+        is_floor = high is None or (low != high and point.sign(dual) > 0)
+        return -1 if is_floor else 1
 
     def price(self, verdict: Verdict, entry: int, point: Judge) -> Exact:
         dual = verdict.y.get(entry - len(self.program.columns), ZERO)
@@ -91,16 +105,19 @@ class Solving:
         """Where prices are not unique, those that put the least worth on the limits, as `solve` reports."""
         if any(map(point.is_pole, self.poles)):
             return POLE
-        verdict, program = self.simplex(self.program, point, self._basis), self.program
+        program = self.program
+        verdict = self.simplex(program, point, self._basis)
         self._basis = list(verdict.basis)
         if verdict.status != "optimal" or not self.is_degenerate(verdict, point):
             return verdict
-        limits, amounts = list(self.named.limits.values()), {}
+        # Relax each inequality in proportion to its size, by weights that differ so that no two choices tie.
+        limits = list(self.named.limits.values())
+        amounts = {}
         for k, entry in enumerate(limits):
             bounds = [bound for bound in (program.upper[entry], program.lower[entry]) if bound is not None]
             if len(bounds) == 1 or (bounds and bounds[0] != bounds[1]):
                 size = abs(point.near(bounds[0])) or ONE
-                amounts[entry] = size * rational(round(1e9 * np.exp(-k / len(limits))))
+                amounts[entry] = size * rational(round(_WEIGHT_STEPS * np.exp(-k / len(limits))))
         least = self.relaxed(verdict, point, amounts) if amounts else verdict
         return replace(verdict, y=least.y) if least.status == "optimal" else verdict
 
@@ -114,7 +131,9 @@ class Solving:
     def local(self, verdict: Verdict, point: Point, program: ExactProgram | None = None) -> Local[Verdict]:
         """For a verdict on the program itself, or on one of its relaxations."""
         program = program or self.program
-        watched, strict, sides = list(self.poles), list[Exact](), list(zip(program.lower, program.upper, strict=True))
+        watched = list(self.poles)
+        strict: list[Exact] = []
+        sides = list(zip(program.lower, program.upper, strict=True))
         if verdict.crossed is not None:
             strict.append(program.upper[verdict.crossed] - program.lower[verdict.crossed])  # type: ignore[operator]
         elif verdict.status in ("optimal", "infeasible"):
@@ -122,14 +141,15 @@ class Solving:
             for dual, (low, high) in zip(duals, sides, strict=True):
                 if isinstance(dual, Ratio):
                     # An equality's dual may change sign freely, and only its poles matter.
-                    free = low is not None and low == high
-                    watched.append(
-                        dual if not free else ONE / Ratio(dual.bottom, dual.top**0) if dual.bottom != 1 else ONE
-                    )
+                    is_equality = low is not None and low == high
+                    watched.append(_with_its_poles(dual) if is_equality else dual)
             if verdict.status == "infeasible":
-                signs = map(point.sign, duals)
-                terms = (d * side[s < 0] for d, s, side in zip(duals, signs, sides, strict=True) if s)
-                strict.append(sum(terms, ZERO))
+                # The duals prove that 0 is at least this, which is a contradiction only while it is above 0.
+                least = ZERO
+                for dual, (low, high) in zip(duals, sides, strict=True):
+                    if way := point.sign(dual):
+                        least += dual * (low if way > 0 else high)
+                strict.append(least)
         if verdict.status in ("optimal", "unbounded"):
             for level, bounds in zip(program.levels(verdict.x), sides, strict=True):
                 watched += [bound - level for bound in bounds if bound is not None] or [level]

@@ -34,7 +34,8 @@ def telling_cells(program: ExactProgram, piece: Sequence[Cell[Verdict]]) -> Sequ
 
 def not_unique(solving: Solving, cell: Cell[Verdict], entries: Collection[int]) -> dict[int, Point]:
     """Those of the limits that have several optimal prices somewhere in the cell, each with such a point."""
-    verdict, columns = cell.answer, len(solving.program.columns)
+    verdict = cell.answer
+    columns = len(solving.program.columns)
     found: dict[int, Point] = {}
     is_degenerate = solving.is_degenerate(verdict, cell.inside)
     basic = (value for j in verdict.basis if j < columns for value in solving.program.columns[j].values())

@@ -115,7 +115,8 @@ def function_value(name: str, arguments: Sequence[Number]) -> Number | None:
             return ZERO if found.rad() < _NEAR_ZERO else None
         if not sys.float_info.min < abs(float(found)) < math.inf:
             return None
-        value, error = found.mid().fmpq(), float(found.rad() / abs(found.mid()))
+        value = found.mid().fmpq()
+        error = float(found.rad() / abs(found.mid()))
     # The same value has the same error, wherever it is met.
     return Rounded(value, {(int(value.p), int(value.q)): error}, True) if error else value
 
@@ -168,7 +169,8 @@ class Arithmetic:
         value = exact(factor)
         if self.stays_exact or type(value) is not fmpq or not value or value.height_bits() > _SHORT_BITS:
             return partial(self.times, factor)
-        size, is_sure = float(value), inexact_share(factor) <= 1
+        size = float(value)
+        is_sure = inexact_share(factor) <= 1
 
         def scaled(coefficient: Number) -> Number:
             if is_sure and type(coefficient) is float and is_long(coefficient) and is_long(near := size * coefficient):

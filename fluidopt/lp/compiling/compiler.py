@@ -13,10 +13,10 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import repeat
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base import Component, ConcreteModel, ConstraintData, ObjectiveData, VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
@@ -24,7 +24,7 @@ from fluidopt.errors import InputError
 from fluidopt.formulas.rational_functions import fraction
 from fluidopt.lp.compiling.arithmetic import Number, Pending, exact, inexact_share, is_finite
 from fluidopt.lp.compiling.components import Parts, parts_of, require_continuous
-from fluidopt.lp.compiling.walker import CONSTANT, NotLinearError, Walker
+from fluidopt.lp.compiling.walker import CONSTANT, Node, NotLinearError, Walker
 from fluidopt.lp.meanings import Meanings
 from fluidopt.lp.program import Matrix, Program
 from fluidopt.numerics.arrays import Floats, Ints
@@ -38,20 +38,20 @@ _WHOLE = 2**53
 class Compiled:
     program: Program
     # The Pyomo variable or constraint behind each entry.
-    components: list[Any]
+    components: list[VarData | ConstraintData]
 
     @cached_property
     def _entry(self) -> dict[int, int]:
         return dict(zip(map(id, self.components), range(len(self.components)), strict=True))
 
-    def entries(self, component: Any) -> Ints:
+    def entries(self, component: Component) -> Ints:
         """The entries of an indexed variable or constraint, in the order of its index."""
         first = next(iter(component.values()), None)
         start = 0 if first is None else self._entry[id(first)]
         return np.arange(start, start + len(component))
 
 
-def compile_model(model: Any) -> Compiled:
+def compile_model(model: ConcreteModel) -> Compiled:
     with PauseGC():
         return _Compiler(parts_of(model)).run()
 
@@ -64,9 +64,10 @@ class _Compiler:
         self.coefficients: list[Number] = []
         self.starts = [0]
 
-    def add_plain(self, terms: Sequence[Any]) -> bool:
+    def add_plain(self, terms: Sequence[Node]) -> bool:
         """A shortcut for a sum of distinct free variables, or of numbers times them."""
-        weights, variables = (1.0,) * len(terms), terms
+        weights = (1.0,) * len(terms)
+        variables = terms
         if set(map(type, terms)) == {MonomialTermExpression}:
             weights, variables = zip(*map(attrgetter("args"), terms), strict=True)
         columns = list(map(self.walker.column.get, map(id, variables), repeat(-1)))
@@ -78,7 +79,7 @@ class _Compiler:
         self.starts.append(len(self.indices))
         return True
 
-    def add_row(self, owner: Any, expression: Any) -> Number:
+    def add_row(self, owner: ConstraintData | ObjectiveData, expression: Node) -> Number:
         """Record the linear terms, and return the constant."""
         if type(expression) is LinearExpression and self.add_plain(expression.args):
             return 0
@@ -96,7 +97,8 @@ class _Compiler:
 
     def read(self) -> tuple[list[Number], Number]:
         """Record the rows and the objective. Returns the two bounds of each entry in turn, and the constant."""
-        walker, of_rows, of_columns = self.walker, list[Number](), list[Number]()
+        walker = self.walker
+        of_rows: list[Number] = []
         for constraint in self.parts.constraints:
             try:
                 lower, body, upper = constraint.to_bounded_expression()
@@ -111,6 +113,7 @@ class _Compiler:
         constant = self.add_row(objective, objective.expr)
         if not is_finite(constant):
             raise InputError(f"{objective.name} holds the constant {constant}; expected a finite number")
+        of_columns: list[Number] = []
         for variable in walker.variables:
             try:
                 of_columns += walker.variable_bounds(variable)
@@ -121,7 +124,8 @@ class _Compiler:
     def run(self) -> Compiled:
         bounds, constant = self.read()
         objective, constraints, _ = self.parts
-        variables, count = self.walker.variables, len(self.coefficients)
+        variables = self.walker.variables
+        count = len(self.coefficients)
         components = variables + constraints
 
         def place(position: int) -> str:
@@ -148,7 +152,7 @@ class _Compiler:
         return Compiled(program, components)
 
 
-def _bad_bound(component: Any, error: Exception) -> InputError:
+def _bad_bound(component: VarData | ConstraintData, error: Exception) -> InputError:
     return InputError(f"{component.name} has a bound that is not a number: {str(error).splitlines()[-1].strip()}")
 
 

@@ -1,9 +1,10 @@
 """The parts of a Pyomo model that make its program, and the refusal of a model that is no linear program."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.base import Component, ConstraintData, ObjectiveData, VarData
 
 from fluidopt.errors import InputError
 
@@ -27,17 +28,17 @@ _TRANSFORMATIONS = {
 
 
 class Parts(NamedTuple):
-    objective: Any
-    constraints: list[Any]
+    objective: ObjectiveData
+    constraints: list[ConstraintData]
     # The free variables of active blocks. Any other becomes a column only if the objective or a row holds it.
-    variables: list[Any]
+    variables: list[VarData]
 
     @property
     def sign(self) -> int:
         return 1 if self.objective.sense == pyo.minimize else -1
 
 
-def parts_of(model: Any) -> Parts:
+def parts_of(model: pyo.ConcreteModel) -> Parts:
     if not model.is_constructed():
         raise InputError("the Pyomo model is abstract; pass model.create_instance(data)")
     for kind in sorted(model.collect_ctypes(active=True) - set(_UNDERSTOOD), key=lambda kind: kind.__name__):
@@ -52,7 +53,7 @@ def parts_of(model: Any) -> Parts:
     return Parts(objectives[0], list(model.component_data_objects(pyo.Constraint, active=True)), variables)
 
 
-def _refuse(component: Any, kind: str) -> None:
+def _refuse(component: Component, kind: str) -> None:
     """Unless a transformation has dealt with it, or it only points to other components."""
     if kind == "ContinuousSet" and component.get_discretization_info():
         return
@@ -66,7 +67,7 @@ def _refuse(component: Any, kind: str) -> None:
     raise InputError(f"{what}; only linear programs have shadow prices")
 
 
-def require_continuous(variables: Sequence[Any]) -> None:
+def require_continuous(variables: Sequence[VarData]) -> None:
     for variable in {id(variable.domain): variable for variable in reversed(variables)}.values():
         if not variable.is_continuous():
             raise InputError(

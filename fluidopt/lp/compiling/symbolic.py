@@ -1,16 +1,16 @@
 """A Pyomo model as an exact program. Its coefficients may be exact numbers, or built from mutable parameters."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.common.numeric_types import RegisterNumericType
+from pyomo.core.base import ConstraintData, ObjectiveData
 
 from fluidopt.formulas.rational_functions import Exact, Extension, NotRationalError, Ratio
 from fluidopt.lp.compiling.arithmetic import Number, exact, is_finite
 from fluidopt.lp.compiling.components import parts_of, require_continuous
-from fluidopt.lp.compiling.walker import CONSTANT, NotLinearError, Terms, Walker
+from fluidopt.lp.compiling.walker import CONSTANT, Node, NotLinearError, Terms, Walker
 from fluidopt.lp.exact.simplex import ExactProgram, Named, Row
 
 RegisterNumericType(fmpq)
@@ -18,20 +18,25 @@ RegisterNumericType(Ratio)
 
 
 def compile_exactly(
-    model: Any, values: Mapping[int, Exact], priced: Any = None, functions: Extension | None = None
+    model: pyo.ConcreteModel,
+    values: Mapping[int, Exact],
+    priced: pyo.Constraint | None = None,
+    functions: Extension | None = None,
 ) -> Named:
     """`values` stand for mutable parameters, by `id`. The limits are the rows of `priced`, or else all rows."""
     parts = parts_of(model)
     walker = Walker(parts.variables, values, functions)
     gains = _terms(walker, parts.objective, parts.objective.expr)
     constant = exact(gains.pop(CONSTANT, 0))
-    rows, row_bounds = list[Terms](), list[tuple[Number, Number]]()
+    rows: list[Terms] = []
+    row_bounds: list[tuple[Number, Number]] = []
     for constraint in parts.constraints:
         low, body, high = constraint.to_bounded_expression()
         rows.append(_terms(walker, constraint, body))
         row_bounds.append(walker.bounds(low, high, rows[-1].pop(CONSTANT, 0)))
 
-    variables, names = walker.variables, [constraint.name for constraint in parts.constraints]
+    variables = walker.variables
+    names = [constraint.name for constraint in parts.constraints]
     bounds = []
     for j, variable in enumerate(variables):
         # A bound that holds a parameter becomes a row, since it may pass the bound of the domain.
@@ -41,7 +46,8 @@ def compile_exactly(
             rows.append({j: 1})
             row_bounds.append(walker.bounds(low, high))
             names.append(f"the bounds of {variable.name}")
-    lower, upper = ([exact(pair[k]) if is_finite(pair[k]) else None for pair in bounds + row_bounds] for k in (0, 1))
+    lower = [exact(low) if is_finite(low) else None for low, _ in bounds + row_bounds]
+    upper = [exact(high) if is_finite(high) else None for _, high in bounds + row_bounds]
 
     columns: list[Row] = [{} for _ in variables]
     for i, row in enumerate(rows):
@@ -59,7 +65,7 @@ def compile_exactly(
     )
 
 
-def _terms(walker: Walker, owner: Any, expression: Any) -> Terms:
+def _terms(walker: Walker, owner: ConstraintData | ObjectiveData, expression: Node) -> Terms:
     try:
         terms = walker.terms(expression)
     except NotLinearError:

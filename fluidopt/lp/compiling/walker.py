@@ -7,7 +7,7 @@ records its parts, and the weights are passed down when a row is wanted; so a ch
 import heapq
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 from flint import fmpq
 from pyomo.common.numeric_types import RegisterNumericType, native_types
 from pyomo.core import expr as nodes
+from pyomo.core.base import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, MonomialTermExpression
 
 from fluidopt.formulas.floats import meant
@@ -32,6 +33,8 @@ from fluidopt.lp.compiling.arithmetic import (
     settled,
 )
 
+# A part of a Pyomo expression: an operation, a variable, a parameter or a number of any type.
+Node: TypeAlias = Any
 CONSTANT = -1
 # Coefficients by column, and the constant under `CONSTANT`.
 Terms: TypeAlias = dict[int, Number]
@@ -96,17 +99,18 @@ class Walker:
     """
 
     def __init__(
-        self, declared: Iterable[Any], values: Mapping[int, Exact] | None = None, functions: Extension | None = None
+        self, declared: Iterable[VarData], values: Mapping[int, Exact] | None = None, functions: Extension | None = None
     ) -> None:
         self.variables = list({id(variable): variable for variable in declared}.values())
         self.column = dict(zip(map(id, self.variables), itertools.count()))
         self.arithmetic = Arithmetic(stays_exact=values is not None)
-        self._values, self._functions = values or {}, functions
+        self._values = values or {}
+        self._functions = functions
         # Each node is kept with its value, so that its `id` is not used again.
-        self._seen: dict[int, tuple[Any, _Value]] = {}
+        self._seen: dict[int, tuple[Node, _Value]] = {}
         self._domains: dict[int, tuple[Number, Number]] = {}
 
-    def terms(self, expression: Any) -> Terms:
+    def terms(self, expression: Node) -> Terms:
         """A new dict.
 
         Raises:
@@ -119,16 +123,21 @@ class Walker:
             return self._written_out(value)
         return dict(value) if type(value) is dict else {CONSTANT: value}
 
-    def number(self, expression: Any) -> Number:
+    def number(self, expression: Node) -> Number:
         """Of an expression without free variables."""
         if type(expression) in _SIMPLE:
             return expression
         return self._constant(self._walk(expression))
 
-    def bounds(self, lower: Any, upper: Any, shift: Number = 0) -> tuple[Number, Number]:
+    def bounds(self, lower: Node, upper: Node, shift: Number = 0) -> tuple[Number, Number]:
         """Two bounds, less `shift`. A missing one is infinite."""
         low = -math.inf if lower is None else self.number(lower)
-        high = math.inf if upper is None else low if upper is lower else self.number(upper)
+        if upper is None:
+            high = math.inf
+        elif upper is lower:
+            high = low
+        else:
+            high = self.number(upper)
         if lower is not None and upper is not None:
             low, high = self.arithmetic.tied(low, high)
         if shift:
@@ -139,7 +148,9 @@ class Walker:
             raise ValueError(f"it comes to {wrong}")
         return low, high
 
-    def variable_bounds(self, variable: Any, domain_only: tuple[bool, bool] = (False, False)) -> tuple[Number, Number]:
+    def variable_bounds(
+        self, variable: VarData, domain_only: tuple[bool, bool] = (False, False)
+    ) -> tuple[Number, Number]:
         """On each side, the tighter of its own bound and its domain's."""
         domain = variable.domain
         if id(domain) not in self._domains:
@@ -153,10 +164,11 @@ class Walker:
         low, high = self.bounds(lower, upper)
         return self.arithmetic.tied(least if is_below(low, least) else low, most if is_below(most, high) else high)
 
-    def _walk(self, root: Any) -> _Value:
-        above: list[tuple[Any, Any, list[_Value]]] = []
+    def _walk(self, root: Node) -> _Value:
+        above: list[tuple[Node, Iterator[Node], list[_Value]]] = []
         values: list[_Value] = []
-        node, pending = None, iter((root,))
+        node = None
+        pending = iter((root,))
         while True:
             for child in pending:
                 value = self._at_once(child)
@@ -177,7 +189,7 @@ class Walker:
                 node, pending, values = above.pop()
                 values.append(value)
 
-    def _at_once(self, node: Any) -> _Value | None:
+    def _at_once(self, node: Node) -> _Value | None:
         """The value of a leaf, of a plain term or of a node seen before."""
         kind, key = type(node), id(node)
         if kind is float or kind is int:
@@ -194,7 +206,7 @@ class Walker:
             return _plain(node)
         return None if node.is_expression_type() else self._leaf(node)
 
-    def _leaf(self, node: Any) -> _Value:
+    def _leaf(self, node: Node) -> _Value:
         if node.is_variable_type() and not node.fixed:
             self.column[id(node)] = len(self.variables)
             self.variables.append(node)
@@ -204,7 +216,7 @@ class Walker:
         self._seen[id(node)] = node, value
         return value
 
-    def _apply(self, node: Any, values: list[_Value]) -> _Value:
+    def _apply(self, node: Node, values: list[_Value]) -> _Value:
         if isinstance(node, nodes.SumExpression):
             return self._sum(values)
         if isinstance(node, nodes.ProductExpression):
@@ -283,7 +295,7 @@ class Walker:
             raise NotLinearError
         return terms.get(CONSTANT, 0)
 
-    def _arguments(self, node: Any, values: list[_Value]) -> list[Any]:
+    def _arguments(self, node: Node, values: list[_Value]) -> list[Fraction | float | str]:
         """As fractions, which Pyomo's functions take."""
         takes_text = isinstance(node, nodes.ExternalFunctionExpression)
         numbers = [v.args[0] if takes_text and type(v) is _TextError else exact(self._constant(v)) for v in values]
@@ -293,7 +305,7 @@ class Walker:
             )
         return [fraction(number) if type(number) is fmpq else number for number in numbers]
 
-    def _function(self, node: Any, arguments: list[Any]) -> Number:
+    def _function(self, node: Node, arguments: list[Fraction | float | str]) -> Number:
         if isinstance(node, nodes.ExternalFunctionExpression | nodes.PowExpression):
             arguments = [value if isinstance(value, str) else float(value) for value in arguments]
         value = node._apply_operation(arguments)
@@ -326,7 +338,7 @@ class Walker:
         return terms
 
 
-def _plain(value: Any) -> _Value:
+def _plain(value: Node) -> _Value:
     """Any number of Python's, numpy's or sympy's, as one that `Arithmetic` takes."""
     if isinstance(value, float):
         return rational(value.exact) if type(value) is FloatFor else float(value)
