@@ -8,6 +8,7 @@ of the forest, and a pair whose flow reaches 0 leaves it. When they arrive, the 
 Nodes are the servers, then the idle client, then the clients. Row 0 of `flows` is the idle client's.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -304,7 +305,7 @@ def certify(
         for server in range(servers):
             total += flows[client + 1, server]
         worth = 1 / (V * total)
-        value += np.log(total) / V
+        value += math.log(total) / V
         for server in range(servers):
             cost = gamma - estimates[client, server]
             if capacity[server] == 0:
