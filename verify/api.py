@@ -4,18 +4,13 @@ Each function imports its machinery when it is called, so that the checker of pr
 """
 
 import os
-from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fluidopt.errors import UndecidedError
 from fluidopt.results.derivation import Verification
 
 if TYPE_CHECKING:
     from fluidopt.results.catalogue import Findings
-
-_SEARCH_SECONDS = 20.0
 
 
 def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, **options: Any) -> Verification:
@@ -25,39 +20,9 @@ def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, *
         over: open ranges of parameters, as `"a=0:1"` or `{"a": (0, 1)}`. Without any, the claim is about one point.
         options: `seconds`, the limit of time.
     """
-    from fluidopt.analyses.choosing import require_model
-    from fluidopt.analyses.exact.cover import Clock
-    from fluidopt.analyses.exact.models import ExactOptions, ranges_of
-    from fluidopt.text.records import read_options
-    from fluidopt.verify.claims import Claim, Prover
-    from fluidopt.verify.search import search
+    from fluidopt.verify.proving import judge
 
-    require_model(model)
-    seconds, spans, stated = (
-        read_options(ExactOptions, options).seconds,
-        ranges_of(model, over),
-        Claim.of(model, formula, price),
-    )
-    clock, obstacle = Clock(seconds), "a proof covers one parameter at a time"
-    try:
-        found = Prover(model, stated, spans[0] if spans else None, clock).run() if len(spans) < 2 else None
-    except UndecidedError as error:
-        found, obstacle = None, str(error)
-    if found is None:
-        found = search(model, stated, spans, obstacle, clock if options else Clock(min(clock.left, _SEARCH_SECONDS)))
-    if found.proof is not None:
-        _confirm(found.proof)
-    return replace(found, notes=getattr(model, "notes", ()))
-
-
-def _confirm(proof: Mapping[str, Any]) -> None:
-    from fluidopt.verify import schema
-    from fluidopt.verify.checker import check
-
-    try:
-        check(schema.read(proof))
-    except schema.RejectedError as error:
-        raise UndecidedError(f"the proof that was found did not pass the checker: {error}") from None
+    return judge(model, formula, over, price, options)
 
 
 def assert_claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, **options: Any) -> None:

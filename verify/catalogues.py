@@ -7,9 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
+import sympy
 from pydantic import Field
 
-from fluidopt import api, verify
+from fluidopt import api
 from fluidopt.analyses.exact.models import ExactOptions, parameters_of, ranges_of
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files import models
@@ -17,12 +18,15 @@ from fluidopt.formulas import grammar
 from fluidopt.formulas.floats import meant
 from fluidopt.results.catalogue import Finding, Findings
 from fluidopt.systems.numbers import evaluate, formula_of, resolve
+from fluidopt.systems.symbols import Symbols
 from fluidopt.text.progress import listening, report
 from fluidopt.text.records import Record, read_options, read_record
 from fluidopt.text.wording import figure, listed, shown, unknown
 from fluidopt.verify.experiments import EXPERIMENTS
 from fluidopt.verify.keys import Proven, at_key, proven_at
+from fluidopt.verify.proving import judge
 from fluidopt.verify.routines import IDENTITIES, OVER_CAPACITIES, ROUTINES, free_parameters
+from fluidopt.verify.simulation.simulating import simulate
 
 FORMAT = 1
 # What a solve is certified to, relatively. A smaller miss refutes nothing.
@@ -165,10 +169,6 @@ def _compared(found: Any, entry: _Entry, parameters: Any, proven: Proven | None 
 
 
 def _identity(found: Any, entry: _Entry, model: Any) -> tuple[str, str]:
-    import sympy
-
-    from fluidopt.systems.symbols import Symbols
-
     own = sorted({*map(str, found.free_symbols)} - model.parameters.keys())
     parameters = resolve(model.parameters.definitions | dict.fromkeys(own, 1))
     formula = formula_of(entry.claim, "claim")
@@ -195,8 +195,6 @@ def _by_routine(entry: _Entry, model: Any, name: str) -> tuple[str, str, str]:
 
 
 def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
-    from fluidopt.verify.simulation.simulating import simulate
-
     if entry.simulate is not None:
         data = simulate(model, **entry.simulate, **entry.options).to_dict()
         return "simulation", *_compared(at_key(data, key), entry, parameters_of(model))
@@ -207,7 +205,7 @@ def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
 def _by_proof(entry: _Entry, model: Any) -> tuple[str, str, str]:
     read_options(ExactOptions, entry.options)
     _require_not_set(entry, [span.name for span in ranges_of(model, entry.over)], "'over'")
-    result = verify.claim(model, entry.claim, entry.over, price=entry.price, **entry.options)
+    result = judge(model, entry.claim, entry.over, entry.price, entry.options)
     example = result.counterexample
     where = ", ".join(f" at {name} = {value}" for name, value in example.at.items()) if example else ""
     found = f"{example.actual}{where}" if example else result.claim if result else result.reason

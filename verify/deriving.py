@@ -3,8 +3,9 @@
 from typing import Any
 
 from fluidopt.analyses.choosing import require_model
+from fluidopt.analyses.exact.derivation import derive as closed_form
 from fluidopt.results.derivation import Derivation
-from fluidopt.verify.api import _confirm
+from fluidopt.verify.rechecking import confirm
 
 
 def derive(model: Any, /, over: Any, **options: Any) -> Derivation:
@@ -15,9 +16,7 @@ def derive(model: Any, /, over: Any, **options: Any) -> Derivation:
         over: the parameter and its open range, as `"a=0:1"` or `{"a": (0, 1)}`.
         options: `seconds`, the limit of time.
     """
-    from fluidopt.analyses.exact.derivation import derive as closed_form
-
     require_model(model)
     derivation = closed_form(model, over, options)
-    _confirm(derivation.proof)
+    confirm(derivation.proof)
     return derivation

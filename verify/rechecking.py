@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from fluidopt.errors import InputError
+from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas.rational_functions import Exact, NotRationalError, Ratio, as_sympy, fraction
 from fluidopt.results.derivation import Verification
 from fluidopt.text.wording import listed, printable, shown
@@ -124,3 +124,11 @@ def recheck(given: Any, model: Any) -> Verification:
     except RejectedError as error:
         return Verification(claim="", verdict="rejected", reason=f"{error}.")
     return _established(proof, model is not None)
+
+
+def confirm(proof: Mapping[str, Any]) -> None:
+    """No proof of our own is handed out before the independent checker has accepted it."""
+    try:
+        check(schema.read(proof))
+    except RejectedError as error:
+        raise UndecidedError(f"the proof that was found did not pass the checker: {error}") from None

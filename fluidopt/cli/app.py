@@ -12,7 +12,20 @@ from typing import Annotated
 
 import typer
 
-from fluidopt.cli import files, graph, inspect, proofs, region, simulate, solve, streams, sweep, trajectories, waiting
+from fluidopt.cli import (
+    export,
+    graph,
+    init,
+    inspect,
+    proofs,
+    region,
+    simulate,
+    solve,
+    streams,
+    sweep,
+    trajectories,
+    waiting,
+)
 from fluidopt.errors import FluidoptError, InputError, UndecidedError
 from fluidopt.text.wording import printable
 
@@ -77,8 +90,8 @@ for command in (
     trajectories.replay,
     graph.graph,
     inspect.inspect,
-    files.export,
-    files.init,
+    export.export,
+    init.init,
 ):
     app.command()(_reporting(command))
 

@@ -1,4 +1,4 @@
-"""`fluidopt export` and `fluidopt init`."""
+"""`fluidopt init`."""
 
 import os
 from importlib import resources
@@ -10,31 +10,6 @@ import typer
 from fluidopt import kinds
 from fluidopt.cli import shared
 from fluidopt.errors import InputError
-
-
-def export(
-    model: shared.Model,
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Ends in .lp or .mps, and .gz to pack it.", show_default=False)
-    ],
-    sets: shared.Sets = None,
-    withs: shared.Withs = None,
-    as_json: shared.Json = False,
-) -> None:
-    """Write a model's LP for another solver."""
-    from fluidopt import api
-    from fluidopt.files.programs.formats import SUFFIXES
-    from fluidopt.results.listing import FORMAT
-
-    shared.check_outputs(file, None, SUFFIXES)
-    system = shared.load(model, sets)
-    notes = api.export(system, file, **shared.options(withs))
-    for message in notes:
-        shared.note(message)
-    if as_json:
-        shared.print_json({"format": FORMAT, "kind": system.kind, "file": str(file), "notes": list(notes)})
-    else:
-        shared.note(f"wrote {file}")
 
 
 def init(

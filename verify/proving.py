@@ -1,0 +1,36 @@
+"""The verdict on a claim: by proof where one is possible, and else by a search for a counterexample."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from fluidopt.analyses.choosing import require_model
+from fluidopt.analyses.exact.cover import Clock
+from fluidopt.analyses.exact.models import ExactOptions, ranges_of
+from fluidopt.errors import UndecidedError
+from fluidopt.results.derivation import Verification
+from fluidopt.text.records import read_options
+from fluidopt.verify.claims import Claim, Prover
+from fluidopt.verify.counterexamples import search
+from fluidopt.verify.rechecking import confirm
+
+_SEARCH_SECONDS = 20.0
+
+
+def judge(model: Any, formula: Any, over: Any, price: Any, options: Mapping[str, Any]) -> Verification:
+    require_model(model)
+    seconds, spans, stated = (
+        read_options(ExactOptions, options).seconds,
+        ranges_of(model, over),
+        Claim.of(model, formula, price),
+    )
+    clock, obstacle = Clock(seconds), "a proof covers one parameter at a time"
+    try:
+        found = Prover(model, stated, spans[0] if spans else None, clock).run() if len(spans) < 2 else None
+    except UndecidedError as error:
+        found, obstacle = None, str(error)
+    if found is None:
+        found = search(model, stated, spans, obstacle, clock if options else Clock(min(clock.left, _SEARCH_SECONDS)))
+    if found.proof is not None:
+        confirm(found.proof)
+    return replace(found, notes=getattr(model, "notes", ()))
