@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fluidopt.prices.decisions import PriceTable
     from fluidopt.results.result import Result
     from fluidopt.systems.base import System
-    from fluidopt.verify.simulation.base import Setup
+    from fluidopt.verify.simulation.base import AnySetup
 
 Target = TypeVar("Target")
 
@@ -50,7 +50,7 @@ class Kind(NamedTuple):
     decisions: "Named[type[PriceTable]]"
     # A file in fluidopt/starters.
     starter: str
-    simulator: "Named[type[Setup]]"
+    simulator: "Named[type[AnySetup]]"
     # For a kind whose analysis gives a graph.
     graph_plot: "Named[Drawer] | None" = None
 

@@ -4,39 +4,106 @@ Each function imports its machinery when it is called, so that the checker of pr
 """
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, SupportsFloat, TypeAlias
 
 from fluidopt.results.derivation import Verification
 
 if TYPE_CHECKING:
+    from sympy import Expr
+
+    from fluidopt.analyses.choosing import AnyModel
     from fluidopt.results.catalogue import Findings
+    from fluidopt.text.labels import Label
+
+# Text in the grammar of model files, a number, or a sympy expression.
+Claimed: TypeAlias = "str | SupportsFloat | Expr"
+# `"a=0:1"`, a list of such texts, or by name either `"0:1"` or a pair.
+Ranges: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[object]]
 
 
-def claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, **options: Any) -> Verification:
-    """Prove or refute that a formula is the model's value, or an optimal `price` of a resource.
+def claim(
+    model: "AnyModel",
+    formula: Claimed,
+    /,
+    over: Ranges | None = None,
+    *,
+    price: "Label | None" = None,
+    **options: object,
+) -> Verification:
+    """Prove or refute that a formula is the model's value, or an optimal price of a resource.
 
     Args:
+        model: a system, what `load` gives, or a linear Pyomo model.
+        formula: text such as `"3*a/(a+1)"`, a number, or a sympy expression.
         over: open ranges of parameters, as `"a=0:1"` or `{"a": (0, 1)}`. Without any, the claim is about one point.
+        price: a resource, if the formula is to be an optimal price of it and not the value.
         options: `seconds`, the limit of time.
+
+    Returns:
+        A `Verification`, with a proof or a counterexample. If neither is found in time, it is undecided.
+
+    Raises:
+        InputError: for a formula that cannot be read, or an unknown parameter, resource or option.
+        UndecidedError: if the proof that was found does not pass the independent checker.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fo.verify.claim(fo.load("examples/asymmetric.toml"), "3*a/(a+1)", "a=1/2:1").verdict
+        'proved'
     """
     from fluidopt.verify.proving import judge
 
     return judge(model, formula, over, price, options)
 
 
-def assert_claim(model: Any, formula: Any, /, over: Any = None, *, price: Any = None, **options: Any) -> None:
-    """For your own tests: raises AssertionError, with the reason, unless the claim is proved."""
+def assert_claim(
+    model: "AnyModel",
+    formula: Claimed,
+    /,
+    over: Ranges | None = None,
+    *,
+    price: "Label | None" = None,
+    **options: object,
+) -> None:
+    """Fail unless a claim is proved. It is for your own tests.
+
+    Args:
+        model, formula, over, price, options: as for `claim`.
+
+    Raises:
+        AssertionError: with the reason, if the claim is refuted or undecided.
+        InputError, UndecidedError: as for `claim`.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fo.verify.assert_claim(fo.load("examples/asymmetric.toml"), "2*a", {"a": (0, 0.5)})
+    """
     __tracebackhide__ = True
     found = claim(model, formula, over, price=price, **options)
     if not found:
         raise AssertionError(repr(found))
 
 
-def recheck(proof: Any, model: Any = None) -> Verification:
-    """Check a proof or its file. With a model, also check that all it states is about that model.
+def recheck(proof: str | os.PathLike[str] | Mapping[str, object], model: "AnyModel | None" = None) -> Verification:
+    """Check a proof again, with no solver.
 
-    The verdict is the proof's own (`proved`, or `refuted` for a counterexample), or `rejected` if it does not hold.
+    Args:
+        proof: the `proof` of a `Derivation` or a `Verification`, or the JSON file that it was saved as.
+        model: if given, all that the proof states must be about this model.
+
+    Returns:
+        A `Verification` with the proof's own verdict, `proved` or `refuted`; or `rejected` if it does not hold.
+
+    Raises:
+        InputError: if it is no proof at all, or is in a later format.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.load("examples/asymmetric.toml")
+        >>> fo.verify.recheck(fo.derive(model, "a=0:1").proof, model).verdict
+        'proved'
     """
     from fluidopt.verify.rechecking import recheck
 
@@ -44,7 +111,25 @@ def recheck(proof: Any, model: Any = None) -> Verification:
 
 
 def catalogue(path: str | os.PathLike[str] | None = None, /, *, simulate: bool = False) -> "Findings":
-    """Check a file of claims; by default, those of the five papers. Simulated claims run only with `simulate`."""
+    """Check a file of claims.
+
+    Args:
+        path: a TOML or JSON file of claims; by default, those of the five papers.
+        simulate: whether to run the claims that need simulation too.
+
+    Returns:
+        `Findings`, which are true when every verdict is the expected one.
+
+    Raises:
+        InputError: with the claim and the cause, if one cannot be read.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> from pathlib import Path
+        >>> _ = Path("claims.toml").write_text('claims.top = { model = "examples/asymmetric.toml", claim = "4/3" }')
+        >>> [(claim.verdict, claim.found) for claim in fo.verify.catalogue("claims.toml").claims]
+        [('refuted', '9/7')]
+    """
     from fluidopt.verify.catalogues import run
 
     return run(Path(__file__).with_name("papers.toml") if path is None else Path(path), simulate)

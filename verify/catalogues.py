@@ -5,18 +5,21 @@ import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import sympy
 from pydantic import Field
 
 from fluidopt import api
+from fluidopt.analyses.choosing import Loaded
 from fluidopt.analyses.exact.models import ExactOptions, parameters_of, ranges_of
 from fluidopt.errors import InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files import models
 from fluidopt.formulas import grammar
 from fluidopt.formulas.floats import meant
+from fluidopt.formulas.grammar import Number
 from fluidopt.results.catalogue import Finding, Findings
+from fluidopt.systems.base import System
 from fluidopt.systems.numbers import evaluate, formula_of, resolve
 from fluidopt.systems.symbols import Symbols
 from fluidopt.text.progress import listening, report
@@ -37,26 +40,26 @@ _COMPARISONS = ("claim", "between", "equals")
 
 class _File(Record):
     format: int = FORMAT
-    models: dict[str, Any] = Field(default_factory=dict)
-    claims: dict[str, Any]
+    models: dict[str, object] = Field(default_factory=dict)
+    claims: dict[str, object]
 
 
 class _Entry(Record):
     source: str = ""
     statement: str = ""
     expect: Literal["proved", "agrees", "refuted", "undecided"] | None = None
-    model: Any = None
-    set: dict[str, Any] = Field(default_factory=dict)
+    model: object = None
+    set: dict[str, object] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
-    claim: Any = None
-    over: Any = None
+    claim: object = None
+    over: object = None
     price: str | None = None
     key: str | None = None
     simulate: dict[str, Any] | None = None
     routine: str | None = None
-    tolerance: Any = None
-    equals: Any = None
-    between: tuple[Any, Any] | None = None
+    tolerance: object = None
+    equals: object = None
+    between: tuple[object, object] | None = None
 
     @property
     def given(self) -> list[str]:
@@ -100,7 +103,7 @@ def _require_not_set(entry: _Entry, varied: Iterable[str], cause: str) -> None:
         raise InputError(f"set.{name} would be ignored, since {cause} varies {name}")
 
 
-def _model(entry: _Entry, file: _File, folder: Path) -> Any:
+def _model(entry: _Entry, file: _File, folder: Path) -> Loaded:
     given = file.models.get(entry.model, entry.model) if isinstance(entry.model, str) else entry.model
     if isinstance(given, str):
         return api.load(folder / given, **entry.set)
@@ -109,18 +112,18 @@ def _model(entry: _Entry, file: _File, folder: Path) -> Any:
     return models.build(copy.deepcopy(given), folder, entry.set)
 
 
-def _finite(value: Any, parameters: Any, place: str) -> Fraction:
+def _finite(value: object, parameters: Mapping[str, Number], place: str) -> Fraction:
     number = evaluate(value, parameters, place)
     if abs(number) == math.inf:
         raise InputError(f"{place}: found {shown(value)}; expected a finite number")
     return Fraction(number)
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _same(found: Any, stated: Any) -> bool:
+def _same(found: object, stated: object) -> bool:
     """As `==`, except that true is not 1."""
     if isinstance(stated, float) and not math.isfinite(stated):
         raise InputError(f"equals: found {stated}; expected a finite number")
@@ -131,7 +134,7 @@ def _same(found: Any, stated: Any) -> bool:
     return _is_number(found) == _is_number(stated) and bool(found == stated)
 
 
-def _accepted(entry: _Entry, parameters: Any) -> tuple[Fraction, Fraction]:
+def _accepted(entry: _Entry, parameters: Mapping[str, Number]) -> tuple[Fraction, Fraction]:
     """The least and the most that would agree with the entry."""
     if entry.between is not None:
         low, high = (_finite(end, parameters, "between") for end in entry.between)
@@ -148,7 +151,9 @@ def _accepted(entry: _Entry, parameters: Any) -> tuple[Fraction, Fraction]:
     return claimed - room, claimed + room
 
 
-def _compared(found: Any, entry: _Entry, parameters: Any, proven: Proven | None = None) -> tuple[str, str]:
+def _compared(
+    found: object, entry: _Entry, parameters: Mapping[str, Number], proven: Proven | None = None
+) -> tuple[str, str]:
     if entry.equals is not None and not (_is_number(found) and _is_number(entry.equals)):
         is_open = found == "undecided" or (found is None and isinstance(entry.equals, bool))
         return "agrees" if _same(found, entry.equals) else "undecided" if is_open else "refuted", str(found)
@@ -168,7 +173,7 @@ def _compared(found: Any, entry: _Entry, parameters: Any, proven: Proven | None 
     return "refuted" if most < low - doubt or high + doubt < least else "undecided", text
 
 
-def _identity(found: Any, entry: _Entry, model: Any) -> tuple[str, str]:
+def _identity(found: sympy.Expr, entry: _Entry, model: System) -> tuple[str, str]:
     own = sorted({*map(str, found.free_symbols)} - model.parameters.keys())
     parameters = resolve(model.parameters.definitions | dict.fromkeys(own, 1))
     formula = formula_of(entry.claim, "claim")
@@ -183,18 +188,19 @@ def _identity(found: Any, entry: _Entry, model: Any) -> tuple[str, str]:
     return "refuted" if sympy.cancel(found - claimed.as_expr()) else "proved", str(sympy.factor(found))
 
 
-def _by_routine(entry: _Entry, model: Any, name: str) -> tuple[str, str, str]:
+def _by_routine(entry: _Entry, model: Loaded, name: str) -> tuple[str, str, str]:
     routine = ROUTINES[name]
     try:
         found = routine(model, **entry.simulate or {})
     except (AttributeError, LookupError, TypeError, ZeroDivisionError) as error:
         raise InputError(f"routine: {name} does not fit this model or these arguments ({error})") from None
     if routine in IDENTITIES:
+        assert isinstance(model, System)  # each of them has refused any other
         return "proof", *_identity(found, entry, model)
     return "simulation" if routine in EXPERIMENTS else "numeric", *_compared(found, entry, parameters_of(model))
 
 
-def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
+def _by_key(entry: _Entry, model: Loaded, key: str) -> tuple[str, str, str]:
     if entry.simulate is not None:
         data = simulate(model, **entry.simulate, **entry.options).to_dict()
         return "simulation", *_compared(at_key(data, key), entry, parameters_of(model))
@@ -202,7 +208,7 @@ def _by_key(entry: _Entry, model: Any, key: str) -> tuple[str, str, str]:
     return "numeric", *_compared(at_key(data, key), entry, parameters_of(model), proven_at(data, key))
 
 
-def _by_proof(entry: _Entry, model: Any) -> tuple[str, str, str]:
+def _by_proof(entry: _Entry, model: Loaded) -> tuple[str, str, str]:
     read_options(ExactOptions, entry.options)
     _require_not_set(entry, [span.name for span in ranges_of(model, entry.over)], "'over'")
     result = judge(model, entry.claim, entry.over, entry.price, entry.options)
@@ -212,14 +218,14 @@ def _by_proof(entry: _Entry, model: Any) -> tuple[str, str, str]:
     return "numeric" if result.proof is None else "proof" if entry.over else "exact point", result.verdict, found
 
 
-def _judged(entry: _Entry, model: Any) -> tuple[str, str, str]:
+def _judged(entry: _Entry, model: Loaded) -> tuple[str, str, str]:
     """The method, the verdict and what was found."""
     if entry.routine is not None:
         return _by_routine(entry, model, entry.routine)
     return _by_proof(entry, model) if entry.key is None else _by_key(entry, model, entry.key)
 
 
-def _read_entry(data: Any, place: str) -> _Entry:
+def _read_entry(data: object, place: str) -> _Entry:
     entry = read_record(_Entry, data, place)
     try:
         _require_heeded(entry)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, SupportsFloat, TypeAlias
 
 import numpy as np
 
+from fluidopt.analyses.choosing import AnyModel
 from fluidopt.analyses.exact.cover import Cell, Clock, Local, cover, in_order
 from fluidopt.analyses.exact.models import exact_model, parameters_of
 from fluidopt.analyses.exact.points import Point, Range
@@ -20,16 +21,23 @@ from fluidopt.formulas.grammar import Formula
 from fluidopt.formulas.rational_functions import ONE, PARAMETER, ZERO, Converter, Exact, reciprocals
 from fluidopt.lp.exact.simplex import Row, Verdict
 from fluidopt.results.derivation import Counterexample, Verification
+from fluidopt.results.listing import JsonObject
 from fluidopt.systems.base import System
 from fluidopt.systems.numbers import formula_of, is_sympy, sympy_text, with_plain_names
-from fluidopt.text.labels import Labels
+from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import listed, unknown
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+# A number as a user sees it, or words in its place.
+Shown: TypeAlias = "Expr | float | str"
 
 # Python refuses to print a whole number of much more than this.
 _MOST_SHOWN_BITS = 10_000
 
 
-def _text_of(claim: Any) -> str:
+def _text_of(claim: object) -> str:
     """Text that means what the claim means, as it would in a model. The float 1/3 is not its digits."""
     if isinstance(claim, str):
         return with_plain_names(claim)
@@ -40,15 +48,17 @@ def _text_of(claim: Any) -> str:
         claim = float(str(claim))
     number = formula_of(claim, "claim")
     if not isinstance(number, Fraction):
+        assert isinstance(claim, SupportsFloat)  # formula_of refuses all but text and numbers
         return str(float(claim))
     if max(abs(number.numerator), number.denominator).bit_length() > _MOST_SHOWN_BITS:
         raise InputError(f"claim: the number is longer than the limit of {grammar.MAX_LENGTH:,} characters")
     return str(claim) if Fraction(str(claim)) == number else str(number)
 
 
-def _printable(number: Any) -> Any:
-    is_long = getattr(number, "is_Rational", False) and max(abs(number.p), number.q).bit_length() > _MOST_SHOWN_BITS
-    return number.n(15) if is_long else number
+def _printable(number: Shown) -> Shown:
+    if isinstance(number, float | str) or not number.is_Rational:
+        return number
+    return number.n(15) if max(abs(number.p), number.q).bit_length() > _MOST_SHOWN_BITS else number
 
 
 @dataclass(frozen=True)
@@ -57,11 +67,11 @@ class Claim:
 
     text: str
     formula: Formula
-    price: Any
+    price: Label | None
     definitions: Mapping[str, Formula]
 
     @staticmethod
-    def of(model: Any, claim: Any, price: Any) -> "Claim":
+    def of(model: AnyModel, claim: object, price: Label | None) -> "Claim":
         text, known = _text_of(claim), parameters_of(model)
         formula = formula_of(text, "claim")
         for name in sorted(grammar.names(formula) - known.keys()):
@@ -71,18 +81,18 @@ class Claim:
         named = grammar.names(formula) | ({"inf"} & known.keys())
         return Claim(text, formula, price, {n: formula_of(known[n](exception=False), n) for n in named})
 
-    def limit(self, limits: Mapping[Any, int]) -> Any:
+    def limit(self, limits: Mapping[Label, int]) -> Label:
         """The name of the limit whose price is claimed."""
         names = list(limits)
         return names[Labels("resource", names).position(self.price, "price")]
 
-    def parameters(self, span: Range | None) -> dict[str, Any]:
+    def parameters(self, span: Range | None) -> JsonObject:
         """Those that the claim names and does not vary, as a proof holds them."""
         free = {span.name: PARAMETER} if span else {}
         convert = Converter(free, self.definitions)
         return {name: written(convert(name)) for name in sorted(grammar.names(self.formula) - free.keys())}
 
-    def refuted(self, at: Mapping[str, Any], claimed: Any, actual: Any) -> Verification:
+    def refuted(self, at: Mapping[str, "Expr"], claimed: Shown, actual: "Shown | tuple[Shown, Shown]") -> Verification:
         """`actual` is a number, a status, or the two ends of a range of prices."""
         claimed = _printable(claimed)
         if isinstance(actual, tuple):
@@ -118,7 +128,7 @@ class _CounterexampleError(Exception):
 
 
 class Prover:
-    def __init__(self, model: Any, claim: Claim, span: Range | None, clock: Clock) -> None:
+    def __init__(self, model: AnyModel, claim: Claim, span: Range | None, clock: Clock) -> None:
         self.claim, self.span, self.clock = claim, span, clock
         self.values = {span.name: PARAMETER} if span else {}
         self.exact = exact_model(model, {}, span, clock)
@@ -189,7 +199,7 @@ class Prover:
         local = self.solving.local(finding.verdict, point)
         return Local(finding, [*watched, *local.watched], local.strict)
 
-    def _proof(self, cells: Sequence[Cell[_Finding]], verdict: str) -> dict[str, Any]:
+    def _proof(self, cells: Sequence[Cell[_Finding]], verdict: str) -> JsonObject:
         proof = proof_document(self.solving, self.span, list(map(_with_verdict, cells)))
         proof["claim"] = {
             "formula": self.claim.text,
@@ -203,7 +213,7 @@ class Prover:
 
     def _refutation(self, cell: Cell[_Finding]) -> Verification:
         point, (verdict, claimed) = cell.inside, (cell.answer.verdict, cell.answer.claimed)
-        actual: Any = verdict.status
+        actual: Shown | tuple[Shown, Shown] = verdict.status
         if verdict.status == "optimal" and self.name is None:
             actual = point.as_sympy(self.solving.value(verdict))
         elif verdict.status == "optimal":

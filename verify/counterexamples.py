@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from fluidopt import api
+from fluidopt.analyses.choosing import AnyModel
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.domains import require_taken, trying
 from fluidopt.analyses.exact.irrationals import Irrationals, UnsureError
@@ -25,12 +26,14 @@ from fluidopt.formulas.rational_functions import ZERO, Converter, Exact, NotRati
 from fluidopt.lp.compiling.symbolic import compile_exactly
 from fluidopt.results.access import sheet_of
 from fluidopt.results.derivation import Verification
+from fluidopt.results.matching import MatchingResult
+from fluidopt.results.result import Result
 from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
 from fluidopt.systems.operations import at_parameters
 from fluidopt.text.progress import report
 from fluidopt.text.wording import apart, counted
-from fluidopt.verify.claims import Claim, is_telling
+from fluidopt.verify.claims import Claim, Shown, is_telling
 
 MOST_POINTS = 200
 # Bounds in floating point are widened by this much, relatively: a hundred times what they are certified to.
@@ -52,7 +55,7 @@ class _Truth:
     status: str
     ends: tuple[Exact, Exact] | None = None
     # What to call it, if the ends are wider than what was found.
-    shown: Any = None
+    shown: float | str | None = None
 
 
 def _points(spans: Sequence[Range]) -> Iterator[dict[str, Fraction]]:
@@ -69,7 +72,7 @@ def _exactly(point: Values) -> dict[str, Exact]:
     return {name: rational(value) for name, value in point.items()}
 
 
-def _exact_truth(model: Any, claim: Claim, point: Values, numbers: Irrationals, clock: Clock) -> _Truth:
+def _exact_truth(model: AnyModel, claim: Claim, point: Values, numbers: Irrationals, clock: Clock) -> _Truth:
     exact = exact_model(model, _exactly(point), None, clock, numbers)
     for reciprocal in exact.reciprocals:
         numbers.sign(reciprocal)  # is unsure if the model may divide by zero
@@ -83,7 +86,7 @@ def _exact_truth(model: Any, claim: Claim, point: Values, numbers: Irrationals, 
     return _Truth("optimal", solving.price_range(verdict, entry, numbers))
 
 
-def _require_rational(model: Any, point: Values) -> None:
+def _require_rational(model: AnyModel, point: Values) -> None:
     """The bounds of `solve` are proven for rational data. Of other data, it sees only the nearest floats."""
     if not isinstance(model, System):
         if known := parameters_of(model):
@@ -96,7 +99,7 @@ def _require_rational(model: Any, point: Values) -> None:
             convert(cell.formula)
 
 
-def _solved(model: Any, point: Values, ranges: bool, clock: Clock) -> Any:
+def _solved(model: AnyModel, point: Values, ranges: bool, clock: Clock) -> Result:
     if not isinstance(model, System):
         with trying(parameters_of(model), point):
             return api.solve(model, ranges=ranges)
@@ -111,7 +114,7 @@ def _solved(model: Any, point: Values, ranges: bool, clock: Clock) -> Any:
     return api.solve(system, ranges=ranges, **limit)
 
 
-def _certified_truth(model: Any, claim: Claim, point: Values, clock: Clock) -> _Truth:
+def _certified_truth(model: AnyModel, claim: Claim, point: Values, clock: Clock) -> _Truth:
     _require_rational(model, point)
     try:
         result = _solved(model, point, claim.price is not None, clock)
@@ -124,7 +127,7 @@ def _certified_truth(model: Any, claim: Claim, point: Values, clock: Clock) -> _
         low, high = (float(end[sheet.labels.position(claim.price, "price")]) for end in sheet.ranges)
     uses = sheet.use.tolist() if claim.price is None else [1.0] * len(sheet.use)
     terms = [result.value, *(price * use for price, use in zip(sheet.price.tolist(), uses, strict=True))]
-    if getattr(model, "kind", "") == "matching":
+    if isinstance(result, MatchingResult):
         terms += (result.rewards * result.reward_prices).tolist()
     sizes = (low, high, *(_TERM_SHARE * term for term in terms))
     margin = _MARGIN * max(abs(size) for size in sizes if math.isfinite(size))
@@ -133,7 +136,7 @@ def _certified_truth(model: Any, claim: Claim, point: Values, clock: Clock) -> _
     return _Truth("optimal", (least, most), shown)
 
 
-def _claimed(claim: Claim, point: Values, numbers: Irrationals) -> Any:
+def _claimed(claim: Claim, point: Values, numbers: Irrationals) -> Exact | str:
     with reciprocals() as noted:
         try:
             claimed = numbers.converter(_exactly(point), claim.definitions)(claim.formula)
@@ -157,8 +160,10 @@ def _exceeds(first: Exact, second: Exact, numbers: Irrationals) -> bool:
         return False
 
 
-def _refutation(claim: Claim, point: Values, claimed: Any, truth: _Truth, numbers: Irrationals) -> Verification | None:
-    def shown(value: Any) -> Any:
+def _refutation(
+    claim: Claim, point: Values, claimed: Exact | str, truth: _Truth, numbers: Irrationals
+) -> Verification | None:
+    def shown(value: Exact | str) -> Shown:
         return value if isinstance(value, str | float) else numbers.as_sympy(value)
 
     at = {name: shown(value) for name, value in _exactly(point).items()}
@@ -171,7 +176,7 @@ def _refutation(claim: Claim, point: Values, claimed: Any, truth: _Truth, number
     return None
 
 
-def _truth(model: Any, claim: Claim, point: Values, numbers: Irrationals, clock: Clock) -> _Truth:
+def _truth(model: AnyModel, claim: Claim, point: Values, numbers: Irrationals, clock: Clock) -> _Truth:
     try:
         return _exact_truth(model, claim, point, numbers, clock)
     except (UnsureError, NotRationalError):
@@ -186,7 +191,7 @@ def _as_floats_mean(point: Values, spans: Sequence[Range]) -> dict[str, Fraction
     return moved if all(span.start < Point(rational(moved[span.name])) < span.end for span in spans) else None
 
 
-def search(model: Any, claim: Claim, spans: Sequence[Range], obstacle: str, clock: Clock) -> Verification:
+def search(model: AnyModel, claim: Claim, spans: Sequence[Range], obstacle: str, clock: Clock) -> Verification:
     tried = 0
     for chosen in _points(spans):
         if clock.left < 0:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fluidopt.errors import InputError
+from fluidopt.results.listing import JsonObject
 from fluidopt.text.wording import unknown
 
 _ABSENT = object()
@@ -17,7 +18,7 @@ class Proven(NamedTuple):
     is_cut_short: bool = False
 
 
-def at_key(data: Any, key: str) -> Any:
+def at_key(data: object, key: str) -> object:
     for part in key.split("."):
         table = dict(zip(map(str, range(len(data))), data, strict=True)) if isinstance(data, list) else data
         if not isinstance(table, Mapping) or (data := table.get(part, _ABSENT)) is _ABSENT:
@@ -25,7 +26,7 @@ def at_key(data: Any, key: str) -> Any:
     return data
 
 
-def proven_at(data: Mapping[str, Any], key: str) -> Proven:
+def proven_at(data: JsonObject, key: str) -> Proven:
     """For a key that the result has. Only values and prices have ends: the rest describes the plan that was found."""
     part, path = data, key.split(".")
     if path[0] == "learning":

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from fluidopt.analyses.choosing import require_model
+from fluidopt.analyses.choosing import AnyModel, require_model
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.models import ExactOptions, ranges_of
 from fluidopt.errors import UndecidedError
 from fluidopt.results.derivation import Verification
+from fluidopt.text.labels import Label
 from fluidopt.text.records import read_options
 from fluidopt.verify.claims import Claim, Prover
 from fluidopt.verify.counterexamples import search
@@ -17,13 +17,13 @@ from fluidopt.verify.rechecking import confirm
 _SEARCH_SECONDS = 20.0
 
 
-def judge(model: Any, formula: Any, over: Any, price: Any, options: Mapping[str, Any]) -> Verification:
+def judge(
+    model: AnyModel, formula: object, over: object, price: Label | None, options: Mapping[str, object]
+) -> Verification:
     require_model(model)
-    seconds, spans, stated = (
-        read_options(ExactOptions, options).seconds,
-        ranges_of(model, over),
-        Claim.of(model, formula, price),
-    )
+    seconds = read_options(ExactOptions, options).seconds
+    spans = ranges_of(model, over)
+    stated = Claim.of(model, formula, price)
     clock, obstacle = Clock(seconds), "a proof covers one parameter at a time"
     try:
         found = Prover(model, stated, spans[0] if spans else None, clock).run() if len(spans) < 2 else None

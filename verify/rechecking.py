@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.formulas.rational_functions import Exact, NotRationalError, Ratio, as_sympy, fraction
@@ -14,9 +14,12 @@ from fluidopt.verify import schema
 from fluidopt.verify.checker import check, function_of, number_of
 from fluidopt.verify.schema import FORMAT, Proof, RejectedError
 
+if TYPE_CHECKING:
+    from fluidopt.analyses.choosing import AnyModel
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    table: dict[str, object] = {}
     for key, value in pairs:
         if key in table:
             raise RejectedError(f"the key {shown(key)} is given twice")
@@ -24,7 +27,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _load(path: str | os.PathLike[str]) -> Any:
+def _load(path: str | os.PathLike[str]) -> object:
     from fluidopt.files.text import read_bytes
 
     content = read_bytes(Path(path), os.fspath(path))
@@ -34,7 +37,7 @@ def _load(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path}: this is not a proof: it is not valid JSON ({error})") from None
 
 
-def _read(given: Any) -> Proof:
+def _read(given: object) -> Proof:
     name, data = (f"{given}", _load(given)) if isinstance(given, str | os.PathLike) else ("proof", given)
     if not isinstance(data, Mapping) or data.get("kind") != "proof":
         raise InputError(f"{name}: this is not a proof; `derive` and `verify` save one with --proof")
@@ -45,7 +48,7 @@ def _read(given: Any) -> Proof:
     return schema.read(data)
 
 
-def _bind(proof: Proof, model: Any) -> Collection[Exact]:
+def _bind(proof: Proof, model: "AnyModel") -> Collection[Exact]:
     """Rejects a proof whose range, program or parameters are not the model's. Gives the model's hidden poles."""
     from fluidopt.analyses.exact.cover import Clock
     from fluidopt.analyses.exact.models import ExactOptions, exact_model, ranges_of
@@ -113,7 +116,7 @@ def _established(proof: Proof, is_bound: bool) -> Verification:
     return Verification(claim=claim.formula if claim else "", verdict=verdict, reason=reason)
 
 
-def recheck(given: Any, model: Any) -> Verification:
+def recheck(given: object, model: "AnyModel | None") -> Verification:
     if model is not None:
         from fluidopt.analyses.choosing import require_model
 
@@ -126,7 +129,7 @@ def recheck(given: Any, model: Any) -> Verification:
     return _established(proof, model is not None)
 
 
-def confirm(proof: Mapping[str, Any]) -> None:
+def confirm(proof: Mapping[str, object]) -> None:
     """No proof of our own is handed out before the independent checker has accepted it."""
     try:
         check(schema.read(proof))

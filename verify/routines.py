@@ -1,7 +1,7 @@
 """Steps of the papers that are not the value of a program. Each takes a system, and gives a formula or a number."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -9,17 +9,24 @@ import sympy
 from fluidopt import api
 from fluidopt.errors import InputError
 from fluidopt.formulas import grammar
+from fluidopt.numerics.arrays import Floats
+from fluidopt.results.holding import HoldingResult
+from fluidopt.systems.base import System
 from fluidopt.systems.beliefs import Updates
 from fluidopt.systems.experts import ExpertSystem
+from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.matching import MatchingQueues
 from fluidopt.systems.operations import at_parameters, with_numbers
 from fluidopt.systems.symbols import Symbols
 from fluidopt.verify.experiments import EXPERIMENTS
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 RATE = sympy.Symbol("rate")
 
 
-def free_parameters(system: Any) -> list[str]:
+def free_parameters(system: System) -> list[str]:
     """Those that are not defined by others."""
     return [name for name, formula in system.parameters.definitions.items() if not grammar.names(formula)]
 
@@ -29,14 +36,14 @@ def _require(condition: object, expected: str) -> None:
         raise InputError(f"routine: it does not fit this model; expected {expected}")
 
 
-def _symbolic(system: Any) -> Any:
+def _symbolic(system: ExpertSystem) -> ExpertSystem:
     _require(isinstance(system, ExpertSystem), "an experts model")
     _require(np.isfinite(system.experts.values).all(), "experts with finite rates")
     convert = Symbols(system.parameters, free_parameters(system), "model").convert
     return with_numbers(system, lambda formula: convert(formula).as_expr())
 
 
-def _asymmetric(system: Any) -> Any:
+def _asymmetric(system: ExpertSystem) -> ExpertSystem:
     """The system in symbols, if it is Shah's Asymmetric(a). A step that was worked out for that holds for no other."""
     exact, half = _symbolic(system), sympy.Rational(1, 2)
     success = exact.success.to_dense().tolist()
@@ -50,7 +57,7 @@ def _asymmetric(system: Any) -> Any:
     return exact
 
 
-def random_threshold(system: Any) -> Any:
+def random_threshold(system: ExpertSystem) -> sympy.Expr:
     """The rate at which the drift of Shah's K(X) is 0, whatever the tasks X present."""
     exact = _symbolic(system)
     clearing, mix = exact.experts.values @ exact.success.to_dense(), exact.shares.values @ exact.priors.to_dense()
@@ -59,7 +66,7 @@ def random_threshold(system: Any) -> Any:
     return sympy.solve(sympy.cancel(drift), RATE)[0]
 
 
-def greedy_threshold(system: Any) -> Any:
+def greedy_threshold(system: ExpertSystem) -> sympy.Expr:
     """The rate at which one weight makes the drift of weight * new + failed 0, both with and without new tasks."""
     updates, weight = Updates(_asymmetric(system)), sympy.Symbol("weight")
     attempts = list(enumerate(updates.system.experts.values))
@@ -70,24 +77,24 @@ def greedy_threshold(system: Any) -> Any:
     return sympy.solve([busy, quiet], [weight, RATE], dict=True)[0][RATE]
 
 
-def nonpreemptive_condition(system: Any) -> Any:
+def nonpreemptive_condition(system: ExpertSystem) -> sympy.Expr:
     """By the bounds in Shah's Lemma 2: arrivals of the hard type less the most service, cleared of fractions."""
     success = _asymmetric(system).success.to_dense()[0, 1]
     cycle, wasted = 1 / RATE + 1 + (1 + RATE) / (2 - RATE), (1 + RATE / 2) / (4 * (2 - RATE))
     return sympy.cancel((RATE / 2 - success * (1 - wasted / cycle)) * 16 * (1 + RATE) / success)
 
 
-def nonpreemptive_threshold(system: Any) -> float:
+def nonpreemptive_threshold(system: ExpertSystem) -> float:
     return float(max(sympy.solve(nonpreemptive_condition(system).subs(dict(system.parameters)), RATE)))
 
 
-def failure_with_word(system: Any) -> Any:
+def failure_with_word(system: ExpertSystem) -> sympy.Expr:
     """The normaliser under which the first prior's posterior sums to 1, after the first way to fail."""
     updates = Updates(_symbolic(system))
     return updates.after(updates.priors[0], 0)[1]
 
 
-def cell_weight(system: Any) -> Any:
+def cell_weight(system: ExpertSystem) -> sympy.Expr:
     """How fast one attempt lowers half the sum of squared cell counts, to first order, in any expert system."""
     _require(isinstance(system, ExpertSystem), "an experts model")
     here, there, fails = sympy.symbols("here there fails")
@@ -95,7 +102,7 @@ def cell_weight(system: Any) -> Any:
     return sympy.expand(half.diff(here) - fails * half.diff(there))
 
 
-def printed_dual(system: Any) -> float:
+def printed_dual(system: MatchingQueues) -> float:
     """The least of Huang's (30) with the printed sign of its reward term, for one state with ample supply."""
     from scipy.optimize import minimize
 
@@ -105,18 +112,18 @@ def printed_dual(system: Any) -> float:
     rewards = system.reward.to_dense()
     top = rewards.max()
 
-    def dual(alpha: Any) -> float:
+    def dual(alpha: Floats) -> float:
         quotas = sum(float(utility.rough(top)) + a * top for utility, a in zip(system.utilities, alpha, strict=True))
         return quotas + max(0.0, float((-system.cost - rewards @ alpha).max()))
 
     return float(minimize(dual, np.ones(len(system.tasks)), bounds=[(0, None)] * len(system.tasks)).fun)
 
 
-def _at_capacities(system: Any) -> list[Any]:
+def _at_capacities(system: HoldingQueue) -> list[HoldingResult]:
     return [api.solve(at_parameters(system, {"capacity": share})) for share in np.linspace(0.02, 0.78, 20).tolist()]
 
 
-def lemma_3_1(system: Any) -> float:
+def lemma_3_1(system: HoldingQueue) -> float:
     """The largest gap between the Dual at a fixed price and its closed form."""
     gaps, everything = [], api.solve(at_parameters(system, {"capacity": 0})).value
     for result in _at_capacities(system):
@@ -127,21 +134,21 @@ def lemma_3_1(system: Any) -> float:
     return float(max(gaps))
 
 
-def lemma_4_3(system: Any) -> float:
+def lemma_4_3(system: HoldingQueue) -> float:
     return float(max(abs(result.policies["oarc"] - result.value) for result in _at_capacities(system)))
 
 
-def lemma_f_2(system: Any) -> float:
+def lemma_f_2(system: HoldingQueue) -> float:
     """How often a state's Gittins index and its OaRC index lie on different sides of the price."""
 
-    def sides(index: Any, price: float) -> Any:
-        return np.sign(np.round(index - price, 9))
+    def sides(index: "pd.Series[float]", price: float) -> Floats:
+        return np.sign(np.round(np.asarray(index, np.float64) - price, 9))
 
     pairs = ((result, float(result.prices.iloc[0])) for result in _at_capacities(system))
-    return float(sum((sides(r.gittins.to_numpy(), p) != sides(r.index.to_numpy(), p)).sum() for r, p in pairs))
+    return float(sum((sides(r.gittins, p) != sides(r.index, p)).sum() for r, p in pairs))
 
 
-def most_parents(system: Any) -> float:
+def most_parents(system: HoldingQueue) -> float:
     """Of any pair (age, state), up to an age of the number of states."""
     moves, present, most = 1 * (system.transitions.to_dense() > 0), system.arrivals.values > 0, 0
     for _ in system.states:
@@ -155,4 +162,4 @@ IDENTITIES = (random_threshold, greedy_threshold, nonpreemptive_condition, failu
 # These give the model's parameter `capacity` their own values.
 OVER_CAPACITIES = (lemma_3_1, lemma_4_3, lemma_f_2)
 _NUMBERS = (nonpreemptive_threshold, printed_dual, most_parents, *OVER_CAPACITIES)
-ROUTINES: dict[str, Callable[..., Any]] = {step.__name__: step for step in (*IDENTITIES, *_NUMBERS, *EXPERIMENTS)}
+ROUTINES: dict[str, Callable[..., object]] = {step.__name__: step for step in (*IDENTITIES, *_NUMBERS, *EXPERIMENTS)}

@@ -78,7 +78,7 @@ class Proof(_Part):
     cases: list[Case]
 
 
-def read(data: Mapping[str, Any]) -> Proof:
+def read(data: Mapping[str, object]) -> Proof:
     try:
         return Proof.model_validate(dict(data))
     except ValidationError as error:

@@ -35,6 +35,9 @@ class PyomoModel(Protocol):
     def __setattr__(self, name: str, value: object) -> None: ...
 
 
+AnyModel: TypeAlias = "Loaded | PyomoModel"
+
+
 def is_pyomo(model: object) -> bool:
     return "pyomo.core" in sys.modules and isinstance(model, sys.modules["pyomo.core"].base.block.BlockData)
 

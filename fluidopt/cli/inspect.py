@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -77,11 +77,11 @@ def _described(table: "Inspected", of_views: bool) -> Iterator[str]:
     yield from (f"  note: {note}" for note in table.notes)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     return "" if cell is None else figure(cell, 12) if isinstance(cell, float) else str(cell)[:40]
 
 
-def _aligned(rows: Sequence[Sequence[Any]]) -> Iterator[str]:
+def _aligned(rows: Sequence[Sequence[object]]) -> Iterator[str]:
     texts = [list(map(_text, row)) for row in rows]
     widths = [max(len(row[k]) for row in texts if k < len(row)) for k in range(max(map(len, texts)))]
     for row in texts:

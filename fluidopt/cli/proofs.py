@@ -1,19 +1,22 @@
 """`fluidopt derive` and `fluidopt verify`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fluidopt.cli import shared
 from fluidopt.errors import InputError
 
+if TYPE_CHECKING:
+    from fluidopt.results.listing import JsonObject
+
 Over = Annotated[list[str] | None, typer.Option(metavar="NAME=FROM:TO", help="A parameter and its open range.")]
 Proof = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the proof as .json.")]
 _EXITS = {"proved": 0, "refuted": 1, "rejected": 1, "undecided": 4}
 
 
-def _save(proof: dict[str, Any] | None, file: Path | None) -> None:
+def _save(proof: "JsonObject | None", file: Path | None) -> None:
     from fluidopt.files.output import write_text
     from fluidopt.files.reports import as_json
 
@@ -40,7 +43,7 @@ def derive(
     shared.check_outputs(out, plot)
     shared.check_outputs(proof, None, (".json",))
     system = shared.load(model, sets)
-    found = deriving.derive(system, over, **shared.options(withs))
+    found = deriving.derive(system, over or (), **shared.options(withs))
     shared.write_outputs(found, out, plot)
     _save(found.proof, proof)
     if latex and not as_json:
@@ -88,11 +91,15 @@ def verify(
     if model is not None:
         shared.check_outputs(proof, None, (".json",))
         system = shared.load(model, sets)
-    found: Any
-    if claim is not None:
+    if papers or claims:
+        findings = checks.catalogue(claims, simulate=simulate)
+        shared.show(findings, None, as_json)
+        raise typer.Exit(int(not findings))
+    if recheck:
+        found = checks.recheck(recheck, system)
+    else:
+        assert system is not None and claim is not None  # the only mode that is left
         found = checks.claim(system, claim, over, price=price, **shared.options(withs))
         _save(found.proof, proof)
-    else:
-        found = checks.recheck(recheck, system) if recheck else checks.catalogue(claims, simulate=simulate)
     shared.show(found, system, as_json)
-    raise typer.Exit(_EXITS[found.verdict] if claim is not None or recheck else int(not found))
+    raise typer.Exit(_EXITS[found.verdict])

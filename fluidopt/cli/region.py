@@ -1,6 +1,6 @@
 """`fluidopt region`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,18 +8,20 @@ from fluidopt.cli import shared
 from fluidopt.text.wording import figure, printable
 
 if TYPE_CHECKING:
-    from fluidopt.systems.base import System
+    from fluidopt.analyses.choosing import Loaded
 
 _STATED = "stated"
 
 
-def _rates(text: str, flag: str, system: "System") -> dict[str, float] | None:
+def _rates(text: str, flag: str, system: "Loaded") -> dict[str, float] | None:
+    from fluidopt.systems.base import System
     from fluidopt.systems.data import PAYOFF
     from fluidopt.systems.numbers import read_number
 
     if text == _STATED:
         return None
     given = shared.assignments(shared.comma_separated(text) or [text], flag)
+    assert isinstance(system, System)  # nothing else has a region
     return {name: read_number(cell, system.parameters, PAYOFF, flag) for name, cell in given.items()}
 
 
@@ -48,7 +50,7 @@ def region(
 
     shared.check_outputs(out, plot)
     system = shared.load(model, sets)
-    answers: dict[str, Any] = {}
+    answers: dict[str, bool | float] = {}
     lines = []
     found = api.region(system, None if axes is None else shared.comma_separated(axes), **shared.options(withs))
     if contains is not None:

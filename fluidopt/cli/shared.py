@@ -12,8 +12,11 @@ from fluidopt.errors import InputError
 from fluidopt.text.wording import printable, shown
 
 if TYPE_CHECKING:
+    import networkx as nx
+
+    from fluidopt.analyses.choosing import Loaded
+    from fluidopt.results.listing import JsonObject
     from fluidopt.results.report import Report
-    from fluidopt.systems.base import System
 
 Model = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file: TOML, JSON, LP or MPS.", show_default=False)
@@ -61,7 +64,7 @@ def comma_separated(text: str) -> list[str]:
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
 
 
-def load(model: Path, sets: Sequence[str] | None) -> Any:
+def load(model: Path, sets: Sequence[str] | None) -> "Loaded":
     from fluidopt import api
 
     system = api.load(model, **assignments(sets, "--set"))
@@ -84,7 +87,7 @@ def check_outputs(out: Path | None, plot: Path | None, formats: Sequence[str] = 
             OUTPUTS.set((*OUTPUTS.get(), target(path, suffixes)))
 
 
-def write_outputs(answer: object, out: Path | None, plot: Path | None) -> None:
+def write_outputs(answer: "Report | nx.DiGraph", out: Path | None, plot: Path | None) -> None:
     from fluidopt import api
     from fluidopt.plots import drawing
 
@@ -94,7 +97,7 @@ def write_outputs(answer: object, out: Path | None, plot: Path | None) -> None:
         api.save(answer, out)
 
 
-def print_json(data: dict[str, Any]) -> None:
+def print_json(data: "JsonObject") -> None:
     from fluidopt.files.reports import as_json
 
     sys.stdout.write(as_json(data))
@@ -110,7 +113,7 @@ def prepared(answer: "Report", as_json: bool) -> "Report":
     return tables
 
 
-def show(answer: "Report", system: "System | None", as_json: bool, more: dict[str, Any] | None = None) -> None:
+def show(answer: "Report", system: "Loaded | None", as_json: bool, more: "JsonObject | None" = None) -> None:
     from fluidopt.results.access import blocks_of
     from fluidopt.results.display import as_text, print_blocks
 

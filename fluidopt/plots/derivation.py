@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 import sympy
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fluidopt.numerics.arrays import Floats
 from fluidopt.plots.style import BLUE, COLOURS, GREY, literal
 from fluidopt.results.derivation import Derivation
 
@@ -18,7 +20,7 @@ def draw_derivation(figure: Figure, derivation: Derivation) -> None:
     figure.set_size_inches(7.5, 6.5)
     top, bottom = figure.subplots(2, sharex=True)
 
-    def line(axes: Any, formula: Any, grid: Any, **look: Any) -> Any:
+    def line(axes: Axes, formula: sympy.Expr, grid: Floats, **look: Any) -> list[float]:
         heights = [float(formula.xreplace({x: sympy.Float(point)})) for point in grid]
         axes.plot(grid, heights, **look)
         return heights

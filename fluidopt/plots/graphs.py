@@ -1,21 +1,27 @@
 """Graphs in layers from left to right."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, SupportsFloat, TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fluidopt.errors import InputError
-from fluidopt.plots.style import COLOURS, GREY, literal
+from fluidopt.plots.style import COLOURS, GREY, Look, literal
 from fluidopt.text.wording import figure as number
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Place: TypeAlias = tuple[float, float]
 
 MOST_NODES = 300
 _MOST_LABELLED = 30
 
 
-def layered(graph: Any, depth: Mapping[Any, int]) -> dict[Any, tuple[float, float]]:
+def layered(graph: "nx.DiGraph", depth: Mapping[Hashable, int]) -> dict[Hashable, Place]:
     """Each node in the column of its depth, in the order of its parents' heights."""
     if len(graph) > MOST_NODES:
         raise InputError(
@@ -24,14 +30,14 @@ def layered(graph: Any, depth: Mapping[Any, int]) -> dict[Any, tuple[float, floa
     layers = defaultdict(list)
     for node in graph:
         layers[depth[node]].append(node)
-    places: dict[Any, tuple[float, float]] = {}
+    places: dict[Hashable, Place] = {}
     for level, nodes in sorted(layers.items()):
         nodes.sort(key=lambda node: -np.mean([places[p][1] for p in graph.predecessors(node) if p in places] or [0.0]))
         places.update({node: (level, 1 - (k + 0.5) / len(nodes)) for k, node in enumerate(nodes)})
     return places
 
 
-def frame(figure: Figure, places: Mapping[Any, tuple[float, float]], row: float) -> Any:
+def frame(figure: Figure, places: Mapping[Hashable, Place], row: float) -> Axes:
     columns = np.bincount([int(x) for x, _ in places.values()])
     figure.set_size_inches(np.clip(2.3 * len(columns) + 1, 7, 16), np.clip(row * columns.max() + 1.8, 3.5, 14))
     axes = figure.add_subplot()
@@ -40,24 +46,24 @@ def frame(figure: Figure, places: Mapping[Any, tuple[float, float]], row: float)
     return axes
 
 
-def arrow(axes: Any, start: Any, end: Any, bend: float, colour: str, text: str, clearance: float) -> None:
+def arrow(axes: Axes, start: Place, end: Place, bend: float, colour: str, text: str, clearance: float) -> None:
     style = {"arrowstyle": "-|>", "color": colour, "shrinkA": clearance, "shrinkB": clearance, "linewidth": 1}
     axes.annotate("", end, start, arrowprops=style | {"connectionstyle": f"arc3,rad={bend}"}, zorder=1)
     if text:
-        width, height = axes.figure.get_size_inches() * 64 / (np.ptp(axes.get_xlim()), 1.2)
+        width, height = np.array(axes.figure.bbox.size) / axes.figure.dpi * 64 / (np.ptp(axes.get_xlim()), 1.2)
         shift = 0.47 * bend * np.array([(end[1] - start[1]) * height, (start[0] - end[0]) * width])
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
         where = 0.42 * np.array(start) + 0.58 * np.array(end)
-        look = {"ha": "center", "va": "center", "color": colour, "fontsize": 8, "bbox": backing}
+        look: Look = {"ha": "center", "va": "center", "color": colour, "fontsize": 8, "bbox": backing}
         axes.annotate(text, where, shift, textcoords="offset points", zorder=2, **look)
 
 
-def _short(value: Any) -> str:
+def _short(value: SupportsFloat) -> str:
     text = str(value)
     return literal(text, 24) if len(text) <= 7 or getattr(value, "free_symbols", None) else number(float(value), 3)
 
 
-def draw_closure(figure: Figure, graph: Any) -> None:
+def draw_closure(figure: Figure, graph: "nx.DiGraph") -> None:
     places, labelled = layered(graph, dict(graph.nodes(data="depth"))), len(graph) <= _MOST_LABELLED
     axes = frame(figure, places, 0.8 if labelled else 0.12)
     outcomes = list(dict.fromkeys((data["expert"], data["feedback"]) for *_, data in graph.edges(data=True)))

@@ -1,6 +1,6 @@
 """A holding queue's price curve, and its states."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 
 from fluidopt.plots.graphs import arrow, frame, layered
 from fluidopt.plots.prices import draw_prices
-from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
+from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, Look, literal
 from fluidopt.results.access import sheet_of
 from fluidopt.results.holding import POLICIES, HoldingResult, known_folding
 from fluidopt.text.wording import figure as number
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _MOST_CORNERS = 4000
 _MOST_LABELLED = 40
@@ -59,7 +62,7 @@ def draw_curve(figure: Figure, result: HoldingResult) -> None:
     top.legend()
 
 
-def draw_states(figure: Figure, graph: Any) -> None:
+def draw_states(figure: Figure, graph: "nx.DiGraph") -> None:
     depths = dict(graph.nodes(data="depth"))
     unreached = max(depths.values(), default=0) + 1
     places = layered(graph, {node: depth if depth >= 0 else unreached for node, depth in depths.items()})
@@ -74,8 +77,8 @@ def draw_states(figure: Figure, graph: Any) -> None:
             arrow(axes, places[start], places[end], bend, GREY, text, 13 if labelled else 4)
     for node, data in graph.nodes(data=True):
         share = data["service"] / data["queue"] if data.get("service") else 0.0
-        ring = {"edgecolors": ORANGE if share else GREY, "linewidths": (3 if labelled else 1.5) if share else 0.6}
-        look = ring | {"linestyles": ":" if 0 < share < 1 else "-", "s": 420 if labelled else 45, "zorder": 3}
+        ring: Look = {"edgecolors": ORANGE if share else GREY, "linewidths": (3 if labelled else 1.5) if share else 0.6}
+        look: Look = ring | {"linestyles": ":" if 0 < share < 1 else "-", "s": 420 if labelled else 45, "zorder": 3}
         axes.scatter(*places[node], color=scale.to_rgba(data[shade]), **look)
         if labelled:
             loop = f" \u21ba{number(graph.edges[node, node]['probability'], 3)}" if graph.has_edge(node, node) else ""

@@ -1,13 +1,14 @@
 """A capacity region on one, two or three axes, with the resources behind each facet."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
-from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, literal
+from fluidopt.plots.style import BLUE, COLOURS, GREY, ORANGE, Look, literal
 from fluidopt.results.access import parts_of
 from fluidopt.results.region import Facet, Region
 from fluidopt.text.wording import figure as number
@@ -34,7 +35,7 @@ def draw_region(figure: Figure, region: Region) -> None:
     ]
 
     figure.set_size_inches(7.5, (2.6, 5.2, 6.2)[count - 1])
-    axes: Any = figure.add_subplot(projection="3d" if count == 3 else None)
+    axes = figure.add_subplot(projection="3d" if count == 3 else None)
     (_line, _plane, _space)[count - 1](axes, points, [face for _, face in faces], styles, reach)
     if (outer := parts.shown_outer()) and count == 2 and not shape.unbounded:
         axes.fill(*outer.shape.vertices.T, fill=False, color=GREY, ls="--", lw=1, label="outer bound", zorder=4)
@@ -66,7 +67,7 @@ def _round(points: Floats, reach: Floats) -> Floats:
     return points[np.argsort(np.arctan2(flat[:, 1], flat[:, 0]))]
 
 
-def _line(axes: Any, points: Floats, faces: list[Floats], styles: list[dict[str, Any]], reach: Floats) -> None:
+def _line(axes: Axes, points: Floats, faces: list[Floats], styles: list[Look], reach: Floats) -> None:
     axes.barh(0, points.max(), height=0.5, color=BLUE, alpha=0.15)
     for face, style in zip(faces, styles, strict=True):
         axes.plot([face[0, 0]] * 2, [-0.25, 0.25], linewidth=3, clip_on=False, **style)
@@ -74,7 +75,7 @@ def _line(axes: Any, points: Floats, faces: list[Floats], styles: list[dict[str,
     axes.spines["left"].set_visible(False)
 
 
-def _plane(axes: Any, points: Floats, faces: list[Floats], styles: list[dict[str, Any]], reach: Floats) -> None:
+def _plane(axes: Axes, points: Floats, faces: list[Floats], styles: list[Look], reach: Floats) -> None:
     axes.fill(*_round(points, reach).T, color=BLUE, alpha=0.12, linewidth=0)
     for face, style in zip(faces, styles, strict=True):
         axes.plot(*face.T, linewidth=3, clip_on=False, zorder=3, marker="o", ms=4, **style)
@@ -84,9 +85,7 @@ def _plane(axes: Any, points: Floats, faces: list[Floats], styles: list[dict[str
         axes.annotate(text, (x, y), xytext=(6, 6), textcoords="offset points", color=GREY, fontsize=9)
 
 
-def _space(axes: Any, points: Floats, faces: list[Floats], styles: list[dict[str, Any]], reach: Floats) -> None:
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
+def _space(axes: Axes3D, points: Floats, faces: list[Floats], styles: list[Look], reach: Floats) -> None:
     axes.computed_zorder = False
     for face, style in zip(faces, styles, strict=True):
         patch = Poly3DCollection([face], facecolor=style["color"], edgecolor=GREY, alpha=0.45, label=style["label"])

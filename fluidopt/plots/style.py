@@ -1,11 +1,14 @@
 """The look that all figures share."""
 
 import io
-from typing import Any
+from typing import Any, TypeAlias
 
 from matplotlib.figure import Figure
 
 from fluidopt.text.wording import printable
+
+# Keyword arguments of matplotlib.
+Look: TypeAlias = dict[str, Any]
 
 BLUE, ORANGE, GREY = "#2a6f97", "#d9730d", "#5c6770"
 COLOURS = (BLUE, "#2e8b57", "#8e5ea2", "#b23a48", "#c9a227", "#17a2b8", "#7f5539", "#e377c2")

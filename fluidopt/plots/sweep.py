@@ -1,9 +1,9 @@
 """A sweep: curves over one parameter, maps over two, and otherwise a mark for each point."""
 
 import itertools
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from fluidopt.errors import InputError
@@ -72,7 +72,7 @@ def draw_sweep(figure: Figure, sweep: Sweep) -> None:
         all_axes[-1].set_xlabel("")
 
 
-def _draw_maps(figure: Figure, table: Any, varied: list[str], panels: dict[str, list[Series]]) -> None:
+def _draw_maps(figure: Figure, table: pd.DataFrame, varied: list[str], panels: dict[str, list[Series]]) -> None:
     named = (
         (title if label == title else f"{title}: {label}", heading)
         for title, own in panels.items()

@@ -9,14 +9,13 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 from weakref import WeakSet
 
 from filelock import lock_descriptor
 
 from fluidopt.errors import InputError
 from fluidopt.files.output import unwritable
-from fluidopt.results.listing import FORMAT
+from fluidopt.results.listing import FORMAT, JsonObject
 from fluidopt.text.wording import shown
 
 Key = tuple[tuple[str, float], ...]
@@ -59,7 +58,7 @@ def _locked(path: Path, out: Path, note: Callable[[str], None]) -> io.FileIO:
 class Journal:
     def __init__(self, out: Path, digest: str, restart: bool, note: Callable[[str], None]) -> None:
         self.path, self._head = out.with_name(out.name + ".partial"), {"format": FORMAT, "sweep": digest}
-        self.finished: dict[Key, dict[str, Any]] = {}
+        self.finished: dict[Key, JsonObject] = {}
         self._is_empty = False
         try:
             self._file = _locked(self.path, out, note)
@@ -105,12 +104,12 @@ class Journal:
                     f"{self.path}: the model or the options have changed since these points were saved. {advice}"
                 )
 
-    def _write(self, entry: dict[str, Any]) -> None:
+    def _write(self, entry: JsonObject) -> None:
         line = json.dumps(entry).encode() + b"\n"
         while line:
             line = line[self._file.write(line) :]
 
-    def add(self, values: dict[str, float], answer: dict[str, Any]) -> None:
+    def add(self, values: dict[str, float], answer: JsonObject) -> None:
         try:
             self._write({"at": values, "answer": answer})
         except OSError as error:

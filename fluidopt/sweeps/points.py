@@ -14,7 +14,7 @@ from fluidopt.systems.data import ANY_NUMBER
 from fluidopt.systems.edits import entries
 from fluidopt.systems.frames import is_frame
 from fluidopt.systems.number_lists import MOST_POINTS, values_of
-from fluidopt.systems.numbers import at, read_number, resolve
+from fluidopt.systems.numbers import Parameters, at, read_number, resolve
 from fluidopt.systems.reader import Reader
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import shown
@@ -25,14 +25,14 @@ class Point(NamedTuple):
     values: dict[str, float]
 
 
-def _finite(value: Any, place: str) -> float:
+def _finite(value: object, place: str) -> float:
     number = float(value) if isinstance(value, float) else float(read_number(value, {}, ANY_NUMBER, place))
     if not math.isfinite(number):
         raise InputError(f"{place}: found {shown(value)}; expected a finite number")
     return number
 
 
-def _axis(values: Any, place: str) -> list[float]:
+def _axis(values: object, place: str) -> list[float]:
     if isinstance(values, str):
         return values_of(values, place)
     found = list(itertools.islice(values if np.iterable(values) else [values], MOST_POINTS + 1))
@@ -74,7 +74,9 @@ def _scenarios(table: Any, parameters: Labels, notes: list[str]) -> tuple[list[P
     ], list(spelled.values())
 
 
-def points_of(over: Any, scenarios: Any, parameters: Iterable[str], notes: list[str]) -> tuple[list[Point], list[str]]:
+def points_of(
+    over: object, scenarios: object, parameters: Iterable[str], notes: list[str]
+) -> tuple[list[Point], list[str]]:
     """The points, and the names that they set. The last name in `over` changes fastest."""
     if over is None and scenarios is None:
         raise InputError("there is nothing to sweep; give over, such as a=0.1:0.9:17, or a table of scenarios")
@@ -91,7 +93,7 @@ def points_of(over: Any, scenarios: Any, parameters: Iterable[str], notes: list[
     return [Point(base.scenario, base.values | values) for base in bases for values in grid], [*names, *axes]
 
 
-def in_force(parameters: Any, point: Point, names: list[str]) -> dict[str, float | None]:
+def in_force(parameters: Parameters, point: Point, names: list[str]) -> dict[str, float | None]:
     """Each name's value at a point. A parameter that the point leaves alone may follow from those that it sets."""
     if len(point.values) == len(names):
         return {name: point.values[name] for name in names}

@@ -1,20 +1,21 @@
 """Solving or simulating a model at many points."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias
 
 from pydantic import Field
 
 from fluidopt import api
+from fluidopt.analyses.choosing import Loaded
 from fluidopt.errors import InputError
 from fluidopt.files.models import read_document
 from fluidopt.files.output import target
 from fluidopt.files.reports import SUFFIXES
 from fluidopt.files.text import path_text
 from fluidopt.results.access import listings_of
-from fluidopt.results.listing import FORMAT
+from fluidopt.results.listing import FORMAT, JsonObject
 from fluidopt.results.sweep import Sweep, SweepParts, heading_of
 from fluidopt.sweeps.journal import Journal, key_of
 from fluidopt.sweeps.points import in_force, points_of
@@ -24,7 +25,14 @@ from fluidopt.text.progress import report
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import shown
 
-__all__ = ["load_sweep", "sweep"]
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pandas as pd
+    from distributed import Client
+
+# The keys of a mapping are invariant, so only `Any` admits names and numbers alike.
+Scenarios: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[Any, object] | Sequence[Mapping[str, object]]"
 
 
 class _Place(Record):
@@ -33,27 +41,45 @@ class _Place(Record):
 
 
 def sweep(
-    model: System,
+    model: Loaded,
     /,
-    over: Mapping[str, Any] | None = None,
+    over: Mapping[str, str | SupportsFloat | Iterable[object]] | None = None,
     *,
-    scenarios: Any = None,
+    scenarios: "Scenarios | None" = None,
     simulate: bool = False,
     out: str | os.PathLike[str] | None = None,
     restart: bool = False,
     jobs: int = 1,
-    executor: Any = None,
+    executor: "Executor | Client | None" = None,
     scheduler: str | None = None,
-    **options: Any,
+    **options: object,
 ) -> Sweep:
     """Solve or simulate at every point. A point that fails is recorded, and the others go on.
 
     Args:
+        model: a system with parameters.
         over: for each parameter or option, its values or a text such as `"0.1:0.9:17"`.
         scenarios: a file, a data frame or a mapping, with a row of parameters for each scenario.
-        out: where to save the sweep. Points are then kept as they finish, and the same call resumes, unless `restart`.
-        jobs, executor, scheduler: local processes; a `concurrent.futures` executor or a Dask client; a Dask address.
+        simulate: whether to simulate each point in place of solving it.
+        out: where to save the sweep. Points are then kept as they finish, and the same call resumes.
+        restart: whether to discard the points that were kept.
+        jobs: how many local processes to use.
+        executor: a `concurrent.futures` executor or a Dask client to use instead.
+        scheduler: the address of a Dask scheduler to use instead.
         options: the other arguments of `solve`, or of `simulate`.
+
+    Returns:
+        A `Sweep`, whose `table` has a row for each point.
+
+    Raises:
+        InputError: for an unknown parameter or option, or if `out` cannot be written or resumed.
+        UndecidedError: past the limit of points, or if the workers fail.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.sweep(fo.load("examples/asymmetric.toml"), {"a": [0.25, 1]})
+        >>> found.table["value"].round(6).tolist()
+        [0.5, 1.5]
     """
     if not isinstance(model, System):
         raise InputError(f"model: found a {type(model).__name__}; expected a system to sweep")
@@ -119,12 +145,28 @@ class _Stored(Record):
     kind: str
     model_hash: str
     parameters: list[str]
-    points: list[dict[str, Any]] = Field(min_length=1)
+    points: list[JsonObject] = Field(min_length=1)
     notes: list[str]
 
 
 def load_sweep(path: str | os.PathLike[str], /) -> Sweep:
-    """Read a sweep that was saved as JSON."""
+    """Read a sweep that was saved as JSON.
+
+    Args:
+        path: a `.json` file that `sweep` or `save` wrote.
+
+    Returns:
+        The `Sweep`, as it was saved.
+
+    Raises:
+        InputError: if the file cannot be read, is damaged, or is in a later format.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> _ = fo.sweep(fo.load("examples/asymmetric.toml"), {"a": "0.2:0.8:3"}, out="sweep.json")
+        >>> fo.load_sweep("sweep.json").table["a"].tolist()
+        [0.2, 0.5, 0.8]
+    """
     name = path_text(path)
     if not name.lower().endswith(".json"):
         raise InputError(f"{name}: expected a sweep saved as .json; pandas reads the other forms")

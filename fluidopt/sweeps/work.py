@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from fluidopt import api
 from fluidopt.analyses.choosing import analysis_of
@@ -13,14 +13,16 @@ from fluidopt.analyses.resolving import Resolver
 from fluidopt.errors import FluidoptError, InfeasibleError, InputError, UnboundedError, UndecidedError
 from fluidopt.files.models import with_tables
 from fluidopt.results.access import sheet_of
-from fluidopt.results.listing import plain
+from fluidopt.results.listing import JsonObject, plain
+from fluidopt.results.planning import PlanningResult
+from fluidopt.results.result import Result
 from fluidopt.systems.base import System, digest_of
 from fluidopt.systems.digest import digest
 from fluidopt.systems.operations import at_parameters
 from fluidopt.text.progress import listening
 from fluidopt.text.wording import shown, unknown
 
-Answer = dict[str, Any]
+Answer: TypeAlias = JsonObject
 FAILURES = {
     InputError: "invalid",
     InfeasibleError: "infeasible",
@@ -93,7 +95,7 @@ def _notes(model: System, notes: Sequence[str]) -> Answer:
     return {"notes": own} if own else {}
 
 
-def _solved(model: System, result: Any) -> Answer:
+def _solved(model: System, result: Result) -> Answer:
     sheet = sheet_of(result)
     names = list(map(str, sheet.labels))
     answer = {"status": result.status, "value": plain(result.value), "bounds": list(map(plain, result.bounds))}
@@ -101,7 +103,7 @@ def _solved(model: System, result: Any) -> Answer:
     if sheet.ranges is not None:
         answer["price_ranges"] = {name: ends for name, *ends in zip(names, *map(plain, sheet.ranges), strict=True)}
         answer |= {"enclosed": True} if sheet.enclosed else {}
-    if learning := getattr(result, "learning", None):
+    if isinstance(result, PlanningResult) and (learning := result.learning):
         answer["learning"] = {
             key: value for key, value in learning.to_dict().items() if key in ("value", "bounds", "prices")
         }

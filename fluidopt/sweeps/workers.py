@@ -10,11 +10,15 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from multiprocessing import util
-from typing import Any
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING
 
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.sweeps.work import Answer, Job, failure, run_batch
 from fluidopt.text.wording import shown
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 # Quick points travel in batches of about this long, which is also the most work that a stop can lose on a worker.
 _BATCH_SECONDS = 0.1
@@ -27,7 +31,7 @@ _MOST_PROCESSES = 2 * (os.cpu_count() or 1)
 class Workers:
     """A user's executor, which stays theirs to shut down."""
 
-    def __init__(self, executor: Any, width: int) -> None:
+    def __init__(self, executor: futures.Executor, width: int) -> None:
         self.executor, self._width = executor, width
 
     def width(self) -> int:
@@ -45,7 +49,7 @@ class Workers:
         """Stops whatever this started."""
 
 
-def _serve_parent(lifeline: Any) -> None:
+def _serve_parent(lifeline: Connection) -> None:
     """Ctrl-C is the parent's to handle. A worker ends when the parent closes its end of the line, or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -93,7 +97,7 @@ class Processes(Workers):
 class Dask(Workers):
     """A user's Dask client, which stays theirs to close."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "Client") -> None:
         if client.asynchronous or client.status != "running":
             state = "asynchronous" if client.asynchronous else client.status
             raise InputError(f"executor: the Dask client is {state}; expected one that is running and blocks")
@@ -124,7 +128,9 @@ class DaskAtAddress(Dask):
 
 
 @contextmanager
-def workers_for(jobs: int, executor: Any, scheduler: str | None, points: int) -> Iterator[Workers]:
+def workers_for(
+    jobs: int, executor: "futures.Executor | Client | None", scheduler: str | None, points: int
+) -> Iterator[Workers]:
     workers: Workers
     if hasattr(executor, "get_executor"):
         workers = Dask(executor)
@@ -143,7 +149,7 @@ def run_on(
 ) -> None:
     """After a crash, each point that was in flight runs alone. One that then crashes twice is recorded as failed."""
     packed, waiting, suspects, size = pickle.dumps(job), deque(points), deque[int](), 1
-    flying: dict[futures.Future[Any], list[int]] = {}
+    flying: dict[futures.Future[tuple[list[Answer], float]], list[int]] = {}
     crashes: dict[int, int] = {}
 
     def launch(batch: list[int]) -> None:

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -51,7 +50,7 @@ class Chain:
             model, cost=Vector(labels, model.cost.values), arrivals=Vector(labels, model.arrivals.values)
         )
 
-    def ahead(self, amounts: Floats, stays: Any = 1.0) -> Floats:
+    def ahead(self, amounts: Floats, stays: Floats | float = 1.0) -> Floats:
         """The expected sum of these amounts from each state on, if an item stays in each with this probability."""
         onward = sparse.diags_array(np.ones(len(self.cost)) * stays) @ self.moves
         return np.atleast_1d(spsolve((sparse.eye_array(len(self.cost)) - onward).tocsc(), amounts))

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from fluidopt import api
 from fluidopt.errors import InputError
@@ -20,8 +21,9 @@ from fluidopt.files.toml_text import SUFFIXES, as_toml
 from fluidopt.files.trajectories import read_trajectories
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import parts_of, sheet_of
+from fluidopt.results.display import Block
 from fluidopt.results.holding import HoldingResult
-from fluidopt.results.listing import FORMAT, Listing, plain
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, plain
 from fluidopt.results.report import SavesItself
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.numbers import resolve
@@ -32,11 +34,8 @@ from fluidopt.text.records import Record, read_options, read_record
 from fluidopt.text.wording import figure, shown
 from fluidopt.trajectories import states
 from fluidopt.trajectories.chain import Chain, ChainOptions, choose, estimate, harm
-from fluidopt.trajectories.inputs import live_items, review_ratio_of, seeded
+from fluidopt.trajectories.inputs import ViewsTable, live_items, review_ratio_of, seeded
 from fluidopt.verify.simulation.statistics import interval
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CELLS_TO_CHECK = 3_000_000
 _MEASURES = ("cost_without_review", "cost_at_the_price", "share_reviewed")
@@ -59,12 +58,25 @@ class _Fitted(Record):
     periods: int
     joint: bool
     holdout: dict[str, _Measure]
-    map: Any
+    map: object
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(SavesItself):
-    """A fitted model, and its solution at the review ratio."""
+    """A review queue fitted to recorded items, as `fit` and `load_fit` give it. `save` writes it as a model file.
+
+    Attributes:
+        model: the `HoldingQueue`, with the parameters `items` and `review_ratio`.
+        result: its solution at the review ratio.
+        holdout: what a chain fitted without some items `predicted` for them, beside what was `observed`.
+        notes: what else you should know, such as how the table was read.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fitted = fo.fit("examples/views.csv", review_ratio=0.1)
+        >>> fitted.index([2, 15, 40], probability=0.8) > fitted.index([9, 1, 0], probability=0.8)
+        True
+    """
 
     model: HoldingQueue
     result: HoldingResult
@@ -73,25 +85,25 @@ class Fit(SavesItself):
     _facts: _Fitted
 
     @property
-    def holdout(self) -> "pd.DataFrame":
+    def holdout(self) -> pd.DataFrame:
         """For each item: what a chain fitted without some items `predicted`, and their `observed` mean and interval."""
         return self._listings()[0].frame()
 
-    def state(self, views: Sequence[float], probability: float) -> str:
+    def state(self, views: ArrayLike, probability: float) -> str:
         """Of an item with these views in each period so far."""
         return str(self.model.states[self._position(views, probability)])
 
-    def index(self, views: Sequence[float], probability: float) -> float:
+    def index(self, views: ArrayLike, probability: float) -> float:
         """Its OaRC index. Review the highest first."""
         return float(parts_of(self.result).index[self._position(views, probability)])
 
-    def _position(self, views: Sequence[float], probability: float) -> int:
+    def _position(self, views: ArrayLike, probability: float) -> int:
         return int(self._mapping.of(*live_items(views, probability, 1))[0, -1])
 
-    def to_dict(self) -> dict[str, Any]:
-        return plain(self._summary()) | {"holdout": self._listings()[0].nested(), "notes": list(self.notes)}  # type: ignore[no-any-return]
+    def to_dict(self) -> JsonObject:
+        return plain(self._summary()) | {"holdout": self._listings()[0].nested(), "notes": list(self.notes)}
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> JsonObject:
         return {
             "format": FORMAT,
             "kind": self.model.kind,
@@ -117,7 +129,7 @@ class Fit(SavesItself):
         columns = {field: [getattr(row, field) for row in rows.values()] for field in _Measure.model_fields}
         return [Listing("holdout", {"measure": list(rows)}, columns)]
 
-    def _blocks(self) -> Sequence[str | Listing]:
+    def _blocks(self) -> Sequence[Block]:
         facts = self._facts
         return [
             f"Fitted {len(self.model.states):,} states to {facts.items:,} items of up to {facts.periods:,} periods.",
@@ -148,30 +160,47 @@ class Fit(SavesItself):
         write_text(file, as_toml(document) if file.suffix.lower() == ".toml" else json.dumps(document) + "\n")
 
 
-def _formulas(model: HoldingQueue) -> dict[str, Any]:
+def _formulas(model: HoldingQueue) -> JsonObject:
     shares = model.arrivals.values / model.arrivals.values.sum()
     arrivals = {str(model.states[k]): f"items * {float(shares[k])!r}" for k in np.flatnonzero(shares).tolist()}
     return {"capacity": "items * review_ratio", "arrivals": arrivals}
 
 
 def fit(
-    table: Any, /, review_ratio: float, *, cumulative: bool = False, missing: Any = None, seed: int = 0, **options: Any
+    table: ViewsTable,
+    /,
+    review_ratio: float,
+    *,
+    cumulative: bool = False,
+    missing: str | float | None = None,
+    seed: int = 0,
+    **options: object,
 ) -> Fit:
-    """Estimate a `holding` model. `save` writes it as a model file.
+    """Estimate a `holding` model from recorded items.
 
     Args:
         table: views by item and period: a file, a data frame or an array.
         review_ratio: the share of items that can be reviewed.
         cumulative: whether each number is the total so far.
         missing: the marker of a number that was not recorded.
+        seed: fixes the random numbers.
         options: how to read the table, and how to form states.
+
+    Returns:
+        A `Fit`, with the model, its solution and the index of any live item.
+
+    Raises:
+        InputError: with the place and the cause, if the table cannot be read, or for an unknown option.
+        UndecidedError: past a stated limit.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fitted = fo.fit("examples/views.csv", review_ratio=0.1)
+        >>> fitted.model.kind, fitted.result.status
+        ('holding', 'optimal')
     """
-    ratio, random, settings, notes = (
-        review_ratio_of(review_ratio),
-        seeded(seed),
-        read_options(_Options, options),
-        list[str](),
-    )
+    ratio, random = review_ratio_of(review_ratio), seeded(seed)
+    settings, notes = read_options(_Options, options), list[str]()
     data = read_trajectories(table, cumulative, missing, settings, notes.append).drawn(random)
     report("fitting the chain")
     train, test = data.split(random, 0.8, _CELLS_TO_CHECK)
@@ -185,8 +214,26 @@ def fit(
     return Fit(model, api.solve(model), tuple(notes), chain.mapping, facts)
 
 
-def load_fit(path: str | os.PathLike[str], /, **parameters: Any) -> Fit:
-    """Read a model file that `fit` wrote. Keyword arguments override `review_ratio` and `items`."""
+def load_fit(path: str | os.PathLike[str], /, **parameters: object) -> Fit:
+    """Read a saved fit, and solve it again.
+
+    Args:
+        path: the model file that `save` wrote for a `Fit`.
+        parameters: other values of `review_ratio` and `items`.
+
+    Returns:
+        The `Fit`, at those values.
+
+    Raises:
+        InputError: if the file cannot be read, or holds no fit.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fitted = fo.fit("examples/views.csv", review_ratio=0.1)
+        >>> fo.save(fitted, "views.toml")
+        >>> fo.load_fit("views.toml", review_ratio=0.2).result.value < fitted.result.value
+        True
+    """
     name, notes = path_text(path), list[str]()
     document = models.read_document(Path(name), name, notes.append)
     stored = document.get("fitted") if isinstance(document, dict) else None

@@ -3,9 +3,10 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, Protocol, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from fluidopt import api
@@ -17,7 +18,7 @@ from fluidopt.systems.trajectories import Trajectories
 from fluidopt.text.records import read_options
 from fluidopt.text.wording import shown
 from fluidopt.trajectories.chain import ChainOptions, choose, estimate
-from fluidopt.trajectories.inputs import live_items, review_ratio_of, seeded
+from fluidopt.trajectories.inputs import ViewsTable, live_items, review_ratio_of, seeded
 from fluidopt.trajectories.queue import Trial
 
 # From views and probabilities by item and age, to indices by item and age.
@@ -26,9 +27,17 @@ MOST_CELLS = 4_000_000
 _PERCENTILES = (50, 80, 90, 95, 99, 100)
 
 
+class Regressor(Protocol):
+    """As in scikit-learn."""
+
+    def fit(self, rows: Floats, goal: Floats, /) -> object: ...
+
+    def predict(self, rows: Floats, /) -> ArrayLike: ...
+
+
 class LearnOptions(ChainOptions, TableOptions):
     cap: Annotated[float, Field(ge=0)] | Literal["percentile", "tuned", "price"] = "percentile"
-    regressor: Any = None
+    regressor: object = None
 
 
 def lagged(views: Floats, periods: int = 1) -> Floats:
@@ -53,10 +62,14 @@ def percentile_cap(data: Trajectories, percentile: float = 99) -> float:
     return float(np.percentile(data.views.sum(axis=1), percentile))
 
 
-def require_regressor(regressor: Any, monotone: int = 0) -> Any:
+def _is_regressor(given: object) -> TypeGuard[Regressor]:
+    return not isinstance(given, type) and all(callable(getattr(given, name, None)) for name in ("fit", "predict"))
+
+
+def require_regressor(regressor: object, monotone: int = 0) -> Regressor:
     """A new copy of the user's, or the default. That may be made to rise with all but the first of so many features."""
     if regressor is not None:
-        if isinstance(regressor, type) or not all(callable(getattr(regressor, m, None)) for m in ("fit", "predict")):
+        if not _is_regressor(regressor):
             raise InputError(f"regressor: found {shown(regressor)}; expected an object with fit and predict")
         return copy.deepcopy(regressor)
     try:
@@ -67,12 +80,13 @@ def require_regressor(regressor: Any, monotone: int = 0) -> Any:
             "The policies p_violating, velocity and oarc run without it"
         ) from None
     shape = {"max_depth": 4, "min_samples_leaf": 100, "monotonic_cst": [0] + [1] * (monotone - 1)}
-    return HistGradientBoostingRegressor(
+    default: Regressor = HistGradientBoostingRegressor(
         early_stopping=False, random_state=0, **(shape if monotone else {"max_depth": 10})
     )
+    return default
 
 
-def regression(data: Trajectories, goal: Floats, regressor: Any, monotone: bool = False) -> Rule:
+def regression(data: Trajectories, goal: Floats, regressor: object, monotone: bool = False) -> Rule:
     """A drawn probability is noise, so it is a feature only where it was recorded."""
     uses, present = data.has_probability, np.arange(data.views.shape[1]) < data.lengths[:, None]
     rows = features(data.views, data.probability if uses else None)[present.ravel()]
@@ -88,7 +102,7 @@ def regression(data: Trajectories, goal: Floats, regressor: Any, monotone: bool 
     return predict
 
 
-def hoarc_rule(data: Trajectories, cap: float, regressor: Any) -> Rule:
+def hoarc_rule(data: Trajectories, cap: float, regressor: object) -> Rule:
     capped = regression(data, np.minimum(future(data), cap), regressor)
     return lambda views, probability: probability * (lagged(views) + capped(views, probability))
 
@@ -98,7 +112,7 @@ def caps_for(
     options: LearnOptions,
     ratios: Sequence[float],
     trial_of: Callable[[Trajectories], Trial],
-    random: Any,
+    random: np.random.Generator,
 ) -> list[float]:
     """One for each review ratio, from the training items alone."""
     if options.cap == "price":
@@ -115,24 +129,41 @@ def caps_for(
 
 
 class Hoarc:
-    """The HOaRC index, trained on a table of views. The table's arguments and options are those of `fit`.
+    """The HOaRC index, trained on recorded items.
 
     Args:
-        review_ratio: needed where the cap is `"tuned"` or `"price"`.
-        options: `cap` is a number of views, `"percentile"`, `"tuned"` or `"price"`; `regressor` is any object with
-            `fit` and `predict`, and is copied.
+        table: views by item and period: a file, a data frame or an array.
+        review_ratio: the share of items that can be reviewed; needed where the cap is `"tuned"` or `"price"`.
+        cumulative: whether each number is the total so far.
+        missing: the marker of a number that was not recorded.
+        seed: fixes the random numbers.
+        options: those of `fit`, and two more. `cap` is a number of views, `"percentile"`, `"tuned"` or `"price"`.
+            `regressor` is any object with `fit` and `predict`, and is copied.
+
+    Attributes:
+        cap: the most future views that count towards an index.
+        notes: what else you should know, such as how the table was read.
+
+    Raises:
+        InputError: if the table cannot be read, or there is neither a regressor nor scikit-learn.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> learned = fo.Hoarc("examples/views.csv")
+        >>> learned.index([2, 15, 40], probability=0.8) > learned.index([9, 1, 0], probability=0.8)
+        True
     """
 
     def __init__(
         self,
-        table: Any,
+        table: ViewsTable,
         /,
         review_ratio: float | None = None,
         *,
         cumulative: bool = False,
-        missing: Any = None,
+        missing: str | float | None = None,
         seed: int = 0,
-        **options: Any,
+        **options: object,
     ) -> None:
         settings, random, notes = read_options(LearnOptions, options), seeded(seed), list[str]()
         ratio = review_ratio_of(review_ratio if settings.cap in ("tuned", "price") else review_ratio or 0)
@@ -142,10 +173,10 @@ class Hoarc:
         self.cap: float = caps_for(data, settings, [ratio], lambda test: Trial(test, random), random)[0]
         self.notes, self._rule = tuple(notes), hoarc_rule(data, self.cap, settings.regressor)
 
-    def index(self, views: Sequence[float], probability: float) -> float:
+    def index(self, views: ArrayLike, probability: float) -> float:
         """Of an item with these views in each period so far. Review the highest first."""
         return float(self._rule(*live_items(views, probability, 1))[0, -1])
 
-    def indices(self, views: Any, probability: Any) -> Floats:
+    def indices(self, views: ArrayLike, probability: ArrayLike) -> Floats:
         """For many items, at the start of each period: an array of the shape of `views`."""
         return self._rule(*live_items(views, probability, 2))

@@ -1,14 +1,19 @@
 """The arguments that `fit`, `replay` and `Hoarc` share."""
 
-from collections.abc import Mapping
+import os
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.text.wording import shown
+
+# Views by item and period.
+ViewsTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | ArrayLike
 
 
 def review_ratio_of(value: object) -> float:
@@ -23,9 +28,9 @@ def seeded(seed: object, *stream: int) -> np.random.Generator:
     return np.random.default_rng([int(seed), *stream])
 
 
-def live_items(views: Any, probability: Any, rank: int) -> tuple[Floats, Floats]:
+def live_items(views: ArrayLike, probability: ArrayLike, rank: int) -> tuple[Floats, Floats]:
     """Views by item and age, and probabilities with one column or as many. One history gains the present period."""
-    arrays: Mapping[str, Any] = {"views": views, "probability": probability}
+    arrays = {"views": views, "probability": probability}
     for (name, given), most in zip(arrays.items(), (1e100, 1.0), strict=True):
         try:
             values = np.asarray(given, dtype=np.float64)

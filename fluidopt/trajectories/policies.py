@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fluidopt import api
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import parts_of
+from fluidopt.results.holding import HoldingResult
 from fluidopt.systems.trajectories import Trajectories
 from fluidopt.trajectories.chain import Chain, choose, estimate
 from fluidopt.trajectories.hindsight import (
@@ -50,7 +50,7 @@ class Training:
         return estimate(self.data, choose(self.data, self.options, self.random()))
 
     @cached_property
-    def solutions(self) -> list[Any]:
+    def solutions(self) -> list[HoldingResult]:
         return [api.solve(self.chain.model(ratio), ranges=False) for ratio in self.ratios]
 
     @cached_property

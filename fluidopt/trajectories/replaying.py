@@ -1,10 +1,9 @@
 """Policies compared on items that they were not trained on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +16,7 @@ from fluidopt.text.progress import report
 from fluidopt.text.records import read_options
 from fluidopt.text.wording import shown, unknown
 from fluidopt.trajectories.hindsight import MOST_CELLS, LearnOptions, require_regressor
-from fluidopt.trajectories.inputs import review_ratio_of, seeded
+from fluidopt.trajectories.inputs import ViewsTable, review_ratio_of, seeded
 from fluidopt.trajectories.policies import DEFAULT, LEARNED, POLICIES, Training
 from fluidopt.trajectories.queue import ARRIVAL_RATE, PERIODS, SIZE, Trial
 from fluidopt.verify.simulation.statistics import interval
@@ -34,25 +33,44 @@ class _Options(LearnOptions):
 
 
 def replay(
-    table: Any,
+    table: ViewsTable,
     /,
-    review_ratio: float | Sequence[float],
+    review_ratio: float | Iterable[float],
     *,
     policy: str | Sequence[str] | None = None,
     cumulative: bool = False,
-    missing: Any = None,
+    missing: str | float | None = None,
     seed: int = 0,
-    **options: Any,
+    **options: object,
 ) -> Replay:
     """Train each policy on half of the items, and run a review queue on the others; and so for several splits.
 
     Args:
+        table: views by item and period: a file, a data frame or an array.
         review_ratio: one share of items that can be reviewed, or several.
         policy: the policies to compare, by default the five of the paper.
+        cumulative: whether each number is the total so far.
+        missing: the marker of a number that was not recorded.
+        seed: fixes the random numbers.
         options: those of `fit` and `Hoarc`, and `splits`, `size`, `periods` and `miscalibration`.
+
+    Returns:
+        A `Replay`, with each policy's cost and what it saves.
+
+    Raises:
+        InputError: if the table cannot be read, for an unknown policy or option, or if scikit-learn is needed.
+        UndecidedError: past a stated limit.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> found = fo.replay("examples/views.csv", 0.1, policy=["velocity", "oarc"], splits=2, periods=20)
+        >>> found.savings.index.tolist()
+        [(0.1, 'oarc', 'velocity')]
     """
     settings, names, notes = read_options(_Options, options), _policies(policy), list[str]()
-    given: Any = review_ratio if np.iterable(review_ratio) and not isinstance(review_ratio, str) else [review_ratio]
+    given: Iterable[object] = (
+        review_ratio if np.iterable(review_ratio) and not isinstance(review_ratio, str) else [review_ratio]
+    )
     ratios = list(dict.fromkeys(map(review_ratio_of, given)))
     if not 0 < len(ratios) <= _MOST_RATIOS:
         raise InputError(f"review ratio: found {len(ratios):,} of them; expected from 1 to {_MOST_RATIOS:,}")
@@ -116,7 +134,7 @@ def _is_lead(name: str) -> bool:
     return name not in (*_BASELINES, "p_violating")
 
 
-def _policies(policy: Any) -> list[str]:
+def _policies(policy: object) -> list[str]:
     given = list(policy) if np.iterable(policy) and not isinstance(policy, str) else [policy] * (policy is not None)
     names = [str(name).strip().lower().replace("-", "_") for name in given] or list(DEFAULT)
     for name in names:

@@ -4,7 +4,8 @@ The level is the mean of past views, in which each period back counts `1 - smoot
 """
 
 import itertools
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,7 @@ from pydantic import Field
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.results.listing import JsonObject
 from fluidopt.text.labels import Labels
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import shown
@@ -32,7 +34,7 @@ class StateMap(NamedTuple):
         """By item and age. The state at an age depends on no view from that age on."""
         return _states(self, views, probability)
 
-    def to_data(self, names: list[str]) -> dict[str, Any]:
+    def to_data(self, names: list[str]) -> JsonObject:
         cells = [
             {"levels": self.levels[a:b].tolist(), "states": [names[state] for state in self.states[a:b]]}
             for a, b in itertools.pairwise(self.starts)
@@ -56,7 +58,7 @@ class _Stored(Record):
 def from_data(data: object, states: Labels, place: str) -> StateMap:
     stored = read_record(_Stored, data, place)
     cells = stored.cells
-    bands: list[Any] = [stored.probabilities, stored.ages, *(cell.levels for cell in cells)]
+    bands: list[Sequence[float]] = [stored.probabilities, stored.ages, *(cell.levels for cell in cells)]
     for ends in bands:
         if not ends or ends[0] or (np.diff(ends) <= 0).any():
             raise InputError(f"{place}: found the bands {shown(ends)}; expected ends that rise from 0")
@@ -73,7 +75,7 @@ def from_data(data: object, states: Labels, place: str) -> StateMap:
 
 
 @in_place
-def _band(ends: Any, first: int, end: int, value: float) -> int:
+def _band(ends: Floats, first: int, end: int, value: float) -> int:
     """Of the bands from `first` to before `end`. The search has no branch on the data."""
     size = end - first
     while size > 1:

@@ -1,18 +1,22 @@
 """What a kind of system must offer to be simulated."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.systems.base import System
 from fluidopt.text.records import Record
 
 Random = np.random.Generator
+Simulated = TypeVar("Simulated", bound=System)
+Options = TypeVar("Options", bound=Record)
 _LEAST_JOBS = 300
 
 
@@ -39,7 +43,7 @@ class Scale:
     fluid: Mapping[str, float] = field(default_factory=dict)
 
 
-class Setup(ABC):
+class Setup(ABC, Generic[Simulated, Options]):
     """A system and its options, solved once for all policies and replications."""
 
     # Each policy with the options that it alone takes; the first is the default.
@@ -49,11 +53,9 @@ class Setup(ABC):
     totals: tuple[str, ...]
     fluid: float
     scale: Scale
-    # For the kinds with a rate that can be too high.
     rate: float | None = None
-    capacity: float = np.inf
 
-    def __init__(self, system: Any, options: Any, chosen: list[str]) -> None:
+    def __init__(self, system: Simulated, options: Options, chosen: list[str]) -> None:
         self.system, self.options, self.notes = system, options, list[str]()
 
     @abstractmethod
@@ -70,8 +72,29 @@ class Setup(ABC):
 
     def doubt(self, length: float) -> str | None:
         """Why a run of this length is no evidence of stability, however flat it is."""
-        if self.rate is None:
-            return None
+        return None
+
+
+# For the engine, which runs any kind and reads neither its system nor its options.
+AnySetup: TypeAlias = Setup[Any, Any]
+
+
+class RatedSetup(Setup[Simulated, Options]):
+    """For the kinds with a rate that can be too high."""
+
+    rate: float
+    capacity: float
+
+    @abstractmethod
+    def set_rate(self, rate: float) -> None:
+        """Sets `rate`, `scale` and whatever else depends on the rate."""
+
+    def at_rate(self, rate: float) -> Self:
+        twin = copy.copy(self)
+        twin.set_rate(rate)
+        return twin
+
+    def doubt(self, length: float) -> str | None:
         if self.rate > self.capacity * (1 + 1e-6):
             return "the rate is above the LP's capacity, but the run is too short to show it"
         return "too few jobs arrive in the run" if self.scale.fluid["throughput"] * length < _LEAST_JOBS else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from fluidopt.numerics.arrays import Floats
 from fluidopt.text.progress import report
-from fluidopt.verify.simulation.base import Setup
+from fluidopt.verify.simulation.base import AnySetup
 from fluidopt.verify.simulation.statistics import BINS
 
 _SLICE = 1_000_000
@@ -26,13 +26,13 @@ class Trace:
     outcome: Mapping[str, float]
 
 
-def durations_of(setup: Setup, horizon: float) -> Floats:
+def durations_of(setup: AnySetup, horizon: float) -> Floats:
     edges = np.linspace(0, horizon, BINS + 1)
     return np.diff(edges.round() if setup.scale.in_slots else edges)
 
 
 def traces(
-    setup: Setup, policies: Sequence[str], horizon: float, replications: int, seed: int, jobs: int
+    setup: AnySetup, policies: Sequence[str], horizon: float, replications: int, seed: int, jobs: int
 ) -> list[Trace]:
     """By policy and then replication. Each replication's streams depend on the seed and its number alone."""
     durations, stop, work = durations_of(setup, horizon).tolist(), threading.Event(), setup.scale.work

@@ -1,7 +1,7 @@
 """An expert system in continuous time. Each event is an arrival, or the end of one expert's attempt."""
 
-import copy
-from typing import Any, ClassVar, Literal, Self, cast
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -16,10 +16,11 @@ from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, now
 from fluidopt.systems.beliefs import updates_of
+from fluidopt.systems.experts import ExpertSystem
 from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
 from fluidopt.verify.simulation import backpressure, belief_policies
-from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick, require_finite
+from fluidopt.verify.simulation.base import Random, RatedSetup, Run, Scale, pick, require_finite
 from fluidopt.verify.simulation.belief_policies import ARRIVED, LEFT, SET_ASIDE
 
 _MOST_TASKS = 2_000_000
@@ -33,7 +34,7 @@ class _Options(Record):
     epsilon: float = Field(0.2, ge=1e-6, le=2)
 
 
-class Experts(Setup):
+class Experts(RatedSetup[ExpertSystem, _Options]):
     policies: ClassVar = {
         "backpressure": ("depth", "pool"),
         "random": (),
@@ -44,9 +45,7 @@ class Experts(Setup):
     }
     shape, totals = _Options, ("tasks", "throughput")
 
-    rate: float
-
-    def __init__(self, system: Any, options: _Options, chosen: list[str]) -> None:
+    def __init__(self, system: ExpertSystem, options: _Options, chosen: list[str]) -> None:
         super().__init__(system, options, chosen)
         require_finite(system.experts.values, "experts")
         self.fluid = self.capacity = api.solve(system, ranges=False, tolerance=1e-5, seconds=10).value
@@ -57,17 +56,13 @@ class Experts(Setup):
         self.skills, self.priors = skills_of(system), system.priors.to_dense()
         self.kept = self._kept() if "backpressure" in chosen else backpressure.nothing_kept(self.skills)
         self.automata = self._automata() if "priced" in chosen else ()
-        self._set(options.rate or 0.9 * self.capacity)
+        self.set_rate(options.rate or 0.9 * self.capacity)
 
-    def _set(self, rate: float) -> Self:
+    def set_rate(self, rate: float) -> None:
         shares = self.system.shares.values
         self.rate, self.clock = rate, np.cumsum(np.append(self.system.experts.values, rate * shares / shares.sum()))
         events = float(self.clock[-1])
         self.scale = Scale(10 * events, 3e6 / events, False, {"throughput": min(rate, self.capacity)})
-        return self
-
-    def at_rate(self, rate: float) -> Self:
-        return copy.copy(self)._set(rate)
 
     def _kept(self) -> backpressure.Kept:
         updates, outcomes = updates_of(self.system), len(self.skills.likelihood)
@@ -84,7 +79,7 @@ class Experts(Setup):
         after = [[number.get(updates.after(belief, o)[0], len(number)) for belief in number] for o in range(outcomes)]
         return backpressure.kept_of(self.skills, points, np.array(after, np.uint32), np.array(closure.roots))
 
-    def _automata(self) -> tuple[Any, ...]:
+    def _automata(self) -> tuple[Floats, Ints, Ints, Ints, Floats, Floats]:
         """The optimal mixture's policies, end to end. Each arrival draws one."""
         pool = PolicyPool(self.system, 4_000_000, screening=False)
         _, reach = bounded.capacity(pool, 1e-4, now() + 20.0)
@@ -106,19 +101,20 @@ class Experts(Setup):
 
     def start(self, policy: str, world: Random, chance: Random) -> Run:
         tally, skills, experts = np.zeros(3, np.int64), self.skills, len(self.system.experts)
-        state: tuple[Any, ...]
+        kernel: Callable[..., float]
+        state: tuple[object, ...]
         if policy == "random":
             clock = np.cumsum(np.append(self.system.experts.values, self.rate * type_mix(self.system)))
             kernel, state = _random, (clock, skills.success, np.zeros(len(self.system.types), np.int64))
         elif policy == "priced":
             queues, sizes = np.empty((experts, _MOST_TASKS // experts + 1000, 4), np.int32), np.zeros(experts, np.int64)
-            kernel, state = _priced, (self.clock, *skills, self.priors.cumsum(axis=1), self.automata, queues, sizes)  # type: ignore[assignment]
+            kernel, state = _priced, (self.clock, *skills, self.priors.cumsum(axis=1), self.automata, queues, sizes)
         else:
             rule = belief_policies.rule_of(
                 policy, self.options.pool, self.options.epsilon, self.system.experts.values, skills
             )
             pool = belief_policies.new_pool(skills, len(self.kept.points), policy == "backpressure-cells")
-            kernel, state = belief_policies.advance, (self.clock, skills, self.priors, self.kept, rule, pool)  # type: ignore[assignment]
+            kernel, state = belief_policies.advance, (self.clock, skills, self.priors, self.kept, rule, pool)
         return Run(
             lambda duration, totals: kernel(world, chance, duration, totals, tally, *state),
             lambda: dict(zip(("arrived", "left", "set_aside"), tally.tolist(), strict=True)),

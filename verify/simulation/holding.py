@@ -1,16 +1,18 @@
 """A holding queue by counts. Each period: serve, pay for those who wait, move them on, and then admit new jobs."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from fluidopt import api
 from fluidopt.analyses.holding.chain import Rows
+from fluidopt.analyses.holding.rules import Rules
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled
 from fluidopt.results.access import parts_of
+from fluidopt.systems.holding import HoldingQueue
 from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, count_at
 
@@ -19,25 +21,24 @@ _MOST_A_PERIOD = 1e12
 
 class _Options(Record):
     size: int = Field(1000, ge=1, le=10**12)
-    order: Any = None
+    order: object = None
 
 
-class Holding(Setup):
+class Holding(Setup[HoldingQueue, _Options]):
     policies: ClassVar = {"oarc": (), "gittins": (), "instant-cost": (), "remaining-cost": (), "index": ("order",)}
     shape, totals = _Options, ("cost", "jobs", "served")
 
-    def __init__(self, system: Any, options: _Options, chosen: list[str]) -> None:
+    def __init__(self, system: HoldingQueue, options: _Options, chosen: list[str]) -> None:
         super().__init__(system, options, chosen)
         if "index" in chosen and options.order is None:
             raise InputError("policy: index needs the option order: a table of each state's index, or a list of states")
         if options.size * system.arrivals.values.sum() > _MOST_A_PERIOD:
             raise UndecidedError(f"arrivals pass the limit of {_MOST_A_PERIOD:g} jobs a period; lower the option size")
         result = api.solve(system, ranges=False)
-        self.fluid, self.chain = result.value, parts_of(result).rules.chain
-        self.orders = {
-            name: np.argsort(parts_of(result).rules.ranks(options.order if name == "index" else name))
-            for name in chosen
-        }
+        rules = parts_of(result).rules
+        assert isinstance(rules, Rules)  # a result knows them only by what it asks of them
+        self.fluid, self.chain = result.value, rules.chain
+        self.orders = {name: np.argsort(rules.ranks(options.order if name == "index" else name)) for name in chosen}
         work = 10.0 * (len(system.states) + len(system.transitions))
         self.scale = Scale(work, min(max(1e8 / work, 1000), 50_000), fluid={"cost": self.fluid})
 

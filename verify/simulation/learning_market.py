@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fluidopt.analyses.learning.analysis import Mixture
 from fluidopt.analyses.learning.theory import theory
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.results.access import parts_of, sheet_of
+from fluidopt.results.planning import PlanningResult
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.verify.simulation.base import Random, Run, pick
 
@@ -41,7 +43,7 @@ class Rule(NamedTuple):
     following: Ints
 
 
-def rule_of(policy: str, system: StaticPlanning, result: Any, jobs: int) -> Rule:
+def rule_of(policy: str, system: StaticPlanning, result: PlanningResult, jobs: int) -> Rule:
     types, servers, rates = len(system.clients), len(system.servers), system.clients.values
     routing, rivals = (
         np.zeros((4, types, servers + 1)),
@@ -52,7 +54,8 @@ def rule_of(policy: str, system: StaticPlanning, result: Any, jobs: int) -> Rule
     none = np.zeros((0, 0), np.int32), np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int32)
     rule = Rule(_STATIC, routing, rivals, np.zeros((0, 0, 0)), rates / rates.sum(), 0, 0.0, np.zeros(0), *none)
     if policy == "optimal":
-        mixture = parts_of(result.learning).policy
+        mixture = result.learning and parts_of(result.learning).policy
+        assert isinstance(mixture, Mixture)  # for this policy the model was solved with jobs_per_client
         choices, client = np.array([plan for plan, _ in mixture.plans], np.int32), mixture.client
         return rule._replace(
             kind=_OPTIMAL,

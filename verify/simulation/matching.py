@@ -16,6 +16,8 @@ from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.results.access import parts_of
+from fluidopt.results.matching import Controller
+from fluidopt.systems.matching import MatchingQueues
 from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
 
@@ -33,7 +35,7 @@ class _Options(Record):
     zeta: float | None = Field(None, gt=0)
 
 
-class Matching(Setup):
+class Matching(Setup[MatchingQueues, _Options]):
     policies: ClassVar = {
         "ram": (),
         "lram": ("samples", "reward_error"),
@@ -41,7 +43,7 @@ class Matching(Setup):
     }
     shape = _Options
 
-    def __init__(self, system: Any, options: _Options, chosen: list[str]) -> None:
+    def __init__(self, system: MatchingQueues, options: _Options, chosen: list[str]) -> None:
         super().__init__(system, options, chosen)
         if options.samples is not None and options.reward_error is not None:
             raise InputError("options: samples and reward_error are two ways to estimate rewards; give one")
@@ -65,7 +67,7 @@ class Matching(Setup):
         work = 20 + self.effects.size / len(system.states)
         self.scale = Scale(work, max(200_000, 500 * min(options.V, 1e4)), fluid={"utility": self.fluid})
 
-    def _control(self, system: Any, prices: Floats) -> Any:
+    def _control(self, system: MatchingQueues, prices: Floats) -> Controller:
         largest = max(self.rewards.max(initial=0.0) * (1 + self.options.noise), system.reward.values.max(initial=0.0))
         return controller(
             system, self.market.curves, self.fluid, prices, self.options.V, largest_reward=largest or None
@@ -83,7 +85,7 @@ class Matching(Setup):
         share = metrics["dropped"]
         return [f"resources ran short in {share:.0%} of slots, and tasks were dropped; raise zeta"] * (share > 0.02)
 
-    def _learned(self, policy: str, chance: Random) -> tuple[Any, int]:
+    def _learned(self, policy: str, chance: Random) -> tuple[MatchingQueues, int]:
         """The system as TBS and TLS estimate it, and the slots that they take."""
         options, market, rewards, slots = self.options, self.market, self.rewards, 0
         samples = math.ceil(self.square) if options.samples is None else options.samples

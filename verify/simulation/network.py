@@ -1,7 +1,6 @@
 """A network in continuous time. At each event a policy sets every activity's rate, within the capacities."""
 
-import copy
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,10 +10,11 @@ from fluidopt.errors import InputError, UnboundedError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.results.access import parts_of
+from fluidopt.systems.network import Network
 from fluidopt.systems.operations import with_fields
 from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
-from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
+from fluidopt.verify.simulation.base import Random, RatedSetup, Run, Scale, pick
 
 _STATIC, _PRIORITY, _MAX_WEIGHT = range(3)
 _MOST_CELLS = 1_000_000
@@ -22,15 +22,15 @@ _MOST_CELLS = 1_000_000
 
 class _Options(Record):
     rate: float | None = Field(None, gt=0, le=1e100)
-    order: Any = None
+    order: object = None
     V: float | None = Field(None, ge=0, le=1e100)
 
 
-class Networks(Setup):
+class Networks(RatedSetup[Network, _Options]):
     policies: ClassVar = {"max-weight": ("V",), "static": (), "priority": ("order",)}
     shape, totals = _Options, ("jobs", "throughput", "reward")
 
-    def __init__(self, system: Any, options: _Options, chosen: list[str]) -> None:
+    def __init__(self, system: Network, options: _Options, chosen: list[str]) -> None:
         super().__init__(system, options, chosen)
         if len(system.activities) * (len(system.resources) + len(system.buffers)) > _MOST_CELLS:
             raise UndecidedError(
@@ -67,21 +67,17 @@ class Networks(Setup):
             np.zeros((len(self.limits) + 1, sum(self.uses.shape) + 1)),
             np.zeros(len(self.limits), np.int64),
         )
-        fastest = np.zeros(len(first := self.order))
-        _heaviest(self.uses, self.limits, np.ones(len(first)), fastest, self.table, self.basis)
+        fastest = np.zeros(len(self.order))
+        _heaviest(self.uses, self.limits, np.ones(len(self.order)), fastest, self.table, self.basis)
         self.fastest = float(fastest.sum())
-        self._set(options.rate or (1.0 if self.rewarded else 0.9 * self.capacity))
+        self.set_rate(options.rate or (1.0 if self.rewarded else 0.9 * self.capacity))
 
-    def _set(self, rate: float) -> Self:
+    def set_rate(self, rate: float) -> None:
         self.rate, self.clock = rate, np.cumsum(np.append(rate * self.system.arrivals.values, self.fastest))
         fluid = {"throughput": min(rate, self.capacity) * float(self.system.arrivals.values.sum())}
         fluid |= {"reward": self.fluid} if self.rewarded and rate == 1 else {}
         events = float(self.clock[-1])
         self.scale = Scale(events * (1 + self.table.size / 10), 1e6 / events, False, fluid)
-        return self
-
-    def at_rate(self, rate: float) -> Self:
-        return copy.copy(self)._set(rate)
 
     def start(self, policy: str, world: Random, chance: Random) -> Run:
         system, loads = self.system, self.uses @ self.planned
@@ -96,7 +92,7 @@ class Networks(Setup):
         )
 
 
-def _shortfalls(system: Any, rewards: Floats) -> Floats:
+def _shortfalls(system: Network, rewards: Floats) -> Floats:
     """What each activity earns below the best that its job could. Plain rewards would never leave a poor one idle."""
     feeds, best = system.feeds.to_dense(), np.zeros(len(system.buffers))
     # Any finite values keep the policy stable, so a loop that pays for ever is simply cut short.

@@ -8,6 +8,7 @@ from pydantic import Field
 from fluidopt import api
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.results.planning import checked_routes
+from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.posteriors import require_probabilities
 from fluidopt.text.records import Record
 from fluidopt.text.wording import listed
@@ -24,7 +25,7 @@ class _Options(Record):
     gamma: float = Field(1.1, gt=1, le=1e9)
 
 
-class Planning(Setup):
+class Planning(Setup[StaticPlanning, _Options]):
     policies: ClassVar = {
         "static": ("size",),
         "guess-confirm-exploit": ("size",),
@@ -35,7 +36,7 @@ class Planning(Setup):
     }
     shape, totals = _Options, ("payoff", "served", "clients")
 
-    def __init__(self, system: Any, options: _Options, chosen: list[str]) -> None:
+    def __init__(self, system: StaticPlanning, options: _Options, chosen: list[str]) -> None:
         super().__init__(system, options, chosen)
         self.jobs, rates, servers = options.jobs_per_client or 1, system.clients.values, len(system.servers)
         if learners := [name for name in chosen if name != "static"]:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from fluidopt.analyses.choosing import Loaded
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import table_notes, with_tables
 from fluidopt.kinds import KINDS
+from fluidopt.numerics.arrays import Floats
 from fluidopt.results.simulation import (
     Estimate,
     Outcome,
@@ -24,7 +26,7 @@ from fluidopt.text.progress import listening, report
 from fluidopt.text.records import Record, read_options, read_record
 from fluidopt.text.wording import listed, shown, unknown
 from fluidopt.verify.simulation import statistics
-from fluidopt.verify.simulation.base import Setup
+from fluidopt.verify.simulation.base import AnySetup, RatedSetup
 from fluidopt.verify.simulation.engine import Trace, durations_of, traces
 
 MOST_STEPS = 1e13
@@ -38,7 +40,7 @@ class _Plan(Record):
 
 
 def simulate(
-    model: System,
+    model: Loaded,
     /,
     policy: str | Sequence[str] | None = None,
     *,
@@ -47,22 +49,42 @@ def simulate(
     seed: int = 0,
     jobs: int = 1,
     threshold: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Simulation:
-    """Simulate one policy, or several on common random numbers.
+    """Run the random system under one policy, or several on common random numbers.
 
     Args:
+        model: a system of any kind.
+        policy: one name or several; by default, the kind's first. The manual's page on simulation lists them.
         horizon: the length of each replication, of which the first fifth is a warm-up.
+        replications: how many independent runs to make.
+        seed: fixes the random numbers.
         jobs: how many replications run at once. It does not change the result.
         threshold: whether to search for the largest stable rate too.
         options: the options of the kind and its policies.
+
+    Returns:
+        A `Simulation`, with a 95% interval for each metric beside its fluid value.
+
+    Raises:
+        InputError: for an unknown policy or option, or a model that the policy is not defined for.
+        InfeasibleError, UnboundedError: if the fluid model has no value.
+        UndecidedError: past a stated limit.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> run = fo.simulate(fo.load("examples/text-or-video.toml"), "oarc", horizon=1000, seed=1)
+        >>> round(run.fluid), round(run.metrics["mean"]["cost"])
+        (8, 8)
     """
-    kind = _kind_of(model)
+    if not isinstance(model, System):
+        raise InputError(f"model: found a {type(model).__name__}; expected a system to simulate")
+    kind = KINDS[model.kind].simulator.load()
     plan = read_record(
         _Plan, {"horizon": horizon, "replications": replications, "seed": seed, "jobs": jobs}, "simulate"
     )
     chosen = _policies(kind, policy, options)
-    if threshold and "rate" not in kind.shape.model_fields:
+    if threshold and not issubclass(kind, RatedSetup):
         raise InputError(
             f"threshold: a {model.kind} model has no rate to search; expected an experts or a network model"
         )
@@ -80,7 +102,7 @@ def simulate(
             own,
             runs[chosen[0]],
             notes,
-            _threshold(setup, name, plan, notes) if threshold else None,
+            _threshold(setup, name, plan, notes) if threshold and isinstance(setup, RatedSetup) else None,
         )
         for name, own in runs.items()
     }
@@ -100,28 +122,21 @@ def simulate(
     )
 
 
-def _kind_of(model: object) -> type[Setup]:
-    if not isinstance(model, System):
-        raise InputError(f"model: found a {type(model).__name__}; expected a system to simulate")
-    return KINDS[model.kind].simulator.load()
-
-
-def checked_arguments(model: System, arguments: Mapping[str, Any]) -> list[str]:
+def checked_arguments(model: System, arguments: Mapping[str, object]) -> list[str]:
     """Checks the policies and the plan among these arguments of `simulate`, and names the options that they take."""
     plan = {"horizon": None, "replications": 1, "seed": 0, "jobs": 1}
     read_record(_Plan, {key: arguments.get(key, default) for key, default in plan.items()}, "simulate")
-    return _options_of(_kind_of(model), _policies(_kind_of(model), arguments.get("policy"), {}))
+    kind = KINDS[model.kind].simulator.load()
+    return _options_of(kind, _policies(kind, arguments.get("policy"), {}))
 
 
-def _options_of(kind: type[Setup], chosen: list[str]) -> list[str]:
+def _options_of(kind: type[AnySetup], chosen: list[str]) -> list[str]:
     special = {option for own in kind.policies.values() for option in own}
     return [o for o in kind.shape.model_fields if o not in special or any(o in kind.policies[n] for n in chosen)]
 
 
-def _policies(kind: type[Setup], policy: Any, options: Mapping[str, Any]) -> list[str]:
-    given = (
-        [policy] if policy is not None and (isinstance(policy, str) or not np.iterable(policy)) else list(policy or ())
-    )
+def _policies(kind: type[AnySetup], policy: object, options: Mapping[str, object]) -> list[str]:
+    given = list(policy) if np.iterable(policy) and not isinstance(policy, str) else [policy] * (policy is not None)
     chosen = [str(name).strip().lower().replace("_", "-") for name in given] or [next(iter(kind.policies))]
     for name in chosen:
         if name not in kind.policies:
@@ -134,7 +149,7 @@ def _policies(kind: type[Setup], policy: Any, options: Mapping[str, Any]) -> lis
     return chosen
 
 
-def _length(setup: Setup, plan: _Plan, policies: int) -> float:
+def _length(setup: AnySetup, plan: _Plan, policies: int) -> float:
     scale = setup.scale
     length = plan.horizon or float(f"{scale.horizon:.2g}")
     if scale.in_slots and (length < statistics.BINS or length != round(length)):
@@ -144,7 +159,7 @@ def _length(setup: Setup, plan: _Plan, policies: int) -> float:
     return length
 
 
-def _verdict(setup: Setup, length: float, policy: str, runs: list[Trace], notes: list[str]) -> Stability:
+def _verdict(setup: AnySetup, length: float, policy: str, runs: list[Trace], notes: list[str]) -> Stability:
     found = statistics.verdict(np.array([run.backlog for run in runs]))
     if found == "stable" and (doubt := setup.doubt(length)):
         notes.append(f"{policy}: {doubt}; lengthen the horizon")
@@ -153,7 +168,7 @@ def _verdict(setup: Setup, length: float, policy: str, runs: list[Trace], notes:
 
 
 def _outcome(
-    setup: Setup,
+    setup: AnySetup,
     length: float,
     name: str,
     own: list[Trace],
@@ -163,10 +178,10 @@ def _outcome(
 ) -> Outcome:
     durations, count = durations_of(setup, length), statistics.batch_count(len(own))
 
-    def batched(runs: list[Trace], pieces: int) -> Any:
+    def batched(runs: list[Trace], pieces: int) -> Floats:
         return statistics.batches(np.array([run.totals for run in runs]), durations, pieces)
 
-    def samples(runs: list[Trace]) -> dict[str, tuple[float, Any]]:
+    def samples(runs: list[Trace]) -> dict[str, tuple[float, Floats]]:
         centres, parts = setup.metrics(batched(runs, 1).mean(axis=0)), setup.metrics(batched(runs, count))
         once = {key: np.array([run.outcome[key] for run in runs]) for key in runs[0].outcome}
         return {key: (float(centres[key]), parts[key]) for key in parts} | {
@@ -203,7 +218,7 @@ def _outcome(
     )
 
 
-def _threshold(setup: Any, policy: str, plan: _Plan, notes: list[str]) -> Threshold:
+def _threshold(setup: RatedSetup[Any, Any], policy: str, plan: _Plan, notes: list[str]) -> Threshold:
     """Two bisections: for the last rate that tests stable, and for the first that tests unstable."""
     capacity, verdicts = setup.capacity, dict[float, str]()
     if not 0 < capacity < math.inf:
