@@ -22,7 +22,7 @@ _IMPOSSIBLE = np.iinfo(np.int64).min
 _MOST_FACTORED = 400
 _MOST_CELLS = 20_000_000
 # Below this a probability has lost digits to underflow, and has no effect.
-_VANISHING = 1e-280
+VANISHING = 1e-280
 
 
 def require_probabilities(system: StaticPlanning) -> None:
@@ -94,14 +94,15 @@ class Posteriors:
         self.allowed = system.payoff.holding(np.ones(len(system.payoff))).to_dense() > 0
         self.usage = 1.0 * self.allowed if system.usage is None else system.usage.to_dense()
         outcomes, which = _outcomes(system)
-        likelihood = np.array([float(chance) for chance in outcomes])[which]
+        # By type, server and outcome, with failure first.
+        self.likelihood = np.array([float(chance) for chance in outcomes])[which]
         logs = _fixed_logs(outcomes, min(jobs, 4096))[which]
         self.out_of_time, self._drift = False, 0.0
-        self._grow(system.clients.values / self.rate, likelihood, logs, nodes, deadline)
+        self._grow(system.clients.values / self.rate, self.likelihood, logs, nodes, deadline)
         # By belief and server.
         self.success, self.use = self.weights @ self.chances, self.weights @ self.usage
         self.open = ~((self._names != _IMPOSSIBLE) @ ~self.allowed)
-        self.failure = self.weights @ likelihood[..., 0]
+        self.failure = self.weights @ self.likelihood[..., 0]
         del self._names
 
     def _grow(self, prior: Floats, likelihood: Floats, logs: Ints, nodes: int, deadline: float) -> None:
@@ -132,7 +133,7 @@ class Posteriors:
             updated = weights[count - len(names[-1]) + parent] * likelihood[outcome]
             updated /= np.maximum(updated.sum(axis=1, keepdims=True), 1e-300)
             weights = np.vstack([weights, updated[fresh]])
-            drift = np.abs(weights[found] - updated) / np.maximum(updated, _VANISHING)
+            drift = np.abs(weights[found] - updated) / np.maximum(updated, VANISHING)
             self._drift = max(self._drift, float(drift.max(initial=0.0)))
             names.append(sums[fresh])
             reached.append(len(index))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fluidopt.analyses.learning.analysis import Mixture
+from fluidopt.analyses.learning.client import UNSERVED
+from fluidopt.analyses.learning.mixture import Mixture
 from fluidopt.analyses.learning.theory import theory
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
@@ -19,9 +20,9 @@ from fluidopt.verify.simulation.base import Random, Run, pick
 
 _STATIC, _OPTIMAL, _CONFIRMING = range(3)
 _GUESS, _DIFFICULT, _EASY, _EXPLOIT = range(4)
-# The columns of a client: its type and jobs so far; then its phase, guess and guesses, or its plan and belief.
+# The columns of a client: its type and jobs so far; then its phase, guess and guesses, or its controller's state.
 _TYPE, _AGE, _PHASE, _GUESSED, _ROUNDS = range(5)
-_PLAN, _BELIEF = _PHASE, _GUESSED
+_STATE = _GUESSED
 _PILOT_JOBS = 5_000_000
 
 
@@ -36,10 +37,10 @@ class Rule(NamedTuple):
     prior: Floats
     rounds: int
     evidence: float
-    # The optimal mixture: running weights, choices by plan and node, first node by job, next belief.
+    # The optimal mixture: running weights and each policy's first state; by state, its server and next states.
     weights: Floats
-    choices: Ints
     starts: Ints
+    choices: Ints
     following: Ints
 
 
@@ -51,18 +52,18 @@ def rule_of(policy: str, system: StaticPlanning, result: PlanningResult, jobs: i
     )
     routing[_EXPLOIT, :, :-1] = result.routing.to_numpy().cumsum(axis=1)
     routing[..., -1] = 2.0
-    none = np.zeros((0, 0), np.int32), np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int32)
+    none = np.zeros(0, np.int64), np.zeros(0, np.int16), np.zeros((0, 0), np.int64)
     rule = Rule(_STATIC, routing, rivals, np.zeros((0, 0, 0)), rates / rates.sum(), 0, 0.0, np.zeros(0), *none)
     if policy == "optimal":
         mixture = result.learning and parts_of(result.learning).policy
         assert isinstance(mixture, Mixture)  # for this policy the model was solved with jobs_per_client
-        choices, client = np.array([plan for plan, _ in mixture.plans], np.int32), mixture.client
+        starts = np.cumsum([0, *(len(controller.servers) for controller in mixture.controllers[:-1])])
         return rule._replace(
             kind=_OPTIMAL,
             weights=mixture.weights.cumsum(),
-            choices=choices,
-            starts=client.starts,
-            following=client.beliefs.next,
+            starts=starts,
+            choices=np.concatenate([controller.servers for controller in mixture.controllers]),
+            following=np.vstack([c.following + first for c, first in zip(mixture.controllers, starts, strict=True)]),
         )
     return rule if policy == "static" else _confirming(rule, system, sheet_of(result).price, jobs)
 
@@ -104,8 +105,7 @@ def _route(rule: Rule, client: Ints, point: float) -> int:
     """A server, or the number of servers for a job that is dropped."""
     servers = rule.routing.shape[2] - 1
     if rule.kind == _OPTIMAL:
-        node = rule.starts[min(client[_AGE], len(rule.starts) - 2)] + client[_BELIEF]
-        return int(rule.choices[client[_PLAN], node] % (servers + 1))
+        return int(int(rule.choices[client[_STATE]]) % (servers + 1))
     if client[_PHASE] == _GUESS:
         return int((client[_ROUNDS] + int(client[_GUESSED])) % servers)
     return pick(rule.routing[client[_PHASE], client[_GUESSED]], point)
@@ -114,8 +114,8 @@ def _route(rule: Rule, client: Ints, point: float) -> int:
 @in_place
 def _learn(rule: Rule, client: Ints, logs: Floats, server: int, won: int) -> None:
     """`logs` holds the log-likelihood of each type: of all jobs, and then of those in this phase."""
-    if rule.kind == _OPTIMAL and client[_AGE] < len(rule.starts) - 2:
-        client[_BELIEF] = rule.following[client[_BELIEF], server, won]
+    if rule.kind == _OPTIMAL:
+        client[_STATE] = rule.following[client[_STATE], won]
     if rule.kind != _CONFIRMING or client[_PHASE] == _EXPLOIT:
         return
     types, phase, guess = len(rule.prior), client[_PHASE], client[_GUESSED]
@@ -150,7 +150,7 @@ def _learn(rule: Rule, client: Ints, logs: Floats, server: int, won: int) -> Non
 def _admit(rule: Rule, client: Ints, logs: Floats, kind: int, point: float) -> None:
     client[_TYPE], client[_AGE], client[_ROUNDS] = kind, 0, 0
     if rule.kind == _OPTIMAL:
-        client[_PLAN], client[_BELIEF] = pick(rule.weights, point), 0
+        client[_STATE] = rule.starts[pick(rule.weights, point)]
     else:
         client[_PHASE], client[_GUESSED] = (_EXPLOIT, kind) if rule.kind == _STATIC else (_GUESS, 0)
     for k in range(len(logs)):
@@ -230,6 +230,8 @@ def _advance(
                 earned, served = earned + payoff[kind, server], served + 1
                 if rule.kind == _OPTIMAL or clients[k, _PHASE] != _EXPLOIT:
                     _learn(rule, clients[k], logs[k], server, int(chance.random() < payoff[kind, server]))
+            elif rule.kind == _OPTIMAL:
+                clients[k, _STATE] = rule.following[clients[k, _STATE], UNSERVED]
             clients[k, _AGE] += 1
         totals[0], totals[1], totals[2] = (
             totals[0] + earned / size,

@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +10,8 @@ from pydantic import Field
 from fluidopt.analyses.base import Settings, price_sheet
 from fluidopt.analyses.learning.client import Client
 from fluidopt.analyses.learning.master import Master
+from fluidopt.analyses.learning.mixture import Mix, Mixture
+from fluidopt.analyses.learning.refinement import Refinement, mesh_for
 from fluidopt.analyses.learning.theory import imbalance, theory
 from fluidopt.errors import FluidoptError, UndecidedError
 from fluidopt.lp.certificate import TOLERANCE
@@ -25,10 +26,15 @@ from fluidopt.systems.posteriors import Posteriors
 from fluidopt.text.records import Record
 from fluidopt.text.wording import counted, distance, within_tolerance
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
 MOST_TYPES = 1000
 _MOST_FORMULATED = 200_000
 # The share of `seconds` that listing the posteriors may take.
 _FOR_LISTING = 0.4
+# The share of the time left that policies on those posteriors may take, where a mesh of beliefs comes next.
+_BEFORE_MESH = 0.2
 
 
 class LearningOptions(Record):
@@ -49,7 +55,7 @@ def posteriors(system: StaticPlanning, options: LearningOptions, seconds: float 
     return Posteriors(system, options.jobs_per_client, options.nodes, seconds)
 
 
-def formulate(system: StaticPlanning, options: LearningOptions) -> Any:
+def formulate(system: StaticPlanning, options: LearningOptions) -> "ConcreteModel":
     from fluidopt.formulations import learning
 
     nodes = min(options.nodes, _MOST_FORMULATED)
@@ -59,46 +65,62 @@ def formulate(system: StaticPlanning, options: LearningOptions) -> Any:
     return learning.formulate(beliefs)
 
 
-class Mixture:
-    """Each client draws one policy on arrival, and keeps to it."""
+class _Found(NamedTuple):
+    """The best mix of a client's policies, and a bound on any other."""
 
-    def __init__(self, master: Master, weights: Floats) -> None:
-        self.client, used = master.client, np.flatnonzero(weights)
-        self.weights, self._terms = weights[used], [master.policies[k].terms for k in used.tolist()]
+    client: Client
+    mix: Mix
+    upper: float
+    # Whether the search ended with no policy left that improves on the prices.
+    is_complete: bool
+    # Where the search ended, in words, and the jobs that are learned from.
+    limit: str
+    horizon: int
 
-    @cached_property
-    def plans(self) -> list[tuple[Any, Floats]]:
-        return [self.client.plan(terms)[:2] for terms in self._terms]
 
-    def table(self) -> tuple[Any, Floats, Floats, Floats]:
-        """For each node that clients reach: jobs so far, posterior, share of clients, and routing."""
-        client, mass = self.client, self.weights @ np.array([mass for _, mass in self.plans])
-        nodes = np.flatnonzero(mass)
-        routing = np.zeros((len(nodes), client.beliefs.chances.shape[1] + 1))
-        for weight, (choices, share) in zip(self.weights, self.plans, strict=True):
-            routing[np.arange(len(nodes)), choices[nodes]] += weight * share[nodes] / mass[nodes]
-        jobs = np.searchsorted(client.starts, nodes, side="right") - 1
-        return jobs, client.beliefs.weights[nodes - client.starts[jobs]], mass[nodes], routing[:, :-1]
+def _search(system: StaticPlanning, start: Floats, most: float, options: LearningOptions, settings: Settings) -> _Found:
+    """`start` and `most` are the prices and the value with known types."""
+    deadline, jobs = now() + options.seconds, options.jobs_per_client
+    at_seconds = f"at the limit of {options.seconds:g} seconds"
+    beliefs = posteriors(system, options, _FOR_LISTING * options.seconds)
+    client = Client(beliefs, jobs, False)
+    if beliefs.horizon + 1 == jobs:
+        master = Master(client, start, deadline)
+        mix = master.solve(settings.ranges)
+        limit = "at the limit of floating point" if master.finished else at_seconds
+        return _Found(client, mix, min(master.upper, most), master.finished, limit, beliefs.horizon)
+
+    def after(share: float) -> float:
+        return now() + share * (deadline - now())
+
+    mesh = mesh_for(beliefs, options.nodes) if now() < deadline else None
+    master = Master(client, start, after(_BEFORE_MESH if mesh else 0.5))
+    mix = master.solve(False)
+    told = Master(Client(beliefs, jobs, True), mix.lp.prices, after(_BEFORE_MESH / 2 if mesh else 1.0))
+    told.narrow(False)
+    upper = min(told.upper, most)
+    if mesh is None or upper - mix.lower <= settings.tolerance * mix.lower:
+        is_late = beliefs.out_of_time or not master.finished
+        limit = at_seconds if is_late else f"at the limit of {counted(options.nodes, 'node')}"
+        return _Found(client, mix, upper, False, limit, beliefs.horizon)
+    refinement = Refinement(beliefs, mesh, mix, upper, deadline)
+    refinement.run(settings.tolerance)
+    mix, upper = refinement.mix, refinement.upper
+    limit = at_seconds if refinement.out_of_time else f"on a mesh of {counted(int(mesh.filled[0]), 'belief')}"
+    horizon = refinement.steps - 1 if any(policy.controller for policy in mix.used) else beliefs.horizon
+    return _Found(client, mix, upper, False, limit, horizon)
 
 
 def learning(system: StaticPlanning, known: Result, options: LearningOptions, settings: Settings) -> Learning:
     """`known` is the result with known types."""
-    deadline, jobs, sheet = now() + options.seconds, options.jobs_per_client, sheet_of(known)
-    beliefs = posteriors(system, options, _FOR_LISTING * options.seconds)
-    exact = beliefs.horizon + 1 == jobs
-    master = Master(Client(beliefs, jobs, False), sheet.price, deadline if exact else (now() + deadline) / 2)
-    found = master.solve(settings.ranges and exact)
-    lower, upper = master.lower(found), master.upper
-    if not exact:
-        told = Master(Client(beliefs, jobs, True), found.prices, deadline)
-        told.narrow(False)
-        upper = told.upper
-    upper = min(upper, known.bounds[1])
+    jobs, sheet = options.jobs_per_client, sheet_of(known)
+    found = _search(system, sheet.price, known.bounds[1], options, settings)
+    beliefs, lower, upper = found.client.beliefs, found.mix.lower, found.upper
     is_optimal = upper - lower <= settings.tolerance * lower
     is_certain = upper - lower <= TOLERANCE * lower
     notes = []
-    if not is_optimal or not (exact and master.finished):
-        notes.append(_cut_short(beliefs, master.finished, options, lower, upper))
+    if not is_optimal or not found.is_complete:
+        notes.append(_cut_short(found, jobs))
     if is_optimal and not is_certain:
         notes.append(f"with unknown types {within_tolerance(settings.tolerance, lower, upper)}")
     covered = system.payoff.is_full and (system.usage is None or (system.usage.values == 1).all())
@@ -106,11 +128,11 @@ def learning(system: StaticPlanning, known: Result, options: LearningOptions, se
         notes.append("the regret constant is left out: Theorem 6.1 has no forbidden pairs and no usage")
     elif sheet.ambiguous.any():
         notes.append("Theorem 6.1 needs unique prices; the regret constant is that of the reported ones")
-    own = price_sheet(system.servers.labels, found, settings.ranges and exact and master.finished)
+    own = price_sheet(system.servers.labels, found.mix.lp, settings.ranges and found.is_complete)
     answer = Learning(
         jobs_per_client=jobs,
         status="optimal" if is_optimal else "bounded",
-        value=max(min(found.solution.value, known.value, upper), lower) if is_certain else lower,
+        value=max(min(found.mix.lp.solution.value, known.value, upper), lower) if is_certain else lower,
         bounds=(lower, upper),
         known_types=known.value,
         notes=tuple(notes),
@@ -120,23 +142,17 @@ def learning(system: StaticPlanning, known: Result, options: LearningOptions, se
             types=system.clients.labels,
             imbalance=Lazy(lambda: imbalance(system)),
             theory=Lazy(lambda: theory(system, sheet.price) if covered else None),
-            policy=Mixture(master, found.solution.levels[: found.program.columns]),
+            policy=Mixture(found.client, found.mix),
             curve=Lazy(lambda: _curve(beliefs, sheet.price, options.seconds, [jobs, lower, upper], known.bounds[1])),
         ),
     )
     return passed(answer)
 
 
-def _cut_short(beliefs: Posteriors, finished: bool, options: LearningOptions, lower: float, upper: float) -> str:
-    if beliefs.out_of_time or not finished:
-        limit = f"{options.seconds:g} seconds"
-    else:
-        limit = "floating point" if beliefs.horizon + 1 == beliefs.jobs else counted(options.nodes, "node")
-    learned = f"learns from the first {counted(beliefs.horizon, 'job')} only, and " * (
-        beliefs.horizon + 1 < beliefs.jobs
-    )
+def _cut_short(found: _Found, jobs: int) -> str:
+    learned = f"learns from the first {counted(found.horizon, 'job')} only, and " if found.horizon + 1 < jobs else ""
     return (
-        f"with unknown types the bounds are {distance(lower, upper)} at the limit of {limit}. The policy "
+        f"with unknown types the bounds are {distance(found.mix.lower, found.upper)} {found.limit}. The policy "
         f"{learned}achieves the value. Its prices say what capacity is worth to the policies that were found, "
         "which is only a guide to what it is worth to the best"
     )
@@ -151,7 +167,7 @@ def _curve(beliefs: Posteriors, prices: Floats, seconds: float, last: list[float
             break
         try:
             master = Master(Client(beliefs, jobs, False), prices, now() + left / 4)
-            lower = master.lower(master.solve(False))
+            lower = master.solve(False).lower
             if jobs > beliefs.horizon + 1:
                 master = Master(Client(beliefs, jobs, True), prices, now() + left / 4)
                 master.narrow(False)

@@ -6,9 +6,11 @@ import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.numerics.jit import compiled
-from fluidopt.systems.posteriors import Posteriors
+from fluidopt.systems.posteriors import VANISHING, Posteriors
 
 DROP = -1
+# What can come of a job, besides failure (0) and success (1): it is dropped, or finds no capacity.
+UNSERVED = 2
 
 
 class Terms(NamedTuple):
@@ -20,6 +22,16 @@ class Terms(NamedTuple):
     only: int | None = None
 
 
+class Controller(NamedTuple):
+    """A policy as a machine whose states are in order of jobs so far. Those of the last layer lead to themselves."""
+
+    # Where each layer starts, and the last one ends.
+    starts: Ints
+    # By state: the server or `DROP`; and the next state after a failure, a success and `UNSERVED`.
+    servers: Ints
+    following: Ints
+
+
 class Policy(NamedTuple):
     """Its rates of payoff and of load; the best net rate of any policy at its terms."""
 
@@ -27,120 +39,162 @@ class Policy(NamedTuple):
     payoff: float
     loads: Floats
     net: float
+    # How far the payoff and loads may be off, relatively.
+    error: float
+    # None for a `Client`'s policy, which is worked out again from its terms.
+    controller: Controller | None = None
+
+
+class Outlook(NamedTuple):
+    """By belief and server: the next job's chances, its use of capacity, and whether it may go there."""
+
+    success: Floats
+    failure: Floats
+    use: Floats
+    allowed: Mask
+
+
+class Plan(NamedTuple):
+    """By node, in order of jobs so far: the server chosen, and the share of clients there. Also the net total."""
+
+    choices: Ints
+    shares: Floats
+    net: float
 
 
 class Client:
     """After the horizon it keeps to one server, which a real policy can; with `told`, it first learns its type."""
 
     def __init__(self, beliefs: Posteriors, jobs: int, told: bool) -> None:
-        self.beliefs, self.jobs, self.reached = beliefs, jobs, beliefs.reached[:jobs]
-        self.told = told and len(self.reached) < jobs
-        self.starts = np.append(0, np.cumsum(self.reached))
-        self._last = beliefs.weights[: self.reached[-1]]
-        ending = (beliefs.chances, beliefs.usage, beliefs.allowed)
-        self._ending = (
-            ending if self.told else [t[: self.reached[-1]] for t in (beliefs.success, beliefs.use, beliefs.open)]
-        )
-        self.rest = jobs - len(self.reached) + 1
-
-    def plan(self, terms: Terms) -> tuple[Ints, Floats, float]:
-        """By node, in order of jobs so far: the server chosen, and the share of clients there. Also the net total."""
-        beliefs, may_drop = self.beliefs, self.beliefs.system.may_drop
-        success, use, allowed = self._ending
-        if terms.only is not None:
-            fixed = np.full(self.starts[-2] + len(success), terms.only, np.int32)
-            return fixed, self._mass(fixed[: self.starts[-2]]), np.nan
-        last, value = _myopic(success, use, allowed, terms.weight, terms.prices, may_drop)
+        self.beliefs, self.jobs = beliefs, jobs
+        reached = beliefs.reached[:jobs]
+        self.told = told and len(reached) < jobs
+        self.starts = np.append(0, np.cumsum(reached))
+        # The jobs that the last choice is for.
+        self.rest = jobs - len(reached) + 1
+        held = reached[-1]
+        self._last = beliefs.weights[:held]
+        self._outlook = Outlook(beliefs.success, beliefs.failure, beliefs.use, beliefs.open)
         if self.told:
-            value = np.where(self._last @ np.isinf(value) > 0, -np.inf, self._last @ np.nan_to_num(value, neginf=0.0))
-        tables = (beliefs.success, beliefs.failure, beliefs.use, beliefs.open, beliefs.next)
-        choices, net = _backward(*tables, self.starts, terms.weight, terms.prices, may_drop, self.rest * value)
-        return np.append(choices, last), self._mass(choices), net
+            self._ending = Outlook(beliefs.chances, 1 - beliefs.chances, beliefs.usage, beliefs.allowed)
+        else:
+            self._ending = Outlook(
+                beliefs.success[:held], beliefs.failure[:held], beliefs.use[:held], beliefs.open[:held]
+            )
 
-    def _mass(self, choices: Ints) -> Floats:
-        mass = _forward(self.beliefs.success, self.beliefs.failure, self.beliefs.next, self.starts, choices)
-        return np.append(mass[: len(choices)], mass[len(choices) :] @ self._last) if self.told else mass
+    def plan(self, terms: Terms) -> Plan:
+        may_drop, end = self.beliefs.system.may_drop, self.starts[-2]
+        if terms.only is not None:
+            fixed = np.full(end + len(self._ending.success), terms.only, np.int32)
+            return Plan(fixed, self._shares(fixed[:end]), np.nan)
+        last, value = _myopic(self._ending, terms.weight, terms.prices, may_drop)
+        if self.told:
+            is_stuck = self._last @ np.isinf(value) > 0
+            value = np.where(is_stuck, -np.inf, self._last @ np.nan_to_num(value, neginf=0.0))
+        choices, net = _backward(
+            self._outlook, self.beliefs.next, self.starts, terms.weight, terms.prices, may_drop, self.rest * value
+        )
+        return Plan(np.append(choices, last), self._shares(choices), net)
+
+    def _shares(self, choices: Ints) -> Floats:
+        shares = _forward(self._outlook, self.beliefs.next, self.starts, choices)
+        return np.append(shares[: len(choices)], shares[len(choices) :] @ self._last) if self.told else shares
+
+    def controller(self, terms: Terms) -> Controller:
+        choices, end = self.plan(terms).choices, self.starts[-2]
+        jobs = np.repeat(np.arange(len(self.starts) - 2), np.diff(self.starts[:-1]))
+        belief = np.arange(end) - self.starts[jobs]
+        after = np.column_stack([self.beliefs.next[belief, choices[:end]], belief])
+        staying = np.arange(end, len(choices)).repeat(3).reshape(-1, 3)
+        following = np.vstack([self.starts[jobs + 1, None] + after, staying])
+        return Controller(self.starts, choices.astype(np.int16), following.astype(np.int32))
 
     def unlearned(self) -> list[Policy]:
         """For each server that every client may use, the policy that sends it all jobs."""
-        beliefs, each = self.beliefs, np.eye(self.beliefs.chances.shape[1])
-        payoffs, loads = beliefs.rate * beliefs.success[0], beliefs.rate * beliefs.use[0] * each
+        beliefs = self.beliefs
+        each = np.eye(beliefs.chances.shape[1])
+        payoffs = beliefs.rate * beliefs.success[0]
+        loads = beliefs.rate * beliefs.use[0] * each
         servers = np.flatnonzero(beliefs.open[0]).tolist()
-        return [Policy(Terms(1.0, each[s], s), float(payoffs[s]), loads[s], np.nan) for s in servers]
+        return [Policy(Terms(1.0, each[s], s), float(payoffs[s]), loads[s], np.nan, beliefs.error) for s in servers]
 
     def best(self, terms: Terms) -> Policy:
-        beliefs, (choices, mass, net) = self.beliefs, self.plan(terms)
+        choices, shares, net = self.plan(terms)
         end, loads = self.starts[-2], np.zeros(len(terms.prices))
-        payoff = _totals(beliefs.success, beliefs.use, self.starts[:-1], choices, mass, loads)
-        final = self._ending[0], self._ending[1], np.array([0, len(mass) - end])
-        payoff += _totals(*final, choices[end:], self.rest * mass[end:], loads)
-        scale = beliefs.rate / self.jobs
-        return Policy(terms, scale * payoff, scale * loads, scale * net)
+        payoff = _totals(self._outlook, self.starts[:-1], choices, shares, loads)
+        last_layer = np.array([0, len(shares) - end])
+        payoff += _totals(self._ending, last_layer, choices[end:], self.rest * shares[end:], loads)
+        scale = self.beliefs.rate / self.jobs
+        return Policy(terms, scale * payoff, scale * loads, scale * net, self.beliefs.error)
 
 
 @compiled
-def _myopic(
-    success: Floats, use: Floats, allowed: Mask, weight: float, prices: Floats, drop: bool
-) -> tuple[Ints, Floats]:
-    choices, values = np.full(len(success), DROP, np.int32), np.full(len(success), 0.0 if drop else -np.inf)
-    for belief in range(len(success)):
+def _myopic(outlook: Outlook, weight: float, prices: Floats, drop: bool) -> tuple[Ints, Floats]:
+    """By belief, the best choice for one job and what it nets."""
+    choices = np.full(len(outlook.success), DROP, np.int32)
+    values = np.full(len(choices), 0.0 if drop else -np.inf)
+    for belief in range(len(choices)):
         for server in range(len(prices)):
-            gain = weight * success[belief, server] - prices[server] * use[belief, server]
-            if allowed[belief, server] and gain > values[belief]:
-                choices[belief], values[belief] = server, gain
+            gain = weight * outlook.success[belief, server] - prices[server] * outlook.use[belief, server]
+            if outlook.allowed[belief, server] and gain > values[belief]:
+                choices[belief] = server
+                values[belief] = gain
     return choices, values
 
 
 @compiled
 def _backward(
-    success: Floats,
-    failure: Floats,
-    use: Floats,
-    allowed: Mask,
-    following: Ints,
-    starts: Ints,
-    weight: float,
-    prices: Floats,
-    drop: bool,
-    later: Floats,
+    outlook: Outlook, following: Ints, starts: Ints, weight: float, prices: Floats, drop: bool, later: Floats
 ) -> tuple[Ints, float]:
-    choices, now = np.empty(starts[-2], np.int32), np.empty(len(later))
+    """Bellman's equation, from the values `later` of the last layer back to the prior."""
+    choices = np.empty(starts[-2], np.int32)
+    now = np.empty(len(later))
     for t in range(len(starts) - 3, -1, -1):
         for belief in range(starts[t + 1] - starts[t]):
-            choice, best = DROP, later[belief] if drop else -np.inf
+            choice = DROP
+            best = later[belief] if drop else -np.inf
             for server in range(len(prices)):
-                wins, fails = success[belief, server], failure[belief, server]
-                gain = weight * wins - prices[server] * use[belief, server]
+                wins, fails = outlook.success[belief, server], outlook.failure[belief, server]
+                gain = weight * wins - prices[server] * outlook.use[belief, server]
+                # An outcome that cannot happen may point at a value of -inf.
                 gain += wins * later[np.uint32(following[belief, server, 1])] if wins else 0.0
                 gain += fails * later[np.uint32(following[belief, server, 0])] if fails else 0.0
-                if allowed[belief, server] and gain > best:
-                    choice, best = server, gain
-            choices[starts[t] + belief], now[belief] = choice, best
+                if outlook.allowed[belief, server] and gain > best:
+                    choice = server
+                    best = gain
+            choices[starts[t] + belief] = choice
+            now[belief] = best
         now, later = later, now
     return choices, later[0]
 
 
 @compiled
-def _forward(success: Floats, failure: Floats, following: Ints, starts: Ints, choices: Ints) -> Floats:
-    mass = np.zeros(starts[-1])
-    mass[0] = 1.0
+def _forward(outlook: Outlook, following: Ints, starts: Ints, choices: Ints) -> Floats:
+    """The share of clients that reach each node."""
+    shares = np.zeros(starts[-1])
+    shares[0] = 1.0
     for t in range(len(starts) - 2):
         for belief in range(starts[t + 1] - starts[t]):
-            share, server = mass[starts[t] + belief], choices[starts[t] + belief]
-            if share > 1e-280 and server == DROP:
-                mass[starts[t + 1] + belief] += share
-            elif share > 1e-280:
-                mass[starts[t + 1] + following[belief, server, 0]] += share * failure[belief, server]
-                mass[starts[t + 1] + following[belief, server, 1]] += share * success[belief, server]
-    return mass
+            share = shares[starts[t] + belief]
+            if share <= VANISHING:
+                continue
+            server = choices[starts[t] + belief]
+            if server == DROP:
+                shares[starts[t + 1] + belief] += share
+            else:
+                shares[starts[t + 1] + following[belief, server, 0]] += share * outlook.failure[belief, server]
+                shares[starts[t + 1] + following[belief, server, 1]] += share * outlook.success[belief, server]
+    return shares
 
 
 @compiled
-def _totals(success: Floats, use: Floats, starts: Ints, choices: Ints, mass: Floats, loads: Floats) -> float:
+def _totals(outlook: Outlook, starts: Ints, choices: Ints, shares: Floats, loads: Floats) -> float:
+    """Add these layers' use of each server to `loads`, and return their payoff."""
     payoff = 0.0
     for t in range(len(starts) - 1):
         for node in range(starts[t], starts[t + 1]):
-            if mass[node] and choices[node] != DROP:
-                payoff += mass[node] * success[node - starts[t], choices[node]]
-                loads[choices[node]] += mass[node] * use[node - starts[t], choices[node]]
+            if shares[node] and choices[node] != DROP:
+                belief, server = node - starts[t], choices[node]
+                payoff += shares[node] * outlook.success[belief, server]
+                loads[server] += shares[node] * outlook.use[belief, server]
     return payoff

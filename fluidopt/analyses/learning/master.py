@@ -7,19 +7,21 @@ import math
 from contextlib import suppress
 
 import numpy as np
-from scipy import sparse
 
-from fluidopt.analyses.base import certified
 from fluidopt.analyses.learning.client import Client, Policy, Terms
+from fluidopt.analyses.learning.mixture import Mix, mixed, worth
 from fluidopt.errors import InfeasibleError, UndecidedError
 from fluidopt.lp.certificate import TIE, TOLERANCE
 from fluidopt.lp.highs import Growing
-from fluidopt.lp.program import Infeasible, Program, Solution
-from fluidopt.lp.sensitivity import Sensitivity
-from fluidopt.lp.solver import Solver
+from fluidopt.lp.program import Infeasible, Solution
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import now
 from fluidopt.text.progress import report
+
+# In the unchecked rounds, gains below these shares of the clients' rate are noise: at half-way prices, and at the LP's.
+_NOISE_HALF_WAY, _NOISE = 1e-9, 1e-10
+# With more servers than this, the LP's prices swing so far that asking half way saves rounds.
+_STEADY_UP_TO = 4
 
 
 class _OutOfTimeError(Exception):
@@ -30,15 +32,14 @@ class Master:
     def __init__(self, client: Client, start: Floats, deadline: float) -> None:
         self.client, self.capacity = client, client.beliefs.system.servers.values
         self.policies: list[Policy] = []
+        # The least bound so far, and the prices that gave it.
         self.upper, self._centre = math.inf, start
+        # These two are found however short the time: the best at the first prices, and the one with the least load.
         self._deadline = math.inf
         self._ask(Terms(1.0, start))
         self._ask(Terms(0.0, 1.0 * np.isfinite(self.capacity)))
         self._deadline = deadline
         self.finished = False
-
-    def worth(self, prices: Floats) -> float:
-        return float(prices @ np.where(prices > 0, self.capacity, 0.0))
 
     def _ask(self, terms: Terms, level: float = -math.inf) -> bool:
         """Whether some policy nets more than `level` at these terms. If so, it is kept."""
@@ -47,8 +48,8 @@ class Master:
         policy = self.client.best(terms)
         if policy.net == -math.inf:
             raise self._infeasible("some client may come to have no server that all its possible types allow")
-        worth = self.worth(terms.prices)
-        bound = policy.net + worth + 3 * self.client.beliefs.error * (abs(policy.net) + worth)
+        rent = worth(terms.prices, self.capacity)
+        bound = policy.net + rent + 3 * policy.error * (abs(policy.net) + rent)
         if terms.weight and bound < self.upper:
             self.upper, self._centre = bound, terms.prices
         better = policy.net - level > 2 * TIE * (terms.weight * policy.payoff + terms.prices @ policy.loads)
@@ -63,78 +64,64 @@ class Master:
         return InfeasibleError(f"infeasible with unknown types: {cause}")
 
     def _improves(self, outcome: Solution | Infeasible) -> bool:
-        duals = -outcome.duals[-1 - len(self.capacity) :]
-        terms = Terms(float(isinstance(outcome, Solution)), np.maximum(duals[1:], 0.0))
-        return self._ask(terms, max(terms.weight * p.payoff - float(terms.prices @ p.loads) for p in self.policies))
+        """Whether a new policy beats all the others at these duals, or breaks this proof of infeasibility."""
+        prices = np.maximum(-outcome.duals[-len(self.capacity) :], 0.0)
+        terms = Terms(float(isinstance(outcome, Solution)), prices)
+        return self._ask(terms, max(terms.weight * p.payoff - float(prices @ p.loads) for p in self.policies))
 
     def _approach(self) -> None:
         """Rounds on one warm LP, which nothing checks. Each first tries prices half way to the best so far."""
         rate, count = self.client.beliefs.rate, len(self.capacity)
         usage = self.client.beliefs.usage.max(axis=0)
         unit = rate * np.where(usage > 0, usage, 1.0)
-        lp, added = Growing(np.append(1.0, np.full(count, -np.inf)), np.append(1.0, self.capacity / unit)), 0
+        lp = Growing(np.append(1.0, np.full(count, -np.inf)), np.append(1.0, self.capacity / unit))
+        added = 0
         while added < len(self.policies):
             for policy in self.policies[added:]:
                 lp.add_column(np.append(1.0, policy.loads / unit), -policy.payoff / rate)
-            added, answer = len(self.policies), lp.solve()
+            added = len(self.policies)
+            answer = lp.solve()
             if answer is None:
                 return
-            prices = np.maximum(-answer[1][1:], 0.0) * rate / unit
-            level = -float(answer[1][0]) * rate
+            duals = -answer[1]
+            prices = np.maximum(duals[1:], 0.0) * rate / unit
+            level = float(duals[0]) * rate
             report(f"{added} policies; the value is at most {self.upper:.9g}")
-            if count > 4:
+            if count > _STEADY_UP_TO:
                 self._ask(Terms(1.0, (prices + self._centre) / 2))
-            if all(p.payoff - prices @ p.loads <= level + 1e-9 * rate for p in self.policies[added:]):
-                self._ask(Terms(1.0, prices), level + 1e-10 * rate)
+            if all(p.payoff - prices @ p.loads <= level + _NOISE_HALF_WAY * rate for p in self.policies[added:]):
+                self._ask(Terms(1.0, prices), level + _NOISE * rate)
 
-    def _restricted(self) -> Sensitivity | Infeasible:
-        columns = np.array([[1.0, *policy.loads] for policy in self.policies]).T
-        payoffs, count = np.array([policy.payoff for policy in self.policies]), len(self.capacity)
-        lower, upper = np.append(1.0, np.full(count, -np.inf)), np.append(1.0, self.capacity)
-        program = Program.of(sparse.csc_array(columns), payoffs, lower, upper, -1.0)
-        solver = Solver(program.matrix)
-        outcome = solver.solve(program)
-        if isinstance(outcome, Solution):
-            return Sensitivity(solver, program, outcome, len(payoffs) + 1 + np.arange(count))
-        assert isinstance(outcome, Infeasible)
-        return outcome
-
-    def _tighten(self, master: Sensitivity) -> None:
+    def _tighten(self, mix: Mix) -> None:
         """Where payoff and price all but cancel, rounding is most of the net. A slightly higher price removes it."""
         for rise in (10 * self.client.beliefs.error, TIE, TOLERANCE / 4):
-            if self.upper > master.solution.value * (1 + TOLERANCE / 2):
-                self._ask(Terms(1.0, master.prices * (1 + rise)), math.inf)
+            if self.upper > mix.lp.solution.value * (1 + TOLERANCE / 2):
+                self._ask(Terms(1.0, mix.lp.prices * (1 + rise)), math.inf)
 
-    def narrow(self, ranges: bool) -> Sensitivity | None:
-        """The last master, if time allows. Then no policy improves on its prices, or on either end of their ranges."""
+    def narrow(self, ranges: bool) -> Mix | None:
+        """The last mix, if time allows. Then no policy improves on its prices, or on either end of their ranges."""
         with suppress(_OutOfTimeError):
             self._approach()
             while not self.finished:
-                master = self._restricted()
-                if isinstance(master, Infeasible):
-                    if not self._improves(master):
+                mix = mixed(self.policies, self.capacity)
+                if isinstance(mix, Infeasible):
+                    if not self._improves(mix):
                         raise self._infeasible("no policy serves every job within the servers' capacity")
                     self._approach()
                     continue
-                self.finished = not sum(map(self._improves, master.corners() if ranges else [master.solution]))
+                self.finished = not sum(map(self._improves, mix.lp.corners() if ranges else [mix.lp.solution]))
                 if self.finished:
                     with suppress(_OutOfTimeError):
-                        self._tighten(master)
-                    return master
+                        self._tighten(mix)
+                    return mix
         return None
 
-    def solve(self, ranges: bool) -> Sensitivity:
+    def solve(self, ranges: bool) -> Mix:
         """The best mixture of the policies found."""
         if finished := self.narrow(ranges):
             return finished
         # Mixes of these reach all that can be earned without learning.
-        self.policies += self.client.unlearned()
-        master = self._restricted()
-        if isinstance(master, Infeasible):
+        mix = mixed(self.policies + self.client.unlearned(), self.capacity)
+        if isinstance(mix, Infeasible):
             raise UndecidedError("no policy that serves every job was found in time; raise the option seconds")
-        return master
-
-    def lower(self, master: Sensitivity) -> float:
-        """The mixture's payoff, less what errors in its policies' payoffs and loads can have added."""
-        payoff: float = certified(master.solution.check, "lp")["bounds"][0]
-        return max(payoff - self.client.beliefs.error * (payoff + self.worth(master.prices)), 0.0)
+        return mix

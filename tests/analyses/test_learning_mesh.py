@@ -1,0 +1,65 @@
+"""The bounds from a mesh of beliefs, which small limits of nodes bring on, against exact values."""
+
+import pickle
+
+import numpy as np
+import pytest
+from test_learning import over_histories, small_market
+
+import fluidopt as fo
+from fluidopt.analyses.learning import analysis
+from fluidopt.text.progress import listening
+
+
+@pytest.fixture
+def only_the_prior_is_listed(monkeypatch):
+    listed = analysis.Posteriors
+    monkeypatch.setattr(analysis, "Posteriors", lambda system, jobs, *_: listed(system, jobs, 1))
+
+
+def achieved(found, market):
+    """The payoff and the loads of the policy's table."""
+    policy = found.policy
+    jobs = policy["share"].to_numpy()[:, None] * policy["routing"].to_numpy() * sum(market["clients"])
+    # The last choice is kept for all the jobs that are left.
+    last = policy["jobs"].max()
+    jobs[policy["jobs"] == last] *= found.jobs_per_client - last
+    tables = np.nan_to_num(market["payoff"]), market["usage"]
+    payoff, loads = ((policy["posterior"].to_numpy() @ table * jobs).sum(axis=0) for table in tables)
+    return payoff.sum() / found.jobs_per_client, loads / found.jobs_per_client
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 15, 16, 28])
+@pytest.mark.usefixtures("only_the_prior_is_listed")
+def test_the_bounds_close_on_brute_force(seed):
+    market = small_market(seed)
+    expected = over_histories(**market, jobs=4)
+    found = fo.solve(fo.StaticPlanning(**market), jobs_per_client=4, nodes=200).learning
+    assert found.status == "optimal" and found.price_ranges is None
+    assert found.bounds[0] - 1e-12 <= expected <= found.bounds[1] + 1e-12
+    payoff, loads = achieved(found, market)
+    assert payoff == pytest.approx(found.value, rel=1e-9) and (loads <= market["servers"] + 1e-12).all()
+
+
+def test_a_full_mesh_brackets_the_exact_value_with_a_real_policy():
+    payoff = np.random.default_rng(0).uniform(0.1, 0.9, (3, 2))
+    market = {"clients": [1, 1, 1], "servers": [1.2, 0.9], "payoff": payoff, "usage": np.ones((3, 2))}
+    system, said = fo.StaticPlanning(**market), []
+    exact = fo.solve(system, jobs_per_client=9).learning
+    with listening(lambda message, _: said.append(message)):
+        found = pickle.loads(pickle.dumps(fo.solve(system, jobs_per_client=9, nodes=100))).learning
+    assert found.status == "bounded" and "on a mesh of" in found.notes[0] and "beliefs; the value is" in str(said)
+    assert found.value == found.bounds[0] < exact.value < found.bounds[1] < 1.02 * found.value
+    assert found.prices.to_numpy() == pytest.approx(exact.prices.to_numpy(), abs=0.03)
+    earned, loads = achieved(found, market)
+    assert earned == pytest.approx(found.value, rel=1e-9) and loads == pytest.approx(market["servers"])
+
+
+@pytest.mark.usefixtures("only_the_prior_is_listed")
+def test_the_simulator_runs_a_policy_of_the_mesh(monkeypatch):
+    mesh_for = analysis.mesh_for
+    monkeypatch.setattr(analysis, "mesh_for", lambda beliefs, _: mesh_for(beliefs, 60))
+    system = fo.StaticPlanning(clients=[1, 1], servers=[0.5, 0.6], payoff=[[0.9, 0.2], [0.3, 0.7]])
+    value, unlearned = (fo.solve(system, jobs_per_client=jobs).learning.value for jobs in (8, 1))
+    found = fo.simulate(system, "optimal", jobs_per_client=8, size=2000, horizon=320)
+    assert found.metrics["mean"]["payoff"] == pytest.approx(value, rel=0.03) and value > 1.2 * unlearned
