@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from fluidopt.errors import InputError
-from fluidopt.files.dates import readings
 from fluidopt.files.grids import Dialect
 from fluidopt.files.periods import WITHIN_YEARS, may_be_period, period_columns, resembles_month
+from fluidopt.systems.dates import readings
 from fluidopt.systems.sheets import roles
 from fluidopt.systems.sheets.cells import Cell, is_blank, looks_numeric
 from fluidopt.systems.sheets.grid import Grid, label_text

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fluidopt.errors import InputError
-from fluidopt.files.dates import around, readings
 from fluidopt.numerics.arrays import Floats, Ints, Objects
+from fluidopt.systems.dates import around, readings
 from fluidopt.systems.sheets.grid import label_text
 from fluidopt.systems.sheets.roles import Note
 from fluidopt.text.labels import folded
