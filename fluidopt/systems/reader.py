@@ -25,7 +25,7 @@ from fluidopt.systems.numbers import at, read_number, resolve
 from fluidopt.systems.sheets.cells import looks_numeric
 from fluidopt.systems.sheets.roles import may_be_total
 from fluidopt.systems.sheets.table import FrameTable
-from fluidopt.systems.tables import Columns, Request, Table
+from fluidopt.systems.tables import ByPeriod, Columns, Request, Table
 from fluidopt.text.labels import Label, Labels, as_label, folded
 from fluidopt.text.wording import listed, shown, unknown
 
@@ -55,9 +55,9 @@ class Reader:
         def declares(name: str) -> bool:
             return any(axis.find(name) is not None for axis in axes) or folded(name) in self._mentioned
 
-        return Request(place, quantity, self.parameters, self._note, declares, self._totals)
+        return Request(place, quantity, self.parameters, self.note, declares, self._totals)
 
-    def _note(self, message: str) -> None:
+    def note(self, message: str) -> None:
         if message not in self.notes:
             self.notes.append(message)
 
@@ -178,6 +178,13 @@ class Reader:
         if not any(folded(name) in text for name in value.index.names):
             value = value.set_axis(value.index.to_flat_index().rename(None))  # It only names the rows.
         return plain_columns(value, request, text) or FrameTable(value).columns(request, text)
+
+    def by_period(self, table: AnyTable, quantity: Quantity, labels: Labels, place: str) -> ByPeriod | None:
+        """A file or a data frame with numbers over time for some of the labels; None if it is a plain list."""
+        return _as_table(table).by_period(self._request(place, quantity, labels), labels)
+
+    def one_by_period(self, table: AnyTable, quantity: Quantity, label: Labels, place: str) -> ByPeriod:
+        return _as_table(table).one_by_period(self._request(place, quantity, label), label)
 
     def records(
         self, value: object, noun: str, place: str, text: Sequence[str] = (), fields: bool = True

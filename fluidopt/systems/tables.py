@@ -38,6 +38,18 @@ class Columns:
     place: Callable[[int], str]
 
 
+@dataclass(frozen=True)
+class ByPeriod:
+    """Numbers over time for some labels, by their positions. NaN marks one that the table leaves out."""
+
+    columns: Mapping[int, Sequence[float]]
+    # One a period, and "" where it has none. None if each label has one number, for all periods.
+    headings: Sequence[str] | None
+    # Where a period stands, and the whole table.
+    place: Callable[[int], str]
+    whole: str
+
+
 class Table(ABC):
     # What was inferred in reading it, as an ordered set.
     notes: dict[str, None]
@@ -57,6 +69,14 @@ class Table(ABC):
     @abstractmethod
     def pairs(self, request: Request, rows: Labels, columns: Labels) -> Pairs:
         """The numbers for the declared labels."""
+
+    @abstractmethod
+    def by_period(self, request: Request, labels: Labels) -> ByPeriod | None:
+        """The numbers over time of those labels that it holds; None for a list with one number a label."""
+
+    @abstractmethod
+    def one_by_period(self, request: Request, label: Labels) -> ByPeriod:
+        """The numbers over time of one label, which it need not name."""
 
     @abstractmethod
     def row_labels(self, request: Request, noun: str, columns: Labels) -> Labels:

@@ -59,10 +59,10 @@ def within_tolerance(tolerance: float, lower: float, upper: float) -> str:
     return f"optimal means within the tolerance of {tolerance:g}: the proven bounds are {distance(lower, upper)}"
 
 
-def suggestion(found: object, known: Iterable[object]) -> str:
-    """` Did you mean 'x'?` when a known name is close to the one found, else nothing."""
+def suggestion(found: object, known: Iterable[object], least: float = 0.6) -> str:
+    """` Did you mean 'x'?` when a known name is at `least` so like the one found, else nothing."""
     names = {str(name).casefold(): str(name) for name in itertools.islice(known, _MOST_CANDIDATES)}
-    close = difflib.get_close_matches(str(found).casefold()[:200], names, n=1)
+    close = difflib.get_close_matches(str(found).casefold()[:200], names, n=1, cutoff=least)
     return f" Did you mean {shown(names[close[0]])}?" if close else ""
 
 

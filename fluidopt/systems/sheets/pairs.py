@@ -17,7 +17,8 @@ from fluidopt.text.wording import listed
 _COLUMNS_SEARCHED = 12
 
 
-def _sides(sheet: Sheet) -> list[list[str]]:
+def sides_of(sheet: Sheet) -> list[list[str]]:
+    """The texts of each column in which labels are looked for."""
     width = min(max(map(len, sheet.grid.rows)), _COLUMNS_SEARCHED)
     return [sheet.down(column, range(len(sheet.grid.rows))) for column in range(width)]
 
@@ -25,7 +26,7 @@ def _sides(sheet: Sheet) -> list[list[str]]:
 def read_pairs(sheet: Sheet, rows: Labels, columns: Labels) -> Pairs:
     if sheet.choices.labels == ():
         return read_bare(sheet, rows, columns)
-    sides = _sides(sheet)
+    sides = sides_of(sheet)
     listing = find_list(sheet, sides, rows, columns)
     if listing.is_headed:
         return read_list(sheet, listing, sides, rows, columns)

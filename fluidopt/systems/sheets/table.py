@@ -12,12 +12,13 @@ from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Objects
 from fluidopt.systems.data import Pairs, Vector
 from fluidopt.systems.numbers import read_number
+from fluidopt.systems.sheets.by_period import read_by_period, read_one_by_period
 from fluidopt.systems.sheets.cells import Cell, Numbers
 from fluidopt.systems.sheets.grid import Grid, label_text
 from fluidopt.systems.sheets.lists import read_columns, read_keyed, read_records, read_vector
 from fluidopt.systems.sheets.pairs import read_pairs, read_row_labels
 from fluidopt.systems.sheets.sheet import Sheet
-from fluidopt.systems.tables import Columns, Request, Table
+from fluidopt.systems.tables import ByPeriod, Columns, Request, Table
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import shown
 
@@ -37,6 +38,12 @@ class GridTable(Table):
 
     def pairs(self, request: Request, rows: Labels, columns: Labels) -> Pairs:
         return self._read(request, lambda sheet: read_pairs(sheet, rows, columns), (rows, columns))
+
+    def by_period(self, request: Request, labels: Labels) -> ByPeriod | None:
+        return self._read(request, lambda sheet: read_by_period(sheet, labels), (labels,))
+
+    def one_by_period(self, request: Request, label: Labels) -> ByPeriod:
+        return self._read(request, lambda sheet: read_one_by_period(sheet, label), ())
 
     def row_labels(self, request: Request, noun: str, columns: Labels) -> Labels:
         return self._read(request, lambda sheet: read_row_labels(sheet, noun, columns), (columns,))
