@@ -40,6 +40,8 @@ class PriceSheet(Noted):
     enclosed: bool = False
     # By resource: 1 for an upper limit, -1 for a lower one and 0 for an equality. None if all are upper limits.
     sides: Floats | None = None
+    # Whether capacity and use are means over time, so that a resource may have both a slack and a price.
+    averaged: bool = False
     # Why ranges that were asked for are missing.
     note: str | None = None
 
@@ -63,7 +65,7 @@ class PriceSheet(Noted):
                 fault = "the price {}, outside its range of {} to {}".format(figure(price, 17), *apart(low, high))
             elif side and low < 0:
                 fault = f"a negative price, {figure(low)}"
-            elif price and slack and gap is not None and not self._is_full(capacity, slack, price, gap):
+            elif price and slack and gap is not None and not self._may_have_both(capacity, slack, price, gap):
                 fault = f"both a slack, {figure(slack)}, and a price, {figure(price)}"
             else:
                 continue
@@ -78,8 +80,10 @@ class PriceSheet(Noted):
                     self.labels.noun, shown(name), *apart(use, load)
                 )
 
-    def _is_full(self, capacity: float, slack: float, price: float, gap: float) -> bool:
+    def _may_have_both(self, capacity: float, slack: float, price: float, gap: float) -> bool:
         """Prices that come from bounds may put as much worth on idle capacity as the bounds are apart."""
+        if self.averaged:
+            return True
         return (self.enclosed and price * slack <= gap) or slack <= AGREEMENT * abs(capacity) < math.inf
 
     def span_ends(self) -> tuple[Floats, Floats] | None:

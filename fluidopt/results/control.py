@@ -1,0 +1,277 @@
+"""The result of a network over time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.results.display import Block
+from fluidopt.results.gate import AGREEMENT, differ
+from fluidopt.results.lazy import Lazy, Part
+from fluidopt.results.listing import Listing, by_label, plain
+from fluidopt.results.paths import Paths, Timeline
+from fluidopt.results.result import Result
+from fluidopt.text.labels import Label, Labels
+from fluidopt.text.wording import apart, figure, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The most spells of shortage, and of resources, that the printed answer lists.
+_MOST_SPELLS, _MOST_RESOURCES = 4, 12
+# With more resources than this, each gets rows in the table of periods, and not columns.
+_MOST_ACROSS = 3
+
+
+@dataclass(frozen=True)
+class Backlogs:
+    """By buffer. `empties` is the first time after its peak at which it is empty, or NaN if there is none."""
+
+    labels: Labels
+    peak: Floats
+    peak_time: Floats
+    empties: Floats
+    left: Floats
+    abandoned: Floats
+    # Of all buffers together: the largest backlog, its time, and the jobs that are there at first or arrive.
+    total_peak: float
+    total_peak_time: float
+    jobs: float
+
+    def listing(self) -> Listing:
+        fields = ("peak", "peak_time", "empties", "left", "abandoned")
+        return Listing("buffers", {"buffer": self.labels.names}, {field: getattr(self, field) for field in fields})
+
+
+@dataclass(eq=False)
+class ControlParts(Part):
+    timeline: Timeline
+    # Period by resource: the capacity that is stated, and that which is chosen; the mean use; the price.
+    capacity: Floats
+    staffing: Floats
+    use: Floats
+    prices: Floats
+    price_ranges: tuple[Floats, Floats] | None
+    staffed: Mask
+    # The value is holding + wages - rewards.
+    holding: float
+    wages: float
+    rewards: float
+    # What the gap between the bounds is judged against. Rewards may cancel the costs, and leave a value of no size.
+    size: float
+    backlogs: Backlogs
+    # By resource, the spells in which all of it is in use and more would help.
+    shortages: Sequence[Sequence[tuple[float, float]]]
+    paths: Lazy[Paths]
+
+    def known_paths(self) -> Paths | None:
+        return self.paths.optional("the paths", Paths.faults)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ControlResult(Result):
+    """A solved `FluidControl`. Its `value` is the cost of a plan, and `bounds` holds the least possible cost.
+
+    `prices` is the gain from one more unit through the whole horizon. `price_ranges` is proven to hold every optimal
+    price. In `resources`, capacity, use and slack are means over the horizon.
+
+    Attributes:
+        period_prices, period_price_ranges: the same for one more unit in one period alone.
+        staffing: the capacity chosen in each period, for each resource that has a wage.
+        costs: the plan's `holding` cost, `wages` and `rewards`.
+        buffers: each one's peak backlog, when it empties, and how many abandon.
+        shortages: when each resource is short.
+        paths: levels, rates, use, prices and buffer values over time.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> model = fo.FluidControl(
+        ...     horizon=10,
+        ...     buffers={"mail": {"initial": 6, "holding_cost": 1}},
+        ...     resources={"clerks": 2},
+        ...     activities={"reply": {"buffer": "mail", "uses": {"clerks": 1}}},
+        ... )
+        >>> result = fo.solve(model)
+        >>> round(result.value, 4), result.buffers["empties"].round(3).to_dict()
+        (9.0, {'mail': 3.0})
+    """
+
+    kind = "control"
+    _parts: ControlParts
+
+    @property
+    def period_prices(self) -> "pd.DataFrame":
+        """By the start of a period and by resource: the gain from one more unit in that period."""
+        return self._by_period(self._parts.prices, np.ones(len(self._sheet.labels), dtype=bool))
+
+    @property
+    def period_price_ranges(self) -> "pd.DataFrame | None":
+        """`low` and `high`, by period and resource, hold every optimal price. None if solved without ranges."""
+        return None if self._parts.price_ranges is None else self._periods().frame()[["low", "high"]]
+
+    @property
+    def staffing(self) -> "pd.DataFrame":
+        """By the start of a period, the capacity chosen for each resource that has a wage. It is fractional."""
+        return self._by_period(self._parts.staffing, self._parts.staffed)
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The value is `holding` plus `wages` less `rewards`."""
+        return {"holding": self._parts.holding, "wages": self._parts.wages, "rewards": self._parts.rewards}
+
+    @property
+    def buffers(self) -> "pd.DataFrame":
+        """The `peak` and its `peak_time`, when it next `empties` (NaN for never), the jobs `left`, and `abandoned`."""
+        return self._parts.backlogs.listing().frame()
+
+    @property
+    def shortages(self) -> dict[Label, list[tuple[float, float]]]:
+        """By resource, the start and end of each spell in which all of it is in use, and more would help."""
+        return dict(zip(self._sheet.labels, map(list, self._parts.shortages), strict=True))
+
+    @property
+    def paths(self) -> "pd.DataFrame | None":
+        """By time: `levels`, `rates`, `use`, `prices` and `buffer_values`, each with a column a name.
+
+        Rows are joined by straight lines, and a time stands twice wherever something may jump.
+        """
+        paths = self._parts.known_paths()
+        return None if paths is None else paths.frame()
+
+    def _by_period(self, numbers: Floats, kept: Mask) -> "pd.DataFrame":
+        import pandas as pd
+
+        starts = pd.Index(self._parts.timeline.edges[:-1], name="start", copy=True)
+        return pd.DataFrame(numbers[:, kept], starts, self._sheet.labels.index[kept], copy=True)
+
+    def _size(self) -> float:
+        return self._parts.size
+
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        parts = self._parts
+        total, terms = parts.holding + parts.wages - parts.rewards, parts.holding + parts.wages + abs(parts.rewards)
+        if differ(total, self.value, max(terms, parts.size)):
+            yield "the plan costs {}, and the value is {}".format(*apart(total, self.value))
+        if not (parts.use <= parts.staffing * (1 + AGREEMENT)).all() or not (parts.staffing <= parts.capacity).all():
+            yield "the plan uses more than the capacity of some period"
+        if not (parts.prices >= 0).all() or any(map(differ, parts.prices.sum(axis=0), self._sheet.price)):
+            yield "the prices of the periods do not add up to those of the horizon"
+        if parts.price_ranges is not None:
+            low, high = parts.price_ranges
+            if not ((low <= parts.prices) & (parts.prices <= high)).all():
+                yield "the price of some period is outside its range"
+
+    def _extras(self) -> dict[str, Any]:
+        parts, names = self._parts, self._sheet.labels.names
+        staffed = np.flatnonzero(parts.staffed).tolist()
+        ranges = None if parts.price_ranges is None else np.stack(parts.price_ranges, axis=2).transpose(1, 0, 2)
+        paths = parts.known_paths()
+        return {
+            "horizon": plain(parts.timeline.edges[-1]),
+            "periods": plain(parts.timeline.edges[:-1]),
+            "period_names": list(parts.timeline.names) or None,
+            "period_prices": by_label(names, parts.prices.T),
+            "period_price_ranges": None if ranges is None else by_label(names, ranges),
+            "staffing": by_label(self._sheet.labels.take(staffed), parts.staffing.T[staffed]),
+            "costs": plain(self.costs),
+            "buffers": parts.backlogs.listing().nested(),
+            "shortages": plain(self.shortages),
+            "paths": None if paths is None else paths.to_dict(),
+        }
+
+    def _summary(self) -> dict[str, Any]:
+        return super()._summary() | self.costs
+
+    def _periods(self) -> Listing:
+        parts, names = self._parts, self._sheet.labels.names
+        starts = parts.timeline.edges[:-1]
+        keys: dict[str, Sequence[object]] = {"start": np.repeat(starts, len(names)).tolist()}
+        keys["resource"] = list(names) * len(starts)
+        columns = {"capacity": parts.capacity, "staffing": parts.staffing, "use": parts.use, "price": parts.prices}
+        if not parts.staffed.any():
+            del columns["staffing"]
+        if parts.price_ranges is not None:
+            columns["low"], columns["high"] = parts.price_ranges
+        named = {"period": np.repeat(parts.timeline.names, len(names))} if parts.timeline.names else {}
+        return Listing("periods", keys, {**named, **{heading: column.ravel() for heading, column in columns.items()}})
+
+    def _details(self) -> list[Listing]:
+        paths = self._parts.known_paths()
+        return [self._periods(), self._parts.backlogs.listing(), *([] if paths is None else [paths.listing()])]
+
+    def _value_name(self) -> str:
+        return "Least total cost"
+
+    def _blocks(self) -> Sequence[Block]:
+        parts = self._parts
+        lines = [self._headline(), *self._cost_lines(), *self._shortage_lines(), *self._backlog_lines()]
+        tables = [*self._sheet.blocks("mean capacity"), self._shown_buffers()]
+        if len(parts.prices) > 1 or parts.staffed.any():
+            tables.append(self._shown_periods())
+        return [*lines, *tables]
+
+    def _cost_lines(self) -> list[str]:
+        costs = [f"{name} {figure(amount)}" for name, amount in self.costs.items() if amount]
+        return [f"It is made of {listed(costs)}{', which count against it' * bool(self._parts.rewards)}."] * (
+            len(costs) > 1
+        )
+
+    def _shortage_lines(self) -> list[str]:
+        when, horizon = self._parts.timeline.text, float(self._parts.timeline.edges[-1])
+        short = [k for k in np.argsort(-self._sheet.price, kind="stable").tolist() if self._parts.shortages[k]]
+        lines = []
+        for k in short[:_MOST_RESOURCES]:
+            spells = self._parts.shortages[k]
+            texts = [f"from {when(start)} to {when(end)}" for start, end in spells]
+            span = "throughout" if list(spells) == [(0.0, horizon)] else listed(texts, _MOST_SPELLS)
+            lines.append(f"Short of {self._sheet.labels[k]}: {span}.")
+        if len(short) > _MOST_RESOURCES:
+            lines.append(f"{len(short) - _MOST_RESOURCES:,} more resources, with lower prices, are short at times.")
+        return lines or ["No resource runs short."]
+
+    def _backlog_lines(self) -> list[str]:
+        backlogs = self._parts.backlogs
+        if not backlogs.total_peak:
+            return ["No backlog forms."]
+        line = (
+            f"The backlog peaks at {figure(backlogs.total_peak, 4)} jobs, "
+            f"at {self._parts.timeline.moment(backlogs.total_peak_time)}."
+        )
+        if abandoned := float(backlogs.abandoned.sum()):
+            line += f" {figure(abandoned, 4)} jobs abandon, {figure(100 * abandoned / backlogs.jobs, 3)}% of all."
+        return [line]
+
+    def _shown_buffers(self) -> Listing:
+        backlogs, when = self._parts.backlogs, self._parts.timeline.text
+        queues = (backlogs.peak > 0).tolist()
+
+        def times(values: Floats) -> list[str]:
+            pairs = zip(values.tolist(), queues, strict=True)
+            return ["" if not queued else "never" if math.isnan(time) else when(time) for time, queued in pairs]
+
+        columns: dict[str, Floats | list[str]] = {"peak": backlogs.peak, "at": times(backlogs.peak_time)}
+        columns["empties"] = times(backlogs.empties)
+        extras = {"left at the end": backlogs.left, "abandon": backlogs.abandoned}
+        columns |= {heading: column for heading, column in extras.items() if column.any()}
+        return Listing("buffers", {"buffer": backlogs.labels.names}, columns)
+
+    def _shown_periods(self) -> Listing:
+        parts, names = self._parts, self._sheet.labels.names
+        if len(names) > _MOST_ACROSS:
+            return self._periods()
+        columns: dict[str, Floats | list[str]] = {}
+        for k, name in enumerate(names):
+            if parts.staffed[k]:
+                columns[f"{name}: staffing"] = parts.staffing[:, k]
+            if not parts.staffed[k] or parts.prices[:, k].any():
+                columns[f"{name}: price"] = parts.prices[:, k]
+            if parts.price_ranges is not None and f"{name}: price" in columns:
+                ends = zip(parts.price_ranges[0][:, k].tolist(), parts.price_ranges[1][:, k].tolist(), strict=True)
+                columns[f"{name}: proven range"] = [f"{figure(low, 4)} to {figure(high, 4)}" for low, high in ends]
+        starts = [figure(start) for start in parts.timeline.edges[:-1].tolist()]
+        keys = {"period": list(parts.timeline.names)} if parts.timeline.names else {}
+        return Listing("periods", keys | {"start": starts}, columns)
