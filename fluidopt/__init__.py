@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fluidopt.prices.decisions import PriceTable
     from fluidopt.prices.loading import load_prices
     from fluidopt.results.catalogue import Findings
+    from fluidopt.results.control import ControlResult
     from fluidopt.results.derivation import Derivation, Verification
     from fluidopt.results.experts import ExpertsResult
     from fluidopt.results.holding import HoldingResult
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from fluidopt.results.simulation import Simulation
     from fluidopt.results.sweep import Sweep
     from fluidopt.sweeps.sweeping import load_sweep, sweep
+    from fluidopt.systems.control import FluidControl
     from fluidopt.systems.experts import ExpertSystem
     from fluidopt.systems.holding import HoldingQueue
     from fluidopt.systems.matching import MatchingQueues
@@ -46,11 +48,13 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "ControlResult",
     "Derivation",
     "ExpertSystem",
     "ExpertsResult",
     "Findings",
     "Fit",
+    "FluidControl",
     "FluidoptError",
     "Hoarc",
     "HoldingQueue",

@@ -108,6 +108,16 @@ _DECLARED = (
         starter="matching.toml",
         simulator=Named("verify.simulation.matching.Matching"),
     ),
+    Kind(
+        "control",
+        system=Named("systems.control.FluidControl"),
+        analysis=Named("analyses.control.analysis.ControlAnalysis"),
+        result=Named("results.control.ControlResult"),
+        plot=Named("plots.control.draw_control"),
+        decisions=Named("prices.control.ControlTable"),
+        starter="control.toml",
+        simulator=Named("verify.simulation.control.Control"),
+    ),
 )
 KINDS = {kind.name: kind for kind in _DECLARED}
 

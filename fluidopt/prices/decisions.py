@@ -49,7 +49,7 @@ def _lengths(queues: ByLabel | None) -> dict[str, float]:
     return {str(name): float(length) for name, length in queues.items()}
 
 
-def _require(names: Iterable[object], known: Iterable[object], place: str) -> None:
+def require_known(names: Iterable[object], known: Iterable[object], place: str) -> None:
     if strange := set(names) - set(known):
         raise InputError(f"{place}: {listed(sorted(map(shown, strange)))} stands nowhere else in the table")
 
@@ -144,6 +144,10 @@ class PriceTable:
             resources: ByLabel | None = None,
             deficits: ByLabel | None = None,
         ) -> str | None: ...
+        def plan(self, time: float) -> dict[str, float]: ...
+        def priorities(self, time: float) -> dict[str, list[str]]: ...
+        def buffer_values(self, time: float) -> dict[str, float]: ...
+        def prices_at(self, time: float) -> dict[str, float]: ...
 
 
 class PlanningTable(PriceTable):
@@ -151,7 +155,7 @@ class PlanningTable(PriceTable):
 
     def _check(self) -> None:
         for key in ("routing", "best_servers"):
-            _require((server for row in (self.data[key] or {}).values() for server in row), self.prices, key)
+            require_known((server for row in (self.data[key] or {}).values() for server in row), self.prices, key)
         _require_shares(self.data["routing"] or {}, "routing")
 
     def best_servers(self, client: object) -> list[str]:
@@ -223,7 +227,9 @@ class NetworkTable(PriceTable):
 
     def _check(self) -> None:
         routing = self.data.get("decisions", {}).get("routing", {})
-        _require((activity for row in routing.values() for activity in row), self.data["rates"], "decisions.routing")
+        require_known(
+            (activity for row in routing.values() for activity in row), self.data["rates"], "decisions.routing"
+        )
         _require_shares(routing, "decisions.routing")
 
     def route(self, buffer: object, random: Random) -> str | None:  # type: ignore[override]
@@ -286,13 +292,15 @@ class ExpertsTable(PriceTable):
     def _check(self) -> None:
         if stored := self.data.get("decisions"):
             rows = [*stored["priors"].values(), *(f["likelihood"] for own in stored["failures"].values() for f in own)]
-            _require((kind for row in rows for kind in row), stored["types"], "decisions")
-            _require((plan["expert"] for plan in stored["plans"]), self.prices, "decisions.plans")
-            _require((e for row in stored.get("routes", ()) for e in row["flows"]), self.prices, "decisions.routes")
-            _require(stored.get("otherwise", ()), self.prices, "decisions.otherwise")
-            _require([*self.prices, *self.data["use"]], stored["failures"], "decisions.failures")
-            _require(self.prices, self.data["use"], "use")
-        _require((expert for row in self.data["beliefs"] for expert in row["flows"]), self.prices, "beliefs")
+            require_known((kind for row in rows for kind in row), stored["types"], "decisions")
+            require_known((plan["expert"] for plan in stored["plans"]), self.prices, "decisions.plans")
+            require_known(
+                (e for row in stored.get("routes", ()) for e in row["flows"]), self.prices, "decisions.routes"
+            )
+            require_known(stored.get("otherwise", ()), self.prices, "decisions.otherwise")
+            require_known([*self.prices, *self.data["use"]], stored["failures"], "decisions.failures")
+            require_known(self.prices, self.data["use"], "use")
+        require_known((expert for row in self.data["beliefs"] for expert in row["flows"]), self.prices, "beliefs")
 
     def _belief(self, belief: ByLabel) -> dict[str, float]:
         if not hasattr(belief, "items") or not all(isinstance(p, Real) and float(p) >= 0 for _, p in belief.items()):
@@ -433,7 +441,7 @@ class MatchingTable(PriceTable):
     def _check(self) -> None:
         actions = [a for own in self.data.get("decisions", {}).get("actions", {}).values() for a in own.values()]
         for key, prices in (("uses", "prices"), ("serves", "task_prices"), ("reward", "reward_prices")):
-            _require((name for action in actions for name in action[key]), self.data[prices], "decisions.actions")
+            require_known((name for action in actions for name in action[key]), self.data[prices], "decisions.actions")
         _require_shares(self.data["mix"], "mix")
 
     def route(self, state: object, random: Random) -> str | None:  # type: ignore[override]

@@ -1,0 +1,92 @@
+"""A plan over time: backlogs, use against capacity, and prices, on one time axis."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.plots.prices import draw_prices
+from fluidopt.plots.style import COLOURS, GREY, literal
+from fluidopt.results.access import parts_of, sheet_of
+from fluidopt.results.control import ControlParts, ControlResult
+from fluidopt.results.paths import Paths, Timeline
+
+_MOST_BUFFERS, _MOST_RESOURCES, _MOST_TICKS = 7, 5, 9
+
+
+def draw_control(figure: Figure, result: ControlResult) -> None:
+    parts = parts_of(result)
+    paths = parts.known_paths()
+    if paths is None:
+        draw_prices(figure, result)
+        return
+    figure.set_size_inches(8.5, 7.5)
+    backlogs, use, prices = figure.subplots(3, sharex=True)
+    sheet = sheet_of(result)
+    # The dearest, and among those without a price the busiest.
+    shown = np.sort(np.lexsort((-sheet.use, -sheet.price))[:_MOST_RESOURCES])
+    part = f", for the {len(shown)} dearest of {len(sheet.price):,} resources" * (len(shown) < len(sheet.price))
+    _backlogs(backlogs, paths)
+    _use(use, paths, parts, shown)
+    use.set(title=f"Use (solid) against capacity (dashed){part}", ylabel="units")
+    for colour, k in zip(COLOURS, shown.tolist(), strict=False):
+        prices.plot(paths.times, paths.curves["prices"].values[:, k], color=colour)
+    prices.set(title="Price: what one more unit gains", ylabel="per unit of time")
+    if not paths.curves["prices"].values.any():
+        _say(prices, "No resource runs short")
+    for axes in (backlogs, use, prices):
+        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+    _time_axis(prices, parts.timeline)
+
+
+def _backlogs(axes: Axes, paths: Paths) -> None:
+    """Stacked, so that the top is the whole backlog."""
+    labels, levels = paths.curves["levels"]
+    peaks = levels.max(axis=0)
+    axes.set(title="Backlog", ylabel="jobs")
+    if not peaks.any():
+        _say(axes, "No backlog forms")
+        return
+    largest = np.sort(np.argsort(-peaks, kind="stable")[: min(_MOST_BUFFERS, np.count_nonzero(peaks))])
+    layers: list[Floats] = list(levels.T[largest])
+    names, colours = [literal(name, 22) for name in labels.take(largest.tolist())], list(COLOURS[: len(largest)])
+    if others := np.count_nonzero(peaks) - len(largest):
+        layers.append(np.delete(levels, largest, axis=1).sum(axis=1))
+        names.append(f"{others:,} more")
+        colours.append("#c8ccd0")
+    areas = axes.stackplot(paths.times, layers, colors=colours, linewidth=0, alpha=0.85)
+    axes.legend(areas[::-1], names[::-1], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _use(axes: Axes, paths: Paths, parts: ControlParts, shown: Ints) -> None:
+    labels, use = paths.curves["use"]
+    lines, names = [], []
+    for colour, k in zip(COLOURS, shown.tolist(), strict=False):
+        lines += axes.plot(paths.times, use[:, k], color=colour, linewidth=1.4)
+        names.append(literal(labels[k], 22) + " (staffed)" * bool(parts.staffed[k]))
+        capacity = np.where(np.isfinite(parts.staffing[:, k]), parts.staffing[:, k], np.nan)
+        edges = np.repeat(parts.timeline.edges, 2)[1:-1]
+        axes.plot(edges, np.repeat(capacity, 2), color=colour, linestyle="--", linewidth=2.6, alpha=0.45)
+    axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _say(axes: Axes, text: str) -> None:
+    axes.set_ylim(0, 1)
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+
+
+def _time_axis(axes: Axes, timeline: Timeline) -> None:
+    axes.set_xlim(0, timeline.edges[-1])
+    if timeline.names:
+        step = -(-len(timeline.names) // _MOST_TICKS)
+        starts = timeline.edges[:-1:step]
+        names = [timeline.text(start) for start in starts] if timeline.clock else timeline.names[::step]
+        is_long = max(map(len, names)) > 8
+        axes.set_xticks(
+            starts, [literal(name, 20) for name in names], rotation=25 * is_long, ha="right" if is_long else "center"
+        )
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: timeline.text(time)))
+    axes.set_xlabel("time")
