@@ -75,7 +75,7 @@ def new_mesh(prior: Floats, likelihood: Floats, most: int) -> Mesh | None:
     mesh = Mesh(
         axis=_axis(coarsest, finest),
         likelihood=np.ascontiguousarray(likelihood),
-        hashes=np.random.default_rng(0).integers(0, _HASHES, outcomes),
+        hashes=np.asarray(np.random.default_rng(0).integers(_HASHES, size=outcomes)),
         filled=np.zeros(1, np.int64),
         beliefs=np.zeros((room, types)),
         ages=np.zeros(room, np.int32),
