@@ -41,17 +41,18 @@ def formulate(system: StaticPlanning) -> Model:
     model.servers = pyo.Set(initialize=list(servers), dimen=1)
     model.pairs = pyo.Set(initialize=list(payoff), dimen=2)
     model.flow = pyo.Var(model.pairs, domain=pyo.NonNegativeReals)
+    flow = dict(model.flow.items())  # the same variables as model.flow[i, s], and quicker to look up
 
-    earned = total((payoff[i, s], model.flow[i, s]) for i, s in model.pairs)
+    earned = total((payoff[pair], flow[pair]) for pair in model.pairs)
     model.payoff = pyo.Objective(expr=earned, sense=pyo.maximize)
 
     @model.Constraint(model.clients)
     def demand(model: Model, i: Label) -> Relation:
-        served = total(model.flow[i, s] for s in servers_of[i])
+        served = total(flow[i, s] for s in servers_of[i])
         return served <= rate[i] if system.may_drop else served == rate[i]
 
     @model.Constraint(model.servers)
     def capacity(model: Model, s: Label) -> Relation:
-        return total((usage[i, s], model.flow[i, s]) for i in clients_of[s]) <= available[s]
+        return total((usage[i, s], flow[i, s]) for i in clients_of[s]) <= available[s]
 
     return finished(model)
