@@ -36,9 +36,10 @@ def formulate(system: Network, objective: str | None = None) -> Model:
 
     if (objective or system.objective) == "capacity":
         model.scale = scale = pyo.Var(domain=pyo.NonNegativeReals)
+        demand = {b: scale * arrivals[b] for b in buffers}
         model.throughput = pyo.Objective(expr=scale, sense=pyo.maximize)
     else:
-        scale = 1
+        demand = arrivals
         reward = by_label(system, system.rewards)
         earned = total((reward[a], model.rate[a]) for a in model.activities)
         model.reward = pyo.Objective(expr=earned, sense=pyo.maximize)
@@ -47,7 +48,7 @@ def formulate(system: Network, objective: str | None = None) -> Model:
     def flow_conservation(model: Model, b: Label) -> Relation:
         drained = total(model.rate[a] for a in draining[b])
         fed = total((feeds[a, b], model.rate[a]) for a in feeding[b])
-        return drained - fed == scale * arrivals[b]
+        return drained - fed == demand[b]
 
     @model.Constraint(model.resources)
     def capacity(model: Model, r: Label) -> Relation:
