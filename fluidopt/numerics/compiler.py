@@ -37,5 +37,5 @@ def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
     """Division by zero gives an infinity, as in numpy, and other threads run meanwhile."""
     kernel = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
-        kernel._cache = SafeCache(function)
+        kernel._cache = SafeCache(function)  # noqa: SLF001 (numba has no public way)
     return kernel

@@ -97,7 +97,7 @@ def require_taken(parameters: Mapping[str, "ParamData"], values: Mapping[str, Fr
 @contextmanager
 def trying(parameters: Mapping[str, "ParamData"], values: Mapping[str, Fraction]) -> Iterator[None]:
     """Gives a Pyomo model's parameters these values for a while, if it takes them."""
-    kept = {name: parameters[name]._value for name in values}
+    kept = {name: parameters[name]._value for name in values}  # noqa: SLF001 (Pyomo refuses to read an unset one)
     try:
         for name, value in values.items():
             try:
@@ -107,4 +107,4 @@ def trying(parameters: Mapping[str, "ParamData"], values: Mapping[str, Fraction]
         yield
     finally:
         for name, value in kept.items():
-            parameters[name]._value = value
+            parameters[name]._value = value  # noqa: SLF001
