@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.numerics.jit import compiled
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.systems.planning import StaticPlanning
 
 DROP = -1
@@ -18,6 +18,13 @@ DROP = -1
 REACH = 10.0
 # A client with more options than this within reach adds an estimate to the Hessian, in linear time.
 _FEW = 16
+# Its multiples are spread evenly between 0 and 1, and stand in for random draws.
+_GOLDEN = 0.6180339887498949
+# A client is never sent to an option that has less than this part of an even share.
+_LEAST_SHARE = 0.01
+# Nets this close, relative to their terms, may differ only by the rounding of a guess.
+_NOISE = 1e-14
+_ALL_BUT_SIGN = 2**63 - 1
 
 
 class Market(NamedTuple):
@@ -37,104 +44,154 @@ class Market(NamedTuple):
         return Market(table.starts, table.columns, table.values, usage, rates, table.is_full, system.may_drop)
 
 
-@compiled
-def _server(market: Market, client: int, pair: int) -> int:
+@in_place
+def server_of(market: Market, client: int, pair: int) -> int:
     return int(pair - market.starts[client]) if market.full else int(market.columns[pair])
 
 
-@compiled
+@in_place
+def option_at(market: Market, client: int, place: int) -> int:
+    """A client's options are its pairs, in order, and then dropping."""
+    pair = int(market.starts[client] + place)
+    return pair if pair < market.starts[client + 1] else DROP
+
+
+@in_place
+def _in_order(bits: int) -> int:
+    """From the bits of a float to an integer that sorts as the float does, and back."""
+    return bits ^ ((bits >> 63) & _ALL_BUT_SIGN)
+
+
+@in_place
+def largest(values: Floats, count: int) -> float:
+    """Of the first `count` values. It compares them as integers, because a maximum of floats does not vectorise."""
+    top = _in_order(int(np.float64(-math.inf).view(np.int64)))
+    for place in range(np.uint64(count)):
+        top = max(top, _in_order(int(np.float64(values[place]).view(np.int64))))
+    return float(np.int64(_in_order(top)).view(np.float64))
+
+
+@in_place
+def place_of(values: Floats, count: int, wanted: float) -> int:
+    place = 0
+    while place < count - 1 and values[place] != wanted:
+        place += 1
+    return place
+
+
+@in_place
 def _usage(market: Market, pair: int) -> float:
     return float(market.usage[pair]) if len(market.usage) else 1.0
 
 
-@compiled
+@in_place
 def _nets(market: Market, client: int, prices: Floats, weight: float, out: Floats) -> int:
-    """Fill `out` with the nets of the client's pairs and then, if allowed, of dropping. Returns how many."""
-    start = market.starts[client]
-    count = int(market.starts[client + 1] - start)
+    """Fill `out` with the nets of the client's options. Returns how many."""
     # Unsigned indices spare numba its test for negative ones, so that these loops vectorise.
-    first = np.uint64(start)
+    first = np.uint64(market.starts[client])
+    count = np.uint64(market.starts[client + 1] - market.starts[client])
     if market.full and not len(market.usage):
-        for k in range(np.uint64(count)):
-            out[k] = weight * market.payoff[first + k] - prices[k]
+        for k in range(count):
+            out[k] = weight * market.payoff[first + np.uint64(k)] - prices[k]
     elif market.full:
-        for k in range(np.uint64(count)):
-            out[k] = weight * market.payoff[first + k] - market.usage[first + k] * prices[k]
+        for k in range(count):
+            pair = first + np.uint64(k)
+            out[k] = weight * market.payoff[pair] - market.usage[pair] * prices[k]
     else:
         for k in range(count):
-            price = prices[market.columns[start + k]]
-            out[k] = weight * market.payoff[start + k] - _usage(market, start + k) * price
+            pair = first + np.uint64(k)
+            out[k] = weight * market.payoff[pair] - _usage(market, int(pair)) * prices[market.columns[pair]]
     out[count] = 0.0
-    return count + market.may_drop
+    return int(count) + market.may_drop
 
 
-@compiled
-def _largest(values: Floats, count: int) -> float:
-    a = b = c = d = -math.inf
-    for k in range(count // 4):
-        a, b = max(a, values[4 * k]), max(b, values[4 * k + 1])
-        c, d = max(c, values[4 * k + 2]), max(d, values[4 * k + 3])
-    for k in range(count - count % 4, count):
-        a = max(a, values[k])
-    return max(max(a, b), max(c, d))
-
-
-@compiled
+@in_place
 def _within(values: Floats, count: int, floor: float, out: Ints) -> int:
+    """Fill `out` with the places of the values that reach the floor, without a branch. Returns how many."""
     found = 0
-    for k in range(count):
-        out[found] = k
-        found += values[k] >= floor
+    for place in range(count):
+        out[found] = place
+        found += int(values[place] >= floor)
     return found
 
 
-@compiled
-def _option(market: Market, client: int, k: int) -> int:
-    pair = int(market.starts[client] + k)
-    return pair if pair < market.starts[client + 1] else DROP
-
-
-@compiled
-def _first(values: Floats, count: int, wanted: float) -> int:
-    k = 0
-    while k < count - 1 and values[k] != wanted:
-        k += 1
-    return k
-
-
-@compiled
+@in_place
 def _size(market: Market, client: int, pair: int, prices: Floats, weight: float) -> float:
+    """Of the terms of an option's net."""
     if pair == DROP:
         return 0.0
-    return float(abs(weight * market.payoff[pair]) + _usage(market, pair) * prices[_server(market, client, pair)])
+    charge = _usage(market, pair) * prices[server_of(market, client, pair)]
+    return float(abs(weight * market.payoff[pair]) + charge)
 
 
 @compiled
 def choose(market: Market, clients: Ints, prices: Floats, weight: float) -> tuple[Ints, Floats]:
     """Each client's best option, and how far ahead of the next it is."""
-    best, lead = np.empty(len(clients), np.int64), np.empty(len(clients))
+    best = np.empty(len(clients), np.int64)
+    lead = np.empty(len(clients))
     nets = np.empty(len(prices) + 1)
     for index in range(len(clients)):
         count = _nets(market, clients[index], prices, weight, nets)
-        top = _largest(nets, count)
-        k = _first(nets, count, top)
-        nets[k] = -math.inf
-        best[index], lead[index] = _option(market, clients[index], k), top - _largest(nets, count)
+        top = largest(nets, count)
+        place = place_of(nets, count, top)
+        best[index] = option_at(market, clients[index], place)
+        nets[place] = -math.inf
+        lead[index] = top - largest(nets, count)
     return best, lead
+
+
+@compiled
+def spread_out(market: Market, clients: Ints, prices: Floats, room: Floats) -> tuple[Ints, Floats, Mask]:
+    """Like `choose`, but of options that tie a client takes the least full, and its lead is over the rest.
+
+    `room` is by server, and then for dropping. Also says which clients had such a choice.
+    """
+    best = np.empty(len(clients), np.int64)
+    lead = np.empty(len(clients))
+    is_tied = np.zeros(len(clients), np.bool_)
+    nets = np.empty(len(room))
+    fullness = np.zeros(len(room))
+    for index in range(len(clients)):
+        client = clients[index]
+        count = _nets(market, client, prices, 1.0, nets)
+        top = largest(nets, count)
+        place = place_of(nets, count, top)
+        nets[place] = -math.inf
+        pair = option_at(market, client, place)
+        server = len(prices) if pair == DROP else server_of(market, client, pair)
+        floor = top - _NOISE * _size(market, client, pair, prices, 1.0)
+        second = largest(nets, count)
+        if second >= floor:
+            is_tied[index] = True
+            for place in range(count):
+                if nets[place] >= floor:
+                    nets[place] = -math.inf
+                    other = option_at(market, client, place)
+                    rival = len(prices) if other == DROP else server_of(market, client, other)
+                    if fullness[rival] < fullness[server]:
+                        pair = other
+                        server = rival
+            second = largest(nets, count)
+        fullness[server] += market.rates[client] / room[server]
+        best[index] = pair
+        lead[index] = top - second
+    return best, lead, is_tied
 
 
 @compiled
 def regrets(market: Market, clients: Ints, held: Ints, prices: Floats, weight: float) -> tuple[Floats, Floats]:
     """For each client: its best net, and how far the option it holds is behind that, relative to their terms."""
-    tops, behind = np.empty(len(clients)), np.zeros(len(clients))
+    tops = np.empty(len(clients))
+    behind = np.zeros(len(clients))
     nets = np.empty(len(prices) + 1)
     for index in range(len(clients)):
-        client, start = clients[index], market.starts[clients[index]]
+        client = clients[index]
         count = _nets(market, client, prices, weight, nets)
-        top = tops[index] = _largest(nets, count)
-        own = 0.0 if held[index] == DROP else nets[held[index] - start]
+        top = largest(nets, count)
+        tops[index] = top
+        own = 0.0 if held[index] == DROP else nets[held[index] - market.starts[client]]
         if own < top:
-            best = _option(market, client, _first(nets, count, top))
+            best = option_at(market, client, place_of(nets, count, top))
             size = _size(market, client, held[index], prices, weight) + _size(market, client, best, prices, weight)
             behind[index] = (top - own) / size
     return tops, behind
@@ -142,34 +199,90 @@ def regrets(market: Market, clients: Ints, held: Ints, prices: Floats, weight: f
 
 @compiled
 def near_pairs(market: Market, clients: Ints, prices: Floats, weight: float, window: float, most: int) -> Ints:
-    """The pairs of these clients whose net is within `window` of their best: at most `most` for each."""
-    nets, near = np.empty(len(prices) + 1), np.empty(len(prices) + 2, np.int64)
-    pairs, total = np.empty(len(clients) * most, np.int64), 0
+    """The pairs of these clients whose net is within `window` of their best: at most `most` for each, with a best."""
+    nets = np.empty(len(prices) + 1)
+    near = np.empty(len(prices) + 2, np.int64)
+    pairs = np.empty(len(clients) * most, np.int64)
+    total = 0
     for client in clients:
         count = _nets(market, client, prices, weight, nets)
-        found = _within(nets, count, _largest(nets, count) - window, near)
-        # Start at a different option for each client, so that a cut favours no server.
+        top = largest(nets, count)
+        found = _within(nets, count, top - window, near)
         for step in range(found):
-            k = near[(step + client) % found]
-            if step < most - 1 or nets[k] == _largest(nets, count):
-                pairs[total] = _option(market, client, k)
-                total += pairs[total] != DROP
-                if step >= most - 1:
-                    break
+            # Start at a different option for each client, so that a cut favours no server.
+            place = near[(step + client) % found]
+            is_last = step >= most - 1
+            if is_last and nets[place] < top:
+                continue
+            pair = option_at(market, client, place)
+            if pair != DROP:
+                pairs[total] = pair
+                total += 1
+            if is_last:
+                break
     return pairs[:total]
 
 
 @compiled
 def loads(market: Market, clients: Ints, held: Ints, flows: Floats, servers: int) -> Floats:
     """The capacity that these flows take at each server, summed with Kahan's compensation."""
-    total, lost = np.zeros(servers), np.zeros(servers)
+    total = np.zeros(servers)
+    lost = np.zeros(servers)
     for index in range(len(clients)):
         if held[index] != DROP:
-            server = _server(market, clients[index], held[index])
+            server = server_of(market, clients[index], held[index])
             term = flows[index] * _usage(market, held[index]) - lost[server]
             updated = total[server] + term
-            lost[server], total[server] = (updated - total[server]) - term, updated
+            lost[server] = (updated - total[server]) - term
+            total[server] = updated
     return total
+
+
+class _Split(NamedTuple):
+    """One client's smoothed choice, by option within reach. Dropping counts as a last server that takes nothing."""
+
+    server: Ints
+    share: Floats
+    usage: Floats
+
+
+@in_place
+def _add_covariance(split: _Split, found: int, rate: float, half: Floats) -> None:
+    """Add half the covariance of what a job takes from each server."""
+    for a in range(found):
+        takes = split.share[a] * split.usage[a]
+        half[split.server[a], split.server[a]] += rate * takes * (split.usage[a] - takes) / 2
+        for b in range(a):
+            half[split.server[a], split.server[b]] -= rate * takes * split.share[b] * split.usage[b]
+
+
+@in_place
+def _add_estimate(split: _Split, found: int, rate: float, draw: float, half: Floats) -> None:
+    """The same in linear time: a covariance is half the mean square of a difference, here from one drawn option."""
+    drawn = 0
+    while drawn < found - 1 and draw > split.share[drawn]:
+        draw -= split.share[drawn]
+        drawn += 1
+    other = split.server[drawn]
+    half[other, other] += rate * split.usage[drawn] ** 2 / 4
+    for a in range(found):
+        takes = split.share[a] * split.usage[a]
+        half[split.server[a], split.server[a]] += rate * takes * split.usage[a] / 4
+        half[other, split.server[a]] -= rate * takes * split.usage[drawn] / 2
+
+
+@in_place
+def _pick(split: _Split, found: int, rate: float, owed: Floats) -> int:
+    """The option whose server has so far got least of its smoothed flow."""
+    pick = 0
+    claim = -math.inf
+    for a in range(found):
+        owed[split.server[a]] += rate * split.share[a]
+        if owed[split.server[a]] > claim and split.share[a] * found > _LEAST_SHARE:
+            pick = a
+            claim = owed[split.server[a]]
+    owed[split.server[pick]] -= rate
+    return pick
 
 
 @compiled
@@ -182,47 +295,34 @@ def smoothed(
     If `held` is not empty it gets one option for each client, picked so as to track the smoothed flows.
     """
     servers = len(prices)
-    nets, near = np.empty(servers + 1), np.empty(servers + 2, np.int64)
-    shares, takes, places = np.empty(servers + 1), np.empty(servers + 1), np.empty(servers + 1, np.int64)
-    value, load, hessian = 0.0, np.zeros(servers + 1), np.zeros((servers + 1, servers + 1))
+    nets = np.empty(servers + 1)
+    near = np.empty(servers + 2, np.int64)
+    split = _Split(np.empty(servers + 1, np.int64), np.empty(servers + 1), np.empty(servers + 1))
+    value = 0.0
+    load = np.zeros(servers + 1)
+    half = np.zeros((servers + 1, servers + 1))
     owed = np.zeros(servers + 1)
     for index in range(len(clients)):
-        client, rate = clients[index], market.rates[clients[index]]
+        client = clients[index]
+        rate = market.rates[client]
         count = _nets(market, client, prices, 1.0, nets)
-        top = _largest(nets, count)
+        top = largest(nets, count)
         found = _within(nets, count, top - REACH * temperature, near)
         mass = 0.0
         for a in range(found):
-            shares[a] = math.exp((nets[near[a]] - top) / temperature) if found > 1 else 1.0
-            mass += shares[a]
+            split.share[a] = math.exp((nets[near[a]] - top) / temperature) if found > 1 else 1.0
+            mass += split.share[a]
         value += rate * (top + temperature * math.log(mass) if found > 1 else top)
         for a in range(found):
-            pair = _option(market, client, near[a])
-            usage = 0.0 if pair == DROP else _usage(market, pair)
-            places[a] = servers if pair == DROP else _server(market, client, pair)
-            shares[a] /= mass
-            takes[a] = shares[a] * usage
-            load[places[a]] += rate * takes[a]
-            if 1 < found <= _FEW:
-                hessian[places[a], places[a]] += rate * takes[a] * (usage - takes[a]) / 2
-                for b in range(a):
-                    hessian[places[a], places[b]] -= rate * takes[a] * takes[b]
+            pair = option_at(market, client, near[a])
+            split.server[a] = servers if pair == DROP else server_of(market, client, pair)
+            split.usage[a] = 0.0 if pair == DROP else _usage(market, pair)
+            split.share[a] /= mass
+            load[split.server[a]] += rate * split.share[a] * split.usage[a]
         if found > _FEW:
-            # A covariance is half the mean square of a difference, so one drawn option stands in for all.
-            b, draw = 0, (client * 0.6180339887498949) % 1.0
-            while b < found - 1 and draw > shares[b]:
-                b, draw = b + 1, draw - shares[b]
-            drawn = takes[b] / shares[b]
-            hessian[places[b], places[b]] += rate * drawn * drawn / 4
-            for a in range(found):
-                hessian[places[a], places[a]] += rate * takes[a] * takes[a] / shares[a] / 4
-                hessian[places[b], places[a]] -= rate * takes[a] * drawn / 2
+            _add_estimate(split, found, rate, (client * _GOLDEN) % 1.0, half)
+        elif found > 1:
+            _add_covariance(split, found, rate, half)
         if len(held):
-            pick, claim = 0, -math.inf
-            for a in range(found):
-                owed[places[a]] += rate * shares[a]
-                if owed[places[a]] > claim and shares[a] * found > 0.01:
-                    pick, claim = a, owed[places[a]]
-            owed[places[pick]] -= rate
-            held[index] = _option(market, client, near[pick])
-    return value, load[:servers], hessian[:servers, :servers]
+            held[index] = option_at(market, client, near[_pick(split, found, rate, owed)])
+    return value, load[:servers], half[:servers, :servers]
