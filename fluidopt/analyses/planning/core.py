@@ -6,83 +6,26 @@ optimum of the whole model. The same loop gives price ranges: each end is found 
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from fluidopt.analyses.planning import kernels
 from fluidopt.analyses.planning.choices import overload
 from fluidopt.analyses.planning.kernels import DROP, Market
+from fluidopt.analyses.planning.restricted import Restricted
 from fluidopt.analyses.planning.smoothing import Guess, proves_overload
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas.floats import is_rounded
 from fluidopt.lp.certificate import CLEAN
-from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.precise.doubled import Numbers, Terms
-from fluidopt.lp.program import Infeasible, Matrix, Program, Solution, Unbounded
+from fluidopt.lp.program import Infeasible, Solution
 from fluidopt.lp.sensitivity import Sensitivity
-from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.progress import report
 
 _PAIRS_PER_CLIENT = 8
 _MOST_WIDENINGS = 12
-_SAMPLE = 8
 # Rounding in the prices can put a client this far behind an option with which it is tied.
 _LEAST_REGRET = 5 * CLEAN
-
-
-class _Restricted:
-    """The LP for one core. Its columns: the pairs, the fixed load, and capacity bought and sold by server."""
-
-    def __init__(self, core: "Core") -> None:
-        system, market, servers = core.system, core.market, len(core.system.servers)
-        self.pairs = core.pairs
-        self.members, self.owner = np.unique(system.payoff.row_of(self.pairs), return_inverse=True)
-        held = core.held.copy()
-        held[self.members] = DROP
-        meanings = Meanings()
-        fixed = core.fixed_loads(held, meanings)
-        count, size, each = len(self.pairs), len(self.members), np.arange(servers)
-        rows = [self.owner, size + system.payoff.column_of(self.pairs), *[size + each] * 3]
-        columns = [np.arange(count)] * 2 + [np.full(servers, count), count + 1 + each, count + 1 + servers + each]
-        values = [np.ones(count), system.usage_at(self.pairs), fixed, -np.ones(servers), np.ones(servers)]
-        entries = sparse.coo_array(
-            (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))),
-            shape=(size + servers, count + 1 + 2 * servers),
-        )
-        rates = market.rates[self.members]
-        floor = np.concatenate([np.full(size, -np.inf) if market.may_drop else rates, np.full(servers, -np.inf)])
-        payoff = np.concatenate([market.payoff[self.pairs], np.zeros(1 + 2 * servers)])
-        matrix = Matrix(entries, meanings, len(market.rates))
-        self.program = Program.of(matrix, payoff, floor, np.concatenate([rates, system.servers.values]), -1.0)
-        self.trades = slice(count + 1, count + 1 + 2 * servers)
-        self.program.lower[count] = self.program.upper[count] = 1.0
-        self.program.upper[self.trades] = 0.0
-        self.limits = self.program.columns + size + each
-        self.solver = Solver(self.program.matrix)
-
-    def boxed(self, low: Floats, high: Floats) -> Solution:
-        """Solve with capacity for sale at `high` and wanted at `low`, which keeps the prices between them."""
-        cost, upper = self.program.cost.copy(), self.program.upper.copy()
-        cost[self.trades] = np.concatenate([high, -low])
-        upper[self.trades] = np.concatenate([np.full(len(high), np.inf), np.where(low > 0, np.inf, 0.0)])
-        return self.solver.optimum(replace(self.program, cost=cost, upper=upper), quick=True)
-
-    @cached_property
-    def outcome(self) -> Solution | Infeasible:
-        outcome = self.solver.solve(self.program)
-        assert not isinstance(outcome, Unbounded)
-        return outcome
-
-    @cached_property
-    def sensitivity(self) -> Sensitivity:
-        if not isinstance(self.outcome, Solution):
-            raise UndecidedError("the model is feasible only to within rounding; use the method lp")
-        return Sensitivity(self.solver, self.program, self.outcome, self.limits)
 
 
 class Core:
@@ -94,30 +37,13 @@ class Core:
         self._add(guess.doubtful, self._near(guess.doubtful, guess.prices, 1.0))
         self._search(guess.prices, guess.radius)
 
-    def fixed_loads(self, held: Ints, meanings: Meanings) -> Floats:
-        """What the clients take of each server by holding these options."""
-        market, servers = self.market, len(self.system.servers)
-        if market.may_drop or any(map(is_rounded, market.rates[:_SAMPLE].tolist())):
-            return kernels.loads(market, self.clients, held[self.clients], market.rates[self.clients], servers)
-        # Where every job must be served, and the rates are exact, the last digit of a load can decide whether all fit.
-        clients = np.flatnonzero(held != DROP)
-        rates, usage = self._rates.take(clients), meanings.doubled(self.system.usage_at(held[clients]))
-        terms = Terms(self.system.payoff.column_of(held[clients]), np.arange(len(clients)), usage, servers)
-        inexact = terms.by_line(rates.inexact * usage.value + rates.value * usage.inexact)
-        loads = terms.decimals(rates.value, rates.remainder)
-        return np.array(list(map(meanings.stand_in, loads, inexact.tolist())))
-
-    @cached_property
-    def _rates(self) -> Numbers:
-        return Meanings().doubled(self.market.rates)
-
     def _near(self, clients: Ints, prices: Floats, weight: float) -> Ints:
         return kernels.near_pairs(self.market, clients, prices, weight, weight * self.window, _PAIRS_PER_CLIENT)
 
     def _add(self, clients: Ints, pairs: Ints) -> None:
         held = self.held[clients]
         self.pairs = np.unique(np.concatenate([self.pairs, pairs, held[held != DROP]]))
-        self.lp = _Restricted(self)
+        self.lp = Restricted(self.system, self.pairs, self.held)
 
     def _search(self, prices: Floats, radius: Floats) -> None:
         """Keep the prices in a box while the core is small, so that only clients near a tie are drawn in."""
