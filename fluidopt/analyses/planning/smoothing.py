@@ -44,6 +44,12 @@ def proves_overload(market: Market, clients: Ints, weights: Floats, capacity: Fl
     return -float((market.rates[clients] * least).sum()) > have * (1 + TOLERANCE / 10)
 
 
+def sampled(clients: Ints, size: int, random: np.random.Generator) -> Ints:
+    """One client from each of `size` equal stretches."""
+    strata = (np.arange(size) + random.random(size)) * (len(clients) / size)
+    return clients[np.minimum(strata.astype(np.int64), len(clients) - 1)]
+
+
 class Smoother:
     def __init__(self, system: StaticPlanning, market: Market, clients: Ints) -> None:
         self.market, self.clients = market, clients
@@ -62,10 +68,7 @@ class Smoother:
         self.job: Floats = np.where(typical > 0, typical, typical.max() or 1.0)
 
     def _sample(self, size: int) -> Ints:
-        if 2 * size > len(self.clients):
-            return self.clients
-        strata = (np.arange(size) + self.random.random(size)) * (len(self.clients) / size)
-        return self.clients[np.minimum(strata.astype(np.int64), len(self.clients) - 1)]
+        return self.clients if 2 * size > len(self.clients) else sampled(self.clients, size, self.random)
 
     def guess(self, core_size: int) -> Guess | Floats:
         """The guess; or, for a model found infeasible on the way, the weights that prove it."""
