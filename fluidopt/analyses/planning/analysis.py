@@ -1,7 +1,6 @@
 """The static planning problem, by its LP or by the fast method."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, Warm, price_sheet, refuse_options
-from fluidopt.analyses.planning.choices import Plan, overload, result_of
+from fluidopt.analyses.planning.choices import Plan, has_unit_usage, overload, result_of
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.errors import InfeasibleError, UndecidedError
 from fluidopt.lp.certificate import is_accurate
@@ -24,6 +23,7 @@ from fluidopt.text.records import read_options
 
 # From this many allowed pairs, `auto` takes the fast method.
 FAST_FROM_PAIRS = 20_000
+FAST_FROM_PAIRS_IF_UNIT_USAGE = 5_000
 # The fast method keeps a dense matrix with a row and a column for each server.
 FAST_MOST_SERVERS = 2_000
 # What the fast method cannot settle goes to the LP, up to this many pairs.
@@ -60,8 +60,12 @@ class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
             from fluidopt.analyses.planning.fast import fast_plan
 
             is_final = len(system.payoff) > _MOST_PAIRS_HANDED_OVER
-            with suppress(*() if is_final else (UndecidedError,)):
+            try:
                 plan = fast_plan(system, settings.ranges)
+            except UndecidedError:
+                if is_final:
+                    raise
+            else:
                 if is_final or is_accurate(plan.check):
                     return result_of(system, plan, "fast")
         return result_of(system, self._lp_plan(system, settings.ranges), "lp")
@@ -120,5 +124,6 @@ def _method(system: StaticPlanning, asked: str) -> str:
     if asked == "fast" and not fits:
         raise UndecidedError(f"the fast method takes at most {FAST_MOST_SERVERS:,} servers; use the method lp")
     if asked == "auto":
-        return "fast" if fits and len(system.payoff) >= FAST_FROM_PAIRS else "lp"
+        least = FAST_FROM_PAIRS_IF_UNIT_USAGE if has_unit_usage(system) else FAST_FROM_PAIRS
+        return "fast" if fits and len(system.payoff) >= least else "lp"
     return asked

@@ -1,19 +1,27 @@
-"""The fast method for planning: guess the prices, finish exactly on a small core, and check the whole."""
+"""The fast method for planning: guess the prices, finish exactly on the clients near a tie, and check the whole.
 
+Where every usage is 1 the network simplex method does that, and otherwise an LP on a small core.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fluidopt.analyses.planning import kernels
-from fluidopt.analyses.planning.choices import Plan, best_pairs, overload, stranded
+from fluidopt.analyses.planning.choices import Plan, best_pairs, has_unit_usage, overload, stranded
 from fluidopt.analyses.planning.core import Core
 from fluidopt.analyses.planning.kernels import DROP, Market
+from fluidopt.analyses.planning.restricted import Restricted
 from fluidopt.analyses.planning.smoothing import Guess, Smoother
+from fluidopt.analyses.planning.transport import best_vertex
+from fluidopt.analyses.planning.vertex import MOST_SPREAD
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, share
+from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, is_accurate, share
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity, snapped
-from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.systems.planning import StaticPlanning
@@ -21,34 +29,63 @@ from fluidopt.text.progress import report
 
 _CORE_PER_SERVER = 10
 _LEAST_CORE = 200
-# Past this, the sum of a server's loads may lose the last digits of the least of them.
-_MOST_SPREAD = 1e12
+# Reading a float as a fraction takes some tens of microseconds.
+_MOST_SUMMED_CLIENTS = 200_000
 # Spans need an LP over every tied pair.
 MOST_TIED_PAIRS = 20_000
 
 
 def fast_plan(system: StaticPlanning, ranges: bool) -> Plan:
-    market, capacity = Market.of(system), system.servers.values
+    market = Market.of(system)
     if not system.may_drop and (error := stranded(system, market.rates)):
         raise error
     clients = np.flatnonzero((market.rates > 0) & (np.diff(market.starts) > 0))
-    if not system.may_drop and _spread(market.rates) * _spread(market.usage) > _MOST_SPREAD:
+    plan = None
+    if len(clients) and has_unit_usage(system):
+        with suppress(UndecidedError):  # the core's LP may still settle it
+            plan = _by_network_simplex(system, market, clients, ranges)
+    plan = plan or _by_core(system, market, clients, ranges)
+    return plan if is_accurate(plan.check) else _with_exact_value(system, plan)
+
+
+def _by_network_simplex(system: StaticPlanning, market: Market, clients: Ints, ranges: bool) -> Plan:
+    with np.errstate(all="ignore"):  # whatever overflows is refused
+        vertex = best_vertex(system, market, clients)
+    prices = vertex.prices
+    plan = _checked(system, vertex.pairs, vertex.flows, prices, vertex.tight)
+    if not ranges:
+        return plan
+    ends = prices.copy(), snapped(vertex.highest_prices(), prices)
+    spans = Lazy(lambda: _on_ties(system, prices, MOST_TIED_PAIRS).sensitivity.spans())
+    return replace(plan, sheet=replace(plan.sheet, ranges=ends, spans=spans))
+
+
+def _by_core(system: StaticPlanning, market: Market, clients: Ints, ranges: bool) -> Plan:
+    if not system.may_drop and _spread(market.rates) * _spread(market.usage) > MOST_SPREAD:
         raise UndecidedError("the rates and usages differ too much in size for the fast method; use the method lp")
-    size = max(_LEAST_CORE, _CORE_PER_SERVER * len(capacity))
+    size = max(_LEAST_CORE, _CORE_PER_SERVER * len(system.servers))
     guess = Smoother(system, market, clients).guess(size)
     if not isinstance(guess, Guess):
         raise overload(system, market.rates, guess)
     core = Core(system, market, clients, guess, size)
     prices = core.settled(lambda sensitivity: sensitivity.solution)
     assert prices is not None
-    pairs, flows = core.flows()
+    plan = _checked(system, *core.flows(), prices, core.lp.sensitivity.tight)
+    if not ranges:
+        return plan
+    ends, spans = _ranges(core, prices), Lazy(lambda: _spans(core, prices))
+    return replace(plan, sheet=replace(plan.sheet, ranges=ends, spans=spans))
+
+
+def _checked(system: StaticPlanning, pairs: Ints, flows: Floats, prices: Floats, tight: Mask) -> Plan:
     check, use = certify_plan(system, pairs, flows, prices)
     if check.worst > TOLERANCE:
         raise UndecidedError(f"the fast method's answer is off by {check.worst:.1g}; use the method lp")
-    use = np.where(core.lp.sensitivity.tight, capacity, np.minimum(use, capacity))
-    ends, spans = (_ranges(core, prices), Lazy(lambda: _spans(core, prices))) if ranges else (None, None)
-    sheet = PriceSheet(system.servers.labels, capacity, use, capacity - use, prices, ends, spans)
-    return Plan(pairs, flows, sheet, check)
+    capacity = system.servers.values
+    use = np.where(tight, capacity, np.minimum(use, capacity))
+    return Plan(
+        pairs, flows, PriceSheet(system.servers.labels, capacity, use, capacity - use, prices, None, None), check
+    )
 
 
 def _spread(values: Floats) -> float:
@@ -106,13 +143,39 @@ def _ranges(core: Core, prices: Floats) -> tuple[Floats, Floats]:
 
 def _spans(core: Core, prices: Floats) -> tuple[Floats, Floats]:
     """While the prices stay, only tied clients can move; with all of them in the core, its spans are exact."""
-    system = core.system
+    core.include(_ties(core.system, prices, MOST_TIED_PAIRS)[0])
+    core.settled(lambda sensitivity: sensitivity.solution)
+    return core.lp.sensitivity.spans()
+
+
+def _ties(system: StaticPlanning, prices: Floats, most: int) -> tuple[Ints, Ints]:
+    """The best pairs of the clients who have several best options; and for every client, one best option."""
     adjusted, pairs = best_pairs(system, prices)
     owner = system.payoff.row_of(pairs)
     options = np.bincount(owner, minlength=len(adjusted)) + ((adjusted == 0) & system.may_drop)
     tied = pairs[((options > 1) & (system.clients.values > 0))[owner]]
-    if len(tied) > MOST_TIED_PAIRS:
+    if len(tied) > most:
         raise UndecidedError("the model has too many ties")
-    core.include(tied)
-    core.settled(lambda sensitivity: sensitivity.solution)
-    return core.lp.sensitivity.spans()
+    held = np.full(len(adjusted), DROP)
+    held[owner] = pairs
+    return tied, held
+
+
+def _on_ties(system: StaticPlanning, prices: Floats, most: int) -> Restricted:
+    return Restricted(system, *_ties(system, prices, most))
+
+
+def _with_exact_value(system: StaticPlanning, plan: Plan) -> Plan:
+    """For a value that is a small difference of large terms. Only tied clients need an LP, and the rest a sum."""
+    if len(system.clients) <= _MOST_SUMMED_CLIENTS:
+        with suppress(UndecidedError, OverflowError):
+            report("summing the value in fractions")
+            tied, held = _ties(system, plan.sheet.price, _MOST_SUMMED_CLIENTS)
+            exact = Restricted(system, tied, held, whole_value=True).sensitivity
+            # That optimum is the model's if, at its own prices, still no other option is near a client's best.
+            still_tied, still_held = _ties(system, exact.prices, _MOST_SUMMED_CLIENTS)
+            if np.array_equal(tied, still_tied) and np.array_equal(held, still_held):
+                found = exact.solution.check
+                values = {"primal_value": found.primal_value, "dual_value": found.dual_value, "error": found.error}
+                return replace(plan, check=replace(plan.check, **values))
+    return plan
