@@ -129,3 +129,8 @@ def in_place(function: Function) -> Function:
     It is inlined in compiled callers: passing a tuple of arrays costs more than most such functions do.
     """
     return cast(Function, Kernel(function, _nrt=False, forceinline=True))
+
+
+def inner(function: Function) -> Function:
+    """Like `in_place`, for a function that only other kernels call. It compiles far sooner if it takes many arrays."""
+    return cast(Function, Kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True))

@@ -6,7 +6,7 @@ A doubled number is a float and a far smaller remainder. Nothing here may overfl
 from dataclasses import dataclass
 from decimal import Context
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ SURE_DIGITS = 26
 SMALLEST, LARGEST = 1e-90, 1e90
 _SPLITTER = 2.0**27 + 1
 
+Operand = TypeVar("Operand", float, Floats)
+
 
 class Numbers(NamedTuple):
     """Each is `value + remainder`. `inexact` is the size of what was rounded on the way to it: 0 if nothing was."""
@@ -29,6 +31,14 @@ class Numbers(NamedTuple):
 
     def take(self, chosen: Ints | Mask) -> "Numbers":
         return Numbers(self.value[chosen], self.remainder[chosen], self.inexact[chosen])
+
+    def negated(self) -> "Numbers":
+        return Numbers(-self.value, -self.remainder, self.inexact)
+
+    @staticmethod
+    def plain(values: Floats) -> "Numbers":
+        """Floats that mean exactly themselves."""
+        return Numbers(values, np.zeros(len(values)), np.zeros(len(values)))
 
     @staticmethod
     def joined(*parts: "Numbers") -> "Numbers":
@@ -42,25 +52,25 @@ def in_range(values: Floats) -> Mask:
     return mask
 
 
-def two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+def two_sum(a: Operand, b: Operand) -> tuple[Operand, Operand]:
     """The rounded sum, and exactly what rounding lost."""
     total = a + b
     from_b = total - a
-    return total, (a - (total - from_b)) + (b - from_b)
+    from_a = total - from_b
+    return total, (a - from_a) + (b - from_b)
 
 
-def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+def two_product(a: Operand, b: Operand) -> tuple[Operand, Operand]:
     """The rounded product, and exactly what rounding lost."""
     product = a * b
-    a_high, a_low = _halves(a)
-    b_high, b_low = _halves(b)
+    # Each factor is split into halves of 26 bits, whose products are exact.
+    a_stretched = _SPLITTER * a
+    a_high = a_stretched - (a_stretched - a)
+    a_low = a - a_high
+    b_stretched = _SPLITTER * b
+    b_high = b_stretched - (b_stretched - b)
+    b_low = b - b_high
     return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
-
-
-def _halves(values: Floats) -> tuple[Floats, Floats]:
-    stretched = _SPLITTER * values
-    high = stretched - (stretched - values)
-    return high, values - high
 
 
 @dataclass(frozen=True)
