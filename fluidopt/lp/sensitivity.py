@@ -4,20 +4,35 @@ A *limit* is an entry whose bound the user may move: usually a row that holds a 
 gain per unit by which it is relaxed (raised, for an equality). The optimal duals form a polyhedron, and the
 least and greatest price on it are the two one-sided derivatives of the optimum. Each derivative is itself an
 LP: the cheapest direction from the optimal point that respects the bounds it sits on.
+
+An end of a range or a span is settled by the first of these that can: the optimal basis alone; a few pivots from it,
+with all the other ends, in `faces`; the solver.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import SuperLU, splu
 
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, TURNS_ON_ROUNDING
+from fluidopt.lp.faces.face import Face
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
-from fluidopt.numerics.arrays import Floats, Ints, Sparse
+from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
 from fluidopt.text.progress import report
+
+# Ends lie in two rows, the low and the high. These are their directions, and the ends that are infinite.
+_WAYS = (-1.0, 1.0)
+_FAR_ENDS = np.array([[-np.inf], [np.inf]])
+# The kernels of `faces` may have to be compiled. A small model is spared that where the basis alone settles nearly
+# all its ends, and so is any model that leaves the solver only a few.
+_FEW_LIMITS = 150
+_MANY_ENDS = 24
+# A move of this share of the largest is rounding.
+_ROUNDING = 1e-13
 
 
 class Sensitivity:
@@ -100,62 +115,92 @@ class Sensitivity:
     def ranges(self) -> tuple[Floats, Floats]:
         """The least and the greatest optimal price of each limit."""
         prices = self.prices
-        low, high = prices.copy(), prices.copy()
-        for limit in () if self.is_unique else range(len(prices)):
-            report(f"price range {limit + 1} of {len(prices)}")
-            for way, ends in ((1.0, low), (-1.0, high)):
-                if way > 0 and prices[limit] == 0 and not self._equality[limit]:
-                    continue
-                outcome = self.extreme(limit, way)
-                ends[limit] = self.prices_in(outcome)[limit] if isinstance(outcome, Solution) else -way * np.inf
-        low, high = snapped(low, prices), snapped(high, prices)
+        if self.is_unique:
+            return prices.copy(), prices.copy()
+        ends = np.array([prices, prices])
+        # The price of an inequality is never below 0.
+        is_open = np.array([self.tight & (self._equality | (prices != 0)), self.tight])
+        if not self._extremes:
+            self._price_ends_together(ends, is_open)
+        for limit, row in _reported(is_open, "price ranges"):
+            outcome = self.extreme(limit, -_WAYS[row])
+            ends[row, limit] = self.prices_in(outcome)[limit] if isinstance(outcome, Solution) else _WAYS[row] * np.inf
+        low, high = snapped(ends, prices)
         if not ((low <= prices) & (prices <= high)).all():
             raise UndecidedError(TURNS_ON_ROUNDING)
         return low, high
+
+    def _price_ends_together(self, ends: Floats, is_open: Mask) -> None:
+        """Fill in and close those of the open ends that need no solver."""
+        vertex, prices = self._vertex, self.prices
+        for limit, row in _reported(is_open, "price ranges") if self._has_few_limits else ():
+            if self._basis_survives(limit, -_WAYS[row]):
+                ends[row, limit] = self.prices_in(vertex)[limit]
+                is_open[row, limit] = False
+        # An inequality whose two bounds are tied has a dual of either sign, and only one of those is its price.
+        wanted = is_open & (self._equality | ~(vertex.at_lower & vertex.at_upper)[self.limits])
+        if wanted.sum() < _MANY_ENDS:
+            return
+        # The price of an upper bound is minus its dual, so its least is at the greatest dual.
+        turned = self.side > 0
+        face = Face.of_duals(self.program, vertex, self._units)
+        duals = face.ends(self.limits, np.where(turned, wanted[::-1], wanted), np.zeros_like(wanted), "price ranges")
+        found = snapped(np.where(turned, 0.0 - duals[::-1], duals), prices)
+        settled = wanted & np.array([found[0] <= prices, found[1] >= prices])
+        ends[settled] = found[settled]
+        is_open &= ~settled
 
     def spans(self) -> tuple[Floats, Floats]:
         """For each limit, the bounds between which its reported price stays optimal, all else fixed.
 
         That is the range of its level over the points that are complementary to the reported duals.
         """
-        duals = self.solution.duals
-        lower = np.where(duals < 0, self.program.upper, self.program.lower)
-        upper = np.where(duals > 0, self.program.lower, self.program.upper)
-        movable = lower < upper
-        movable[self._basis] = False
-        by_ratio = not movable.any() and self._factors is not None
-        face = cache(lambda: _Face(self.program, lower, upper, self.limits))
-        ends = np.empty((2, len(self.limits)))
-        for limit, entry in enumerate(self.limits.tolist()):
-            report(f"price span {limit + 1} of {len(self.limits)}")
-            for row, way in enumerate((-1.0, 1.0)):
-                side, free = self.side[limit], self._equality[limit]
-                if (np.isinf(self.bounds[limit]) and way > 0) or (not (free or duals[entry]) and way == side):
-                    ends[row, limit] = way * np.inf
-                    continue
-                own = (
-                    -np.inf if free or side < 0 else self.program.lower[entry],
-                    np.inf if free or side > 0 else self.program.upper[entry],
-                )
-                level = self._ratio_test(entry, lower, upper, way) if by_ratio else None
-                if level is None:
-                    level = face().reach(entry, own, way)
-                ends[row, limit] = min(max(level, own[0]), own[1])
+        program, limits, duals = self.program, self.limits, self.solution.duals
+        lower = np.where(duals < 0, program.upper, program.lower)
+        upper = np.where(duals > 0, program.lower, program.upper)
+        # The bound that moves is no limit on the level, but the other one of a range is.
+        moves = self._equality | np.array([self.side < 0, self.side > 0])
+        own = np.where(moves, _FAR_ENDS, [program.lower[limits], program.upper[limits]])
+        # A limit that has no price keeps none however far it is relaxed.
+        is_open = ~(moves & ~self._equality & (duals[limits] == 0))
+        is_open[1] &= np.isfinite(self.bounds)
+        ends = np.where(is_open, np.nan, _FAR_ENDS)
+        self._fill_spans(ends, replace(program, lower=lower, upper=upper), own)
+        ends = np.where(is_open, np.clip(ends, *own), ends)
         # Where rows are tied by rounding, an end may fall just on the wrong side of the bound that it must hold.
         with np.errstate(invalid="ignore"):
             past = (ends - self.bounds) * [[1.0], [-1.0]]
-        noise = TIE * np.abs(self._vertex.levels / self._units).max(initial=0.0) * self._units[self.limits]
+        noise = TIE * np.abs(self._vertex.levels / self._units).max(initial=0.0) * self._units[limits]
         ends = np.where((past > 0) & (past <= noise), self.bounds, ends)
         return snapped(ends[0], self.bounds), snapped(ends[1], self.bounds)
+
+    def _fill_spans(self, ends: Floats, face: Program, own: Floats) -> None:
+        """For each end that is NaN: how far the limit's level goes on the face, when it has its `own` bounds."""
+        limits = self.limits
+        movable = face.lower < face.upper
+        movable[self._basis] = False
+        if self._has_few_limits and not movable.any() and self._factors is not None:
+            for limit, row in _reported(np.isnan(ends), "price spans"):
+                ends[row, limit] = self._ratio_test(int(limits[limit]), face.lower, face.upper, _WAYS[row])
+        if (wanted := np.isnan(ends)).sum() >= _MANY_ENDS:
+            released = own != [face.lower[limits], face.upper[limits]]
+            found = Face.of_levels(face, self._vertex, self._units).ends(limits, wanted, released, "price spans")
+            ends[wanted] = found[wanted]
+        if (wanted := np.isnan(ends)).any():
+            solver = _FaceSolver(face, limits)
+            for limit, row in _reported(wanted, "price spans"):
+                ends[row, limit] = solver.reach(int(limits[limit]), own[:, limit], _WAYS[row])
+
+    @property
+    def _has_few_limits(self) -> bool:
+        return len(self.limits) <= _FEW_LIMITS
 
     @cached_property
     def _basic_columns(self) -> Sparse:
         return self.program.matrix.of_entries(self._basis)
 
     @cached_property
-    def _factors(self) -> Any:
-        from scipy.sparse.linalg import splu
-
+    def _factors(self) -> SuperLU | None:
         try:
             return splu(self._basic_columns) if len(self._basis) else None
         except RuntimeError:
@@ -163,6 +208,7 @@ class Sensitivity:
 
     def _response(self, entry: int) -> Floats:
         """How the basic levels move when a nonbasic entry rises by one."""
+        assert self._factors is not None
         full = self.program.matrix.with_slacks
         column = np.zeros(full.shape[0])
         inside = slice(full.indptr[entry], full.indptr[entry + 1])
@@ -182,14 +228,16 @@ class Sensitivity:
         stuck = self._basis[self._degenerate]
         return not ((moves < 0) & self._vertex.at_lower[stuck] | (moves > 0) & self._vertex.at_upper[stuck]).any()
 
-    def _ratio_test(self, entry: int, lower: Floats, upper: Floats, way: float) -> float | None:
-        """How far the entry goes with this basis; None where that says nothing, or floats lose the answer."""
+    def _ratio_test(self, entry: int, lower: Floats, upper: Floats, way: float) -> float:
+        """How far the entry goes with this basis; NaN where that says nothing, or floats lose the answer."""
         levels, basis, own = self._vertex.levels, self._basis, float(self._vertex.levels[entry])
         if entry in basis:
-            return None if lower[entry] == upper[entry] else own
+            return np.nan if lower[entry] == upper[entry] else own
         moves = way * self._response(entry)
         scaled = np.abs(moves) / self._units[basis]
         moving = scaled > _ROUNDING * scaled.max(initial=0.0)
+        if moves[~moving].any() and not self._keeps_rows(entry, way, moves * moving):
+            return np.nan  # a move that seemed to be rounding is real, as in the far tail of a queue
         room = np.where(moves > 0, upper[basis], lower[basis]) - levels[basis]
         steps = room[moving] / moves[moving]
         if not np.isfinite(steps).any():
@@ -199,21 +247,34 @@ class Sensitivity:
         error = CLEAN * (abs(own) + abs(levels[basis[first]] / moves[first]))
         if abs(end) <= error <= _ROUNDING * abs(own):
             return 0.0
-        return end if error <= TOLERANCE * abs(end) else None
+        return end if error <= TOLERANCE * abs(end) else np.nan
+
+    def _keeps_rows(self, entry: int, way: float, moves: Floats) -> bool:
+        """Whether each row holds, relative to its own terms, when an entry and the basic ones move like this."""
+        matrix, n = self.program.matrix, self.program.columns
+        step = np.zeros(len(self._units))
+        step[self._basis] = moves
+        step[entry] = way
+        return bool((np.abs(matrix.entries @ step[:n] - step[n:]) <= TIE * (matrix.absolute @ np.abs(step[:n]))).all())
 
     @cached_property
     def _units(self) -> Floats:
         return self._solver.units(self.program)
 
 
-_ROUNDING = 1e-13
+def _reported(is_open: Mask, what: str) -> Iterator[tuple[int, int]]:
+    """The limit and the row of each open end, with word of the progress."""
+    places = np.argwhere(is_open.T).tolist()
+    for done, (limit, row) in enumerate(places):
+        report(f"{what}: end {done + 1:,} of {len(places):,}")
+        yield limit, row
 
 
-class _Face:
+class _FaceSolver:
     """The points that are complementary to some duals, without the columns that they hold at zero."""
 
-    def __init__(self, program: Program, lower: Floats, upper: Floats, limits: Ints) -> None:
-        n = program.columns
+    def __init__(self, program: Program, limits: Ints) -> None:
+        n, lower, upper = program.columns, program.lower, program.upper
         keep = (lower != 0) | (upper != 0)
         keep[n:] = keep[limits] = True
         self._position = np.cumsum(keep) - 1
@@ -224,7 +285,7 @@ class _Face:
         sizes = np.abs(np.append(lower, upper))
         self._least = float(sizes.min(initial=np.inf, where=sizes > 0))
 
-    def reach(self, entry: int, bounds: tuple[float, float], way: float) -> float:
+    def reach(self, entry: int, bounds: Floats, way: float) -> float:
         """How far the level of an entry goes up (`way` 1) or down (-1) when it has only these bounds."""
         entry, n = int(self._position[entry]), self._matrix.columns
         lower, upper = self._lower.copy(), self._upper.copy()
