@@ -63,7 +63,7 @@ class LinearAnalysis(Analysis[Any, LinearResult]):
         program, n = linear.program, linear.program.columns
         names = Labels("entry", linear.columns + linear.rows)
         solver = Solver(program.matrix)
-        outcome = solver.solve(program)
+        outcome = solver.solve(program, any_conflict=True)
         if isinstance(outcome, Infeasible):
             entries = np.flatnonzero(outcome.duals).tolist()
             raise _infeasible([names[e] for e in entries if e >= n], [names[e] for e in entries if e < n])

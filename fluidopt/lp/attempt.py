@@ -36,9 +36,12 @@ class Attempt:
     def __init__(self, matrix: Matrix, balance: bool, options: Mapping[str, object]) -> None:
         self.scaling = Scaling(matrix, balance)
         self.options = options
-        self.highs = Highs(self.scaling.entries, options)
         # The last basis that it reached, optimal or not.
         self.basis: Basis | None = None
+
+    @cached_property
+    def highs(self) -> Highs:
+        return Highs(self.scaling.entries, self.options)
 
     @cached_property
     def matrix(self) -> Matrix:

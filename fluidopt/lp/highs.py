@@ -20,7 +20,7 @@ _OPTIONS: dict[str, object] = {
 _LARGEST_BOUND = 1e19
 _LARGEST_COST = 1e15
 # From this many matrix entries, an interior point with crossover finds the first basis sooner than simplex.
-_INTERIOR_FROM = 30_000
+INTERIOR_FROM = 30_000
 # On extreme numbers HiGHS can go round without counting iterations. This is some hundred times what it should take.
 _LEAST_SECONDS, _SECONDS_PER_ROW_AND_ENTRY = 2.0, 2e-6
 
@@ -42,7 +42,7 @@ class Highs:
         for name, value in {**_OPTIONS, **limit, **options}.items():
             self._highs.setOptionValue(name, value)
         self._plain_simplex = options["presolve"] == "off" and "solver" not in options
-        self._start_inside = self._plain_simplex and entries.nnz >= _INTERIOR_FROM
+        self._start_inside = self._plain_simplex and entries.nnz >= INTERIOR_FROM
         self._patience = _LEAST_SECONDS + _SECONDS_PER_ROW_AND_ENTRY * self._rows * entries.nnz
         self._cost = np.zeros(self._columns)
         self._lower = np.zeros(self._columns + self._rows)
@@ -104,6 +104,14 @@ class Highs:
         basis = self._basis()
         usable = len(basis) == self._rows and np.isfinite(x).all() and np.isfinite(y).all()
         return Vertex(x, y, basis) if usable else None
+
+    def presolve_finds_conflict(self, lower: Floats, upper: Floats) -> bool:
+        """Presolve is quick, but gives no proof."""
+        if not (self._loaded and self._load(self._cost, lower, upper)):
+            return False
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._patience)
+        self._highs.presolve()
+        return bool(self._highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kInfeasible)
 
     def conflict(self) -> Floats | None:
         """Weights of the rows that are said to prove it, if the last solve ended infeasible."""

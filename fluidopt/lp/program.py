@@ -124,6 +124,17 @@ class Program:
     def columns(self) -> int:
         return self.matrix.columns
 
+    def of_rows(self, rows: Ints) -> tuple["Program", Ints]:
+        """The limits of these rows and of their columns alone, with no costs; and which entries those are."""
+        whole = self.matrix
+        part = whole.entries[rows]
+        columns = np.flatnonzero(np.diff(part.indptr))
+        # Its rounded numbers have at least the play that they have in the whole.
+        longest = max(whole.summands, np.bincount(whole.entries.indices).max() + 1, np.diff(whole.entries.indptr).max())
+        matrix = Matrix(part[:, columns], whole.meanings, int(longest))
+        entries = np.append(columns, self.columns + rows)
+        return Program(matrix, np.zeros(len(columns)), self.lower[entries], self.upper[entries]), entries
+
 
 @dataclass(frozen=True)
 class Check:

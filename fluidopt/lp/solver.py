@@ -1,19 +1,20 @@
 """From a program to a certified verdict: optimal, infeasible or unbounded."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.attempt import Attempt, expected, in_fractions
-from fluidopt.lp.certificate import (
-    ROUNDING,
-    roundings,
-)
+from fluidopt.lp.certificate import ROUNDING, roundings
+from fluidopt.lp.highs import INTERIOR_FROM, Highs
 from fluidopt.lp.program import Basis, Infeasible, Matrix, Outcome, Program, Solution, Unbounded
-from fluidopt.numerics.arrays import Floats
+from fluidopt.lp.suspects import suspect_rows
+from fluidopt.numerics.arrays import Floats, Mask
 
 _FIRST: Mapping[str, object] = {"presolve": "off"}
 # Tried in turn when the first way certifies nothing: whether to scale, and options for HiGHS.
@@ -23,8 +24,12 @@ _FALLBACKS: tuple[tuple[bool, Mapping[str, object]], ...] = (
     (False, {"presolve": "off"}),
     (True, {"presolve": "off", "solver": "ipm"}),
 )
+# With no costs, cheap weights (Devex) choose rows as well as exact ones do.
+_FOR_CONFLICT: Mapping[str, object] = {"presolve": "off", "solver": "simplex", "simplex_dual_edge_weight_strategy": 1}
 # Bounds this many times larger than all the others are first left out.
 _FAR = 1e7
+# From this many rows a conflict is sought among a few of them, and from this many matrix entries before any solve.
+_MANY_ROWS, _MANY_ENTRIES = 100, 5_000
 
 
 class Solver:
@@ -36,18 +41,27 @@ class Solver:
 
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
+
+    @cached_property
+    def _first(self) -> Attempt:
         with np.errstate(all="ignore"):
-            self._first = Attempt(matrix, True, _FIRST)
+            return Attempt(self._matrix, True, _FIRST)
 
     @np.errstate(all="ignore")
     def units(self, program: Program) -> Floats:
         return self._first.units(program)
 
-    def solve(self, program: Program, quick: bool = False) -> Outcome:
+    def solve(self, program: Program, quick: bool = False, any_conflict: bool = False) -> Outcome:
+        """The proof of "infeasible" is the conflict that is missed by most, unless `any_conflict` will do."""
         if (program.lower > program.upper).any() or self._matrix.meanings.hides_crossing(program.lower, program.upper):
             return in_fractions(program, self.units(program), None)
+        narrows = any_conflict and self._matrix.rows >= _MANY_ROWS
+        if narrows and (conflict := self._early_conflict(program)):
+            return conflict
         if outcome := self._at_once(program, quick):
             return outcome
+        if narrows and (conflict := _conflict_among(program, self._first.highs.conflict())):
+            return conflict
         try:
             outcome = _no_optimum(program, self.units(program), quick)
         except UndecidedError:
@@ -67,6 +81,24 @@ class Solver:
         """An optimum, if the first attempt certifies one."""
         outcome = self._at_once(program, quick)
         return outcome if isinstance(outcome, Solution) else None
+
+    @np.errstate(all="ignore")
+    def _early_conflict(self, program: Program) -> Infeasible | None:
+        """Finding out by solving can take a hundred times as long, as the costs lead the solver astray."""
+        terms = self._matrix.entries.nnz
+        if terms < _MANY_ENTRIES or _has_plain_point(program):
+            return None
+        if terms < INTERIOR_FROM:
+            return _conflict_among(program, suspect_rows(program))
+        unit, scaled = self.units(program), self._first.scaling.entries
+        lower, upper = program.lower / unit, program.upper / unit
+        if not Highs(scaled, {"presolve": "on"}).presolve_finds_conflict(lower, upper):
+            return None
+        if conflict := _conflict_among(program, suspect_rows(program)):
+            return conflict
+        highs = Highs(scaled, _FOR_CONFLICT)
+        highs.solve(np.zeros(program.columns), lower, upper)
+        return _conflict_among(program, highs.conflict())
 
     def _at_once(self, program: Program, quick: bool) -> Outcome | None:
         if not self._matrix.entries.nnz:
@@ -123,9 +155,33 @@ def solve(program: Program) -> Outcome:
 
 def _no_optimum(program: Program, unit: Floats, quick: bool) -> Infeasible | Unbounded | None:
     """Each verdict rests on the certified optimum of another LP, never on a status from HiGHS."""
+    return _conflict(program, _checked_units(unit), quick) or _ray(program, unit, quick)
+
+
+def _checked_units(unit: Floats) -> Floats:
     if not (np.isfinite(unit) & (unit > 0)).all():
         raise UndecidedError("its numbers have no common scale")
-    return _conflict(program, unit, quick) or _ray(program, unit, quick)
+    return unit
+
+
+def _has_plain_point(program: Program) -> bool:
+    """Whether the columns' levels nearest to 0 seem to meet every row."""
+    n = program.columns
+    rows = program.matrix.entries @ np.clip(0.0, program.lower[:n], program.upper[:n])
+    return bool(((program.lower[n:] <= rows) & (rows <= program.upper[n:])).all())
+
+
+def _conflict_among(program: Program, suspects: Floats | Mask | None) -> Infeasible | None:
+    """A conflict of some rows is one of the program. `suspects` is 0 for each row that is left out."""
+    if suspects is None or not suspects.any():
+        return None
+    part, entries = program.of_rows(np.flatnonzero(suspects))
+    with suppress(UndecidedError):
+        if conflict := _conflict(part, _checked_units(Solver(part.matrix).units(part)), quick=False):
+            duals = np.zeros(len(program.lower))
+            duals[entries] = conflict.duals
+            return Infeasible(duals)
+    return None
 
 
 def _signed_optimum(program: Program, quick: bool) -> Solution:
