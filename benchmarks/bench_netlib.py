@@ -1,0 +1,93 @@
+"""Netlib against HiGHS: the small programs with every range and span, and the infeasible ones.
+
+NETLIB names a folder of `.mps.gz` files, with the infeasible ones in `infeasible/`. HiGHS has its default options, and
+gives no ranges and no checked proof. Each row has two ratios: without reading the file on either side, and with it on
+both.
+"""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from measure import agree, row, timed
+
+import fluidopt as fo
+from fluidopt.numerics.jit import compile_from_now_on
+
+SMALL_BYTES = 30_000
+REPEATS = 3
+
+
+class Run(NamedTuple):
+    """Seconds, and the optimum; None for an infeasible program."""
+
+    reading: float
+    solving: float
+    value: float | None
+
+
+def our_value(model: Any) -> float | None:
+    try:
+        result = fo.solve(model)
+    except fo.InfeasibleError:
+        return None
+    if result.resources[["low", "high", "holds_from", "holds_to"]].isna().any(axis=None):
+        raise SystemExit("a range or a span was left out")
+    return result.value
+
+
+def ours(path: Path) -> Run:
+    reading, model = timed(lambda: fo.load(path), 1)
+    return Run(reading, *timed(lambda: our_value(model), 1))
+
+
+def theirs(path: Path) -> Run:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    reading, _ = timed(lambda: highs.readModel(str(path)), 1)
+    solving, _ = timed(highs.run, 1)
+    status = highs.getModelStatus()
+    if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
+        raise SystemExit(f"HiGHS gives no verdict on {path.name}")
+    return Run(reading, solving, highs.getObjectiveValue() if status == highspy.HighsModelStatus.kOptimal else None)
+
+
+def median(solver: Callable[[Path], Run], path: Path) -> Run:
+    return sorted((solver(path) for _ in range(REPEATS)), key=lambda run: run.solving)[REPEATS // 2]
+
+
+def compare(title: str, paths: list[Path]) -> None:
+    seconds = np.zeros((2, 2))
+    for path in paths:
+        own, peer = median(ours, path), median(theirs, path)
+        if own.value is not None and peer.value is not None:
+            agree(own.value, peer.value, 1e-8)
+        elif own.value != peer.value:
+            raise SystemExit(f"the verdicts differ on {path.name}")
+        seconds += [own[:2], peer[:2]]
+    (own_solving, peer_solving), (own_whole, peer_whole) = seconds[:, 1], seconds.sum(axis=1)
+    row(
+        f"{len(paths)} {title}",
+        f"{own_solving:.2f} s against {peer_solving:.2f} s",
+        f"{own_solving / peer_solving:.1f}x the time; {own_whole / peer_whole:.1f}x with reading",
+    )
+
+
+def main() -> None:
+    folder = Path(os.environ.get("NETLIB", "netlib"))
+    small = [path for path in sorted(folder.glob("*.mps.gz")) if path.stat().st_size < SMALL_BYTES]
+    infeasible = sorted(folder.glob("infeasible/*.mps.gz"))
+    if not (small and infeasible):
+        print("skipped: set NETLIB to a folder of .mps.gz files, with more in infeasible/")
+        return
+    # The median of each program's runs leaves out the first, which may load or compile code.
+    compile_from_now_on()
+    compare("programs under 30 kB, with all ranges and spans", small)
+    compare("infeasible programs", infeasible)
+
+
+if __name__ == "__main__":
+    main()
