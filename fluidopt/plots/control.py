@@ -7,12 +7,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.plots.prices import draw_prices
-from fluidopt.plots.style import COLOURS, GREY, literal
+from fluidopt.plots.style import COLOURS, GREY, ORANGE, literal
 from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.control import ControlParts, ControlResult
 from fluidopt.results.paths import Paths, Timeline
 
-_MOST_BUFFERS, _MOST_RESOURCES, _MOST_TICKS = 7, 5, 9
+_MOST_BUFFERS, _MOST_TICKS = 7, 9
+# Apart from those of the first buffers, so that a line is not taken for an area.
+_RESOURCE_COLOURS = (ORANGE, GREY, *COLOURS[:4:-1])
 
 
 def draw_control(figure: Figure, result: ControlResult) -> None:
@@ -25,12 +27,12 @@ def draw_control(figure: Figure, result: ControlResult) -> None:
     backlogs, use, prices = figure.subplots(3, sharex=True)
     sheet = sheet_of(result)
     # The dearest, and among those without a price the busiest.
-    shown = np.sort(np.lexsort((-sheet.use, -sheet.price))[:_MOST_RESOURCES])
+    shown = np.sort(np.lexsort((-sheet.use, -sheet.price))[: len(_RESOURCE_COLOURS)])
     part = f", for the {len(shown)} dearest of {len(sheet.price):,} resources" * (len(shown) < len(sheet.price))
     _backlogs(backlogs, paths)
     _use(use, paths, parts, shown)
     use.set(title=f"Use (solid) against capacity (dashed){part}", ylabel="units")
-    for colour, k in zip(COLOURS, shown.tolist(), strict=False):
+    for colour, k in zip(_RESOURCE_COLOURS, shown.tolist(), strict=False):
         prices.plot(paths.times, paths.curves["prices"].values[:, k], color=colour)
     prices.set(title="Price: what one more unit gains", ylabel="per unit of time")
     if not paths.curves["prices"].values.any():
@@ -62,7 +64,7 @@ def _backlogs(axes: Axes, paths: Paths) -> None:
 def _use(axes: Axes, paths: Paths, parts: ControlParts, shown: Ints) -> None:
     labels, use = paths.curves["use"]
     lines, names = [], []
-    for colour, k in zip(COLOURS, shown.tolist(), strict=False):
+    for colour, k in zip(_RESOURCE_COLOURS, shown.tolist(), strict=False):
         lines += axes.plot(paths.times, use[:, k], color=colour, linewidth=1.4)
         names.append(literal(labels[k], 22) + " (staffed)" * bool(parts.staffed[k]))
         capacity = np.where(np.isfinite(parts.staffing[:, k]), parts.staffing[:, k], np.nan)

@@ -206,6 +206,12 @@ class ControlResult(Result):
     def _value_name(self) -> str:
         return "Least total cost"
 
+    def _headline(self) -> str:
+        lower, upper = self.bounds
+        if self.status == "optimal" and lower <= 0 <= upper:
+            return f"{self._value_name()}: 0 (optimal; proven between {figure(lower, 2)} and {figure(upper, 2)})"
+        return super()._headline()
+
     def _blocks(self) -> Sequence[Block]:
         parts = self._parts
         lines = [self._headline(), *self._cost_lines(), *self._shortage_lines(), *self._backlog_lines()]
@@ -215,10 +221,10 @@ class ControlResult(Result):
         return [*lines, *tables]
 
     def _cost_lines(self) -> list[str]:
-        costs = [f"{name} {figure(amount)}" for name, amount in self.costs.items() if amount]
-        return [f"It is made of {listed(costs)}{', which count against it' * bool(self._parts.rewards)}."] * (
-            len(costs) > 1
-        )
+        costs = [f"{name} {figure(amount, 5)}" for name, amount in self.costs.items() if amount]
+        if len(costs) < 2:
+            return []
+        return [f"It is made of {listed(costs)}{', which count against it' * bool(self._parts.rewards)}."]
 
     def _shortage_lines(self) -> list[str]:
         when, horizon = self._parts.timeline.text, float(self._parts.timeline.edges[-1])

@@ -1,6 +1,5 @@
 """The least cost of a network over time: from the system to the method's arrays, and from its answer to a result."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -92,7 +91,6 @@ class ControlAnalysis(Analysis[FluidControl, ControlResult]):
         problem = problem_of(system)
         solution = solution_of(system, problem, settings.tolerance, seconds)
         ranges, period_ranges = None, None
-        lower, upper = solution.bounds
         parts = ControlParts(
             timeline=Timeline(problem.edges, system.period_names, clock_of(system.period_names, problem.edges[:-1])),
             capacity=problem.capacity,
@@ -104,14 +102,14 @@ class ControlAnalysis(Analysis[FluidControl, ControlResult]):
             holding=solution.holding,
             wages=solution.wages,
             rewards=solution.rewards,
-            size=(upper - lower) / solution.gap if 0 < solution.gap < math.inf else abs(upper) or 1.0,
+            size=_size(solution, settings.tolerance),
             backlogs=outline.backlogs(problem, solution, system.buffers),
             shortages=outline.shortages(problem, solution),
             paths=Lazy(lambda: outline.paths(system, problem, solution)),
         )
         return ControlResult(
             status="optimal" if solution.optimal else "bounded",
-            value=upper,
+            value=solution.bounds[1],
             bounds=solution.bounds,
             method="lp",
             certificate=Certificate(solution.primal_residual, solution.dual_residual, solution.gap, settings.tolerance),
@@ -135,6 +133,14 @@ class ControlAnalysis(Analysis[FluidControl, ControlResult]):
             for k, (buffer, uses, feeds) in enumerate(rows)
         ]
         return {"activities": by_label(system.activities.names, activities)}
+
+
+def _size(solution: Solution, tolerance: float) -> float:
+    """What the method judged the gap against. Bounds that hold 0 may be apart by rounding alone, and have no gap."""
+    lower, upper = solution.bounds
+    if lower > 0 or upper < 0:
+        return abs(upper)
+    return (upper - lower) / (solution.gap or tolerance)
 
 
 def _sheet(system: FluidControl, parts: ControlParts, ranges: tuple[Floats, Floats] | None) -> PriceSheet:
@@ -176,7 +182,7 @@ def _on_randomness(system: FluidControl, problem: Problem, solution: Solution, p
     period, resource = np.unravel_index(load.argmax(), load.shape)
     busiest = f"the load of {system.wages.labels[int(resource)]} reaches {100 * load.max():.0f}%"
     if problem.periods > 1:
-        busiest += f", in the period from {parts.timeline.moment(float(problem.edges[period]))}"
+        busiest += f", in the period that starts at {parts.timeline.text(float(problem.edges[period]))}"
     scope = "at any time" if is_calm.all() else f"in {is_calm.sum():,} of the {counted(problem.periods, 'period')}"
     return (
         f"capacity covers the mean load, and the fluid model has no queue, {scope}. Real jobs still wait then, "
