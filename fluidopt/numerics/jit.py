@@ -20,6 +20,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, update_wrapper
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from fluidopt.numerics import interpreter
@@ -107,15 +109,21 @@ class Kernel:
     @cached_property
     def dispatcher(self) -> Any:
         """numba's own object, which compiles for each new set of argument types."""
-        with CLOCK.stopped():
-            from fluidopt.numerics import compiler  # importing numba takes longer than solving a small model
+        return _compiler().dispatcher(self._function, **self._options)
 
-        return compiler.dispatcher(self._function, **self._options)
+    @cached_property
+    def _inner(self) -> Any:
+        return _compiler().inner_dispatcher(self._function, **self._options)
 
     @property
-    def _numba_type_(self) -> Any:
+    def _numba_type_(self) -> object:
         """numba asks for this when it meets the kernel inside another."""
-        return self.dispatcher._numba_type_
+        return self._inner._numba_type_
+
+
+def _compiler() -> ModuleType:
+    with CLOCK.stopped():
+        return import_module("fluidopt.numerics.compiler")  # numba takes longer to import than a small model to solve
 
 
 def compiled(function: Function) -> Function:
