@@ -7,6 +7,7 @@ from fluidopt.analyses.choosing import Solvable, Solved, analysis_of
 from fluidopt.analyses.resolving import Resolver
 from fluidopt.api import settings_of
 from fluidopt.errors import InputError
+from fluidopt.numerics import jit
 from fluidopt.systems.base import System
 from fluidopt.systems.operations import edited
 
@@ -68,6 +69,7 @@ class Pricer(Generic[Solved]):
             InputError: for an unknown key or label, or a number out of range.
             InfeasibleError, UnboundedError, UndecidedError: as for `solve`.
         """
+        jit.compile_from_now_on()  # better a wait at the first update than a stall in the middle of someone's loop
         with self._lock:
             model = edited(self._model, changes)
             result = self._resolver.solve(model)

@@ -1,9 +1,9 @@
 """Inner loops, which run as plain Python while the work is small and are compiled by numba once it is not.
 
-Compiling takes seconds, and a small model needs milliseconds. So a kernel starts in the interpreter, and the process
-turns to compiled code for good when a kernel gets a large array, or when interpreting has cost about as much as
-compiling would. A call that is under way then is undone and made again. So is one that raises, as Python does
-where compiled code gives an infinity: that costs time, and changes no answer.
+Compiling takes seconds, and a small model needs milliseconds. So kernels start in the interpreter. Those of one
+package turn to compiled code for good when one of them gets a large array, or when interpreting them has cost about
+as much as compiling would. A call that is under way then is undone and made again. So is one that raises, as Python
+does where compiled code gives an infinity: that costs time, and changes no answer.
 
 For a kernel to mean the same both ways:
 - Pass it numbers, arrays, random generators and tuples of them. Threads must not write to the same array.
@@ -16,9 +16,10 @@ For a kernel to mean the same both ways:
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, update_wrapper
 from importlib import import_module
 from types import ModuleType
@@ -33,16 +34,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass
 class Allowance:
-    """How much this process interprets. Seconds are of CPU time, so that a busy machine decides as an idle one does."""
+    """How long each package is interpreted. It counts CPU time, so that a busy machine decides as an idle one does."""
 
     # About what it costs to compile one analysis, and to load numba and code that an earlier run has saved.
     seconds: float = 3.5
     seconds_if_saved: float = 0.5
     largest_array: float = 30_000
-    spent: float = 0.0
-
-    def left(self, saved: bool) -> float:
-        return (min(self.seconds, self.seconds_if_saved) if saved else self.seconds) - self.spent
+    spent: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
 
 _allowance = Allowance()
@@ -53,10 +51,14 @@ def now() -> float:
     return CLOCK.now()
 
 
-def compile_from_now_on() -> None:
-    """For a caller who knows that long work is coming, however small its arrays are."""
-    if _allowance.seconds < math.inf:
+def compile_from_now_on(package: str | None = None) -> None:
+    """For a caller who knows that long work is coming, however small its arrays are: in one package, or in all."""
+    if _allowance.seconds == math.inf:
+        return
+    if package is None:
         _allowance.seconds = 0.0
+    else:
+        _allowance.spent[package] = math.inf
 
 
 @contextmanager
@@ -77,26 +79,33 @@ class Kernel:
         update_wrapper(self, function)
         self._function = function
         self._options = options
+        self._package = function.__module__.rpartition(".")[0]
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         if interpreter.is_running():
             return self._plain(*arguments, **named)
-        if _allowance.seconds and (seconds := _allowance.left(self._is_saved)) > 0:
+        if (seconds := self._seconds_left()) > 0:
             with suppress(interpreter.GaveUpError):
                 return self._interpret(arguments, named, seconds)
         return self.dispatcher(*arguments, **named)
 
+    def _seconds_left(self) -> float:
+        spent = _allowance.spent[self._package]
+        if spent < _allowance.seconds and self._is_saved:
+            return min(_allowance.seconds, _allowance.seconds_if_saved) - spent
+        return _allowance.seconds - spent
+
     def _interpret(self, arguments: tuple[Any, ...], named: dict[str, Any], seconds: float) -> Any:
         state = interpreter.State((*arguments, *named.values()))
         if state.largest_array > _allowance.largest_array:
-            compile_from_now_on()
+            compile_from_now_on(self._package)
             raise interpreter.GaveUpError
         started = time.thread_time()
         try:
             with CLOCK.stopped():
                 return interpreter.attempt(lambda: self._plain(*arguments, **named), state, seconds)
         finally:
-            _allowance.spent += time.thread_time() - started
+            _allowance.spent[self._package] += time.thread_time() - started
 
     @cached_property
     def _plain(self) -> Callable[..., Any]:

@@ -57,7 +57,7 @@ def test_many_small_calls_end_up_compiled(compiles):
     assert compiles == ["_draw"]
 
 
-def test_after_a_large_array_all_is_compiled(compiles):
+def test_after_a_large_array_the_whole_package_is_compiled(compiles):
     with jit.allowing(jit.Allowance()):
         drawn(jit.compiled(_draw), 1, size=100_000)
         drawn(jit.compiled(_draw), 1)

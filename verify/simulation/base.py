@@ -108,11 +108,25 @@ def require_finite(values: Floats, place: str) -> None:
 @in_place
 def pick(cumulative: Floats, point: float) -> int:
     """The first place whose running total is above the point."""
-    low, high = 0, len(cumulative) - 1
+    low = 0
+    high = len(cumulative) - 1
     while low < high:
         middle = (low + high) >> 1
-        low, high = (low, middle) if cumulative[middle] > point else (middle + 1, high)
+        if cumulative[middle] > point:
+            high = middle
+        else:
+            low = middle + 1
     return low
+
+
+@in_place
+def pick_by_share(shares: Floats, point: float) -> int:
+    """The place whose share holds the point when they are laid end to end; their number, if it lies past them all."""
+    for place in range(len(shares)):
+        point -= shares[place]
+        if point < 0:
+            return place
+    return len(shares)
 
 
 @compiled

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluidopt.numerics import jit
 from fluidopt.numerics.arrays import Floats
 from fluidopt.text.progress import report
 from fluidopt.verify.simulation.base import AnySetup
 from fluidopt.verify.simulation.statistics import BINS
 
 _SLICE = 1_000_000
+# The interpreter takes about a second for so many steps.
+_FEW_STEPS = 300_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ def traces(
     longest = max(_SLICE // work, 1.0) if setup.scale.in_slots else _SLICE / work
     tasks = [(policy, number) for policy in policies for number in range(replications)]
     done = [0] * len(tasks)
+    if horizon * work * len(tasks) > _FEW_STEPS:
+        jit.compile_from_now_on(__package__)
 
     def replicate(task: int) -> Trace:
         policy, number = tasks[task]
