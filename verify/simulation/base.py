@@ -100,6 +100,14 @@ class RatedSetup(Setup[Simulated, Options]):
         return "too few jobs arrive in the run" if self.scale.fluid["throughput"] * length < _LEAST_JOBS else None
 
 
+def over_time(area: float, events: int, duration: float) -> float:
+    """The integral of a count over a duration, from its sum at the start and after each event.
+
+    Given their number, the events of a Poisson stream cut the duration into stretches of the same mean length.
+    """
+    return area * duration / (events + 1)
+
+
 def require_finite(values: Floats, place: str) -> None:
     if np.isinf(values).any():
         raise InputError(f"{place}: found inf; a simulation needs finite numbers there")
@@ -107,16 +115,17 @@ def require_finite(values: Floats, place: str) -> None:
 
 @in_place
 def pick(cumulative: Floats, point: float) -> int:
-    """The first place whose running total is above the point."""
-    low = 0
-    high = len(cumulative) - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if cumulative[middle] > point:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+    """The first place whose running total is above the point, or the last.
+
+    The search has no branch on the data: the point is random, so the processor would often guess wrong.
+    """
+    first = 0
+    size = len(cumulative)
+    while size > 1:
+        half = size >> 1
+        first += half * (cumulative[first + half - 1] <= point)
+        size -= half
+    return first
 
 
 @in_place

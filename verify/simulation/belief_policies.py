@@ -2,8 +2,11 @@
 
 Tasks with one belief are alike, so the state is a count for each belief that is present. Backpressure also counts the
 tasks that have only ever had *kept* beliefs; all others are in the *pool*, which is the paper's X.
+
+What a policy does not use is passed as None, and numba then compiles none of the code for it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +14,15 @@ import numpy as np
 from fluidopt.analyses.experts.skills import Skills
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
-from fluidopt.verify.simulation.backpressure import EMPTY, Kept, add, pressed
-from fluidopt.verify.simulation.base import Random, pick
+from fluidopt.verify.simulation.backpressure import Pressure, add, pressed
+from fluidopt.verify.simulation.base import Random, pick, pick_by_share
 
 ARRIVED, LEFT, SET_ASIDE = range(3)
-_GREEDY, _NONPREEMPTIVE, _KEPT, _CELLS = range(4)
+BELIEFS, TASKS = range(2)
 _MOST_BELIEFS = 5000
 _CELL_SLOTS = 1 << 18
+_MOST_PROBES = 50
 _TIE = 1e-12
-
-
-class Rule(NamedTuple):
-    kind: int
-    greedy_pool: bool
-    width: float
-    attempts: Floats
-    # The rate at which all experts together clear the hardest type.
-    floor: float
 
 
 class Pool(NamedTuple):
@@ -36,58 +31,73 @@ class Pool(NamedTuple):
     names: Ints
     counts: Ints
     points: Floats
-    # By expert and belief; by outcome and belief.
+    # By expert and belief.
     success: Floats
+    # Room for the belief of a task that is about to join.
+    joining: Floats
+
+
+class Cells(NamedTuple):
+    """Beliefs grouped into cubes of this width."""
+
+    width: float
+    # By belief of the pool: its cell, and the cell after each outcome.
+    slots: Ints
+    # By outcome and belief of the pool.
     chances: Floats
-    # By belief: its cell, and the cell after each outcome.
-    cells: Ints
-    cell_names: Ints
-    cell_counts: Ints
-    # The belief that each expert is at work on, or -1.
-    held: Ints
-    # By kept belief, and a last 0 for beliefs that are not kept.
-    kept: Floats
-    # By expert and kept belief: see `pressure.add`.
-    weights: Floats
+    # By cell, in a hash table.
+    names: Ints
+    counts: Ints
     scratch: Floats
 
 
-def rule_of(policy: str, pool: str, epsilon: float, attempts: Floats, skills: Skills) -> Rule:
-    kind = ("greedy", "greedy-nonpreemptive", "backpressure", "backpressure-cells").index(policy)
-    width, floor = epsilon / skills.success.shape[1], float((attempts @ skills.success).min())
-    return Rule(kind, pool == "greedy", width, attempts.copy(), floor)
+def new_pool(skills: Skills) -> Pool:
+    experts, types = skills.success.shape
+    return Pool(
+        size=np.zeros(2, np.int64),
+        names=np.zeros(_MOST_BELIEFS, np.int64),
+        counts=np.zeros(_MOST_BELIEFS, np.int64),
+        points=np.zeros((_MOST_BELIEFS, types)),
+        success=np.zeros((experts, _MOST_BELIEFS)),
+        joining=np.zeros(types),
+    )
 
 
-def new_pool(skills: Skills, kept: int, cells: bool) -> Pool:
-    (experts, types), outcomes, most = skills.success.shape, len(skills.likelihood), _MOST_BELIEFS
-    whole = [
-        np.zeros(shape, np.int64)
-        for shape in (2, most, most, (most, 1 + outcomes * cells), *[_CELL_SLOTS if cells else 1] * 2)
-    ]
-    real = [
-        np.zeros(shape)
-        for shape in ((most, types), (experts, most), (outcomes, most), kept + 1, (experts, kept), (2, types))
-    ]
-    real[4][:] = EMPTY
-    return Pool(*whole[:3], *real[:3], *whole[3:], np.full(experts, -1), *real[3:])  # type: ignore[call-arg]
+def new_cells(skills: Skills, epsilon: float) -> Cells:
+    outcomes, types = skills.likelihood.shape
+    return Cells(
+        width=epsilon / types,
+        slots=np.zeros((_MOST_BELIEFS, 1 + outcomes), np.int64),
+        chances=np.zeros((outcomes, _MOST_BELIEFS)),
+        names=np.zeros(_CELL_SLOTS, np.int64),
+        counts=np.zeros(_CELL_SLOTS, np.int64),
+        scratch=np.zeros(types),
+    )
 
 
 @in_place
 def _name(point: Floats, width: float) -> int:
-    """A hash of the belief's cell; or, with no width, of its first ten digits."""
-    name = 0
+    """A hash of the belief's cell; or, with no width, of its first ten digits. It is never 0."""
+    # Two polynomials modulo primes of 31 bits, so that no product overflows.
+    high = low = 0
     for chance in point:
-        part = int(chance / width) if width else int(np.log(chance) * 1e10 - 0.37) if chance else 1
-        name = (name ^ part ^ (name >> 29)) * 6364136223846793005 + 1442695040888963407
-    return name | 1
+        if width:
+            part = int(chance / width)
+        elif chance:
+            part = int(math.log(chance) * 1e10 - 0.37)  # the shift keeps round numbers off the edge between two names
+        else:
+            part = 1
+        high = (high * 1_583_458_089 + part) % 2_147_483_647
+        low = (low * 1_327_217_885 + part) % 2_147_483_629
+    return (high << 32) | (low << 1) | 1
 
 
 @in_place
 def _cell(names: Ints, point: Floats, width: float) -> int:
     """In a crowded table a cell shares a slot."""
     name = _name(point, width)
-    slot = (name >> 20) & (len(names) - 1)
-    for _ in range(50):
+    slot = (name >> 1) & (len(names) - 1)
+    for _ in range(_MOST_PROBES):
         if names[slot] == 0 or names[slot] == name:
             names[slot] = name
             break
@@ -97,6 +107,7 @@ def _cell(names: Ints, point: Floats, width: float) -> int:
 
 @in_place
 def _updated(point: Floats, likelihood: Floats, result: Floats) -> float:
+    """Bayes' rule. Returns the probability of the outcome."""
     total = 0.0
     for kind in range(len(point)):
         total += point[kind] * likelihood[kind]
@@ -106,14 +117,19 @@ def _updated(point: Floats, likelihood: Floats, result: Floats) -> float:
 
 
 @in_place
-def _enter(pool: Pool, skills: Skills, rule: Rule, point: Floats) -> bool:
-    name, z = _name(point, 0.0), 0
-    while z < pool.size[0] and pool.names[z] != name:
+def _join(pool: Pool, skills: Skills, cells: Cells | None) -> bool:
+    """Add a task with the belief `pool.joining`. False if there is no room for it."""
+    point = pool.joining
+    name = _name(point, 0.0)
+    z = 0
+    while z < pool.size[BELIEFS] and pool.names[z] != name:
         z += 1
     if z == len(pool.names):
         return False
-    if z == pool.size[0]:
-        pool.size[0], pool.names[z], pool.counts[z] = z + 1, name, 0
+    if z == pool.size[BELIEFS]:
+        pool.size[BELIEFS] += 1
+        pool.names[z] = name
+        pool.counts[z] = 0
         for kind in range(len(point)):
             pool.points[z, kind] = point[kind]
         for expert in range(len(skills.success)):
@@ -121,129 +137,162 @@ def _enter(pool: Pool, skills: Skills, rule: Rule, point: Floats) -> bool:
             for kind in range(len(point)):
                 total += point[kind] * skills.success[expert, kind]
             pool.success[expert, z] = total
-        if rule.kind == _CELLS:
-            pool.cells[z, 0] = _cell(pool.cell_names, point, rule.width)
+        if cells is not None:
+            cells.slots[z, 0] = _cell(cells.names, point, cells.width)
             for outcome in range(len(skills.likelihood)):
-                pool.chances[outcome, z] = _updated(point, skills.likelihood[outcome], pool.scratch[1])
-                pool.cells[z, 1 + outcome] = _cell(pool.cell_names, pool.scratch[1], rule.width)
+                cells.chances[outcome, z] = _updated(point, skills.likelihood[outcome], cells.scratch)
+                cells.slots[z, 1 + outcome] = _cell(cells.names, cells.scratch, cells.width)
     pool.counts[z] += 1
-    pool.size[1] += 1
-    pool.cell_counts[pool.cells[z, 0]] += 1
+    pool.size[TASKS] += 1
+    if cells is not None:
+        cells.counts[cells.slots[z, 0]] += 1
     return True
 
 
 @in_place
-def _leave(pool: Pool, z: int) -> None:
-    """Experts at one belief work on its oldest task, so all of them are freed. The last belief fills a gap."""
+def _leave(pool: Pool, cells: Cells | None, held: Ints | None, z: int) -> None:
+    """Remove a task. If it was the only one with its belief, the last belief fills the gap."""
     pool.counts[z] -= 1
-    pool.size[1] -= 1
-    pool.cell_counts[pool.cells[z, 0]] -= 1
-    last = z if pool.counts[z] else pool.size[0] - 1
-    for expert in range(len(pool.held)):
-        pool.held[expert] = -1 if pool.held[expert] == z else z if pool.held[expert] == last else pool.held[expert]
+    pool.size[TASKS] -= 1
+    if cells is not None:
+        cells.counts[cells.slots[z, 0]] -= 1
+    last = z if pool.counts[z] else pool.size[BELIEFS] - 1
+    if held is not None:
+        # Experts at one belief work on its oldest task, so all of them are freed.
+        for expert in range(len(held)):
+            if held[expert] == z:
+                held[expert] = -1
+            elif held[expert] == last:
+                held[expert] = z
+    if pool.counts[z]:
+        return
+    pool.size[BELIEFS] = last
+    pool.names[z] = pool.names[last]
+    pool.counts[z] = pool.counts[last]
+    for expert in range(len(pool.success)):
         pool.success[expert, z] = pool.success[expert, last]
-    if not pool.counts[z]:
-        pool.size[0], pool.names[z], pool.counts[z] = last, pool.names[last], pool.counts[last]
-        for kind in range(pool.points.shape[1]):
-            pool.points[z, kind] = pool.points[last, kind]
-        pool.cells[z, 0] = pool.cells[last, 0]
-        for outcome in range(pool.cells.shape[1] - 1):
-            pool.cells[z, 1 + outcome], pool.chances[outcome, z] = (
-                pool.cells[last, 1 + outcome],
-                pool.chances[outcome, last],
-            )
+    for kind in range(pool.points.shape[1]):
+        pool.points[z, kind] = pool.points[last, kind]
+    if cells is not None:
+        cells.slots[z, 0] = cells.slots[last, 0]
+        for outcome in range(len(cells.chances)):
+            cells.slots[z, 1 + outcome] = cells.slots[last, 1 + outcome]
+            cells.chances[outcome, z] = cells.chances[outcome, last]
 
 
 @in_place
-def _best(pool: Pool, skills: Skills, expert: int, by_cells: bool, point: float) -> int:
-    """The belief with the most weight. `point`, uniform from 0 to 1, breaks ties."""
-    choice, most, ties = -1, -np.inf, 0
-    for z in range(pool.size[0]):
-        weight = float(pool.cell_counts[pool.cells[z, 0]]) if by_cells else pool.success[expert, z]
-        for outcome in range(skills.starts[expert], skills.starts[expert + 1] if by_cells else 0):
-            weight -= pool.chances[outcome, z] * pool.cell_counts[pool.cells[z, 1 + outcome]]
+def _best(success: Floats, beliefs: int, outcomes: Ints, cells: Cells | None, expert: int, point: float) -> int:
+    """The belief of the pool with the most weight. `point`, uniform from 0 to 1, breaks ties."""
+    choice = -1
+    most = -np.inf
+    ties = 0
+    for z in range(beliefs):
+        weight = success[expert, z]
+        if cells is not None:
+            weight = 1.0 * cells.counts[cells.slots[z, 0]]
+            for outcome in range(outcomes[expert], outcomes[expert + 1]):
+                weight -= cells.chances[outcome, z] * cells.counts[cells.slots[z, 1 + outcome]]
         if weight > most + _TIE:
-            choice, most, ties = z, weight, 1
+            choice = z
+            most = weight
+            ties = 1
         elif weight >= most - _TIE:
+            # The newcomer wins with probability 1 / ties, and either way the point is stretched to be uniform again.
             ties += 1
             point *= ties
-            choice, point = (z, point) if point < 1 else (choice, (point - 1) / (ties - 1))
+            if point < 1:
+                choice = z
+            else:
+                point = (point - 1) / (ties - 1)
     return choice
 
 
 @in_place
-def _any_task(pool: Pool, point: float) -> int:
-    rank, z = int(point * pool.size[1]), 0
-    while z + 1 < pool.size[0] and rank >= pool.counts[z]:
-        rank, z = rank - pool.counts[z], z + 1
-    return z if pool.size[1] else -1
+def _any_task(counts: Ints, size: Ints, point: float) -> int:
+    """The belief of a task drawn from the pool, which is not empty."""
+    rank = int(point * size[TASKS])
+    z = 0
+    while z + 1 < size[BELIEFS] and rank >= counts[z]:
+        rank -= counts[z]
+        z += 1
+    return z
 
 
 @compiled
 def advance(
     world: Random,
     chance: Random,
-    duration: float,
-    totals: Floats,
+    events: int,
     tally: Ints,
     clock: Floats,
     skills: Skills,
     priors: Floats,
-    kept: Kept,
-    rule: Rule,
     pool: Pool,
-) -> float:
-    events, experts, counts = world.poisson(clock[-1] * duration), len(skills.success), pool.kept
-    area, left, following = tally[ARRIVED] - tally[LEFT], tally[LEFT], pool.scratch[0]
+    is_greedy: bool,
+    pressure: Pressure | None,
+    cells: Cells | None,
+    held: Ints | None,
+) -> int:
+    """Play so many events. Returns the sum of the number of tasks, at the start and after each.
+
+    `is_greedy` says whether an expert takes its best task from the pool, or any. `held` is for experts who keep to a
+    task until their attempt ends: the belief that each is at work on, or -1.
+    """
+    experts = len(skills.success)
+    outcomes = skills.starts
+    area: int = tally[ARRIVED] - tally[LEFT]
     for _ in range(events):
-        event, moved = pick(clock, world.random() * clock[-1]), False
+        event = pick(clock, world.random() * clock[-1])
+        joins = False
+        z = -1
         if event >= experts:
             tally[ARRIVED] += 1
-            if rule.kind == _KEPT:
-                add(kept, skills.starts, counts, pool.weights, kept.roots[event - experts], 1)
+            if pressure is None:
+                for kind in range(len(pool.joining)):
+                    pool.joining[kind] = priors[event - experts, kind]
+                joins = True
             else:
-                tally[SET_ASIDE] += not _enter(pool, skills, rule, priors[event - experts])
-        else:
-            z = (
-                pressed(kept, pool.weights, pool.size[1], rule.attempts, rule.floor, event)
-                if rule.kind == _KEPT
-                else -1
-            )
+                add(pressure.kept, outcomes, pressure.counts, pressure.weights, pressure.kept.roots[event - experts], 1)
+        elif pressure is not None:
+            kept = pressure.kept
+            z = pressed(kept.spill, pressure.weights, pool.size[TASKS], pressure.attempts, pressure.floor, event)
             if z >= 0:
-                point, outcome, end = chance.random(), skills.starts[event], skills.starts[event + 1]
-                while outcome < end and point >= kept.chances[outcome, z]:
-                    point, outcome = point - kept.chances[outcome, z], outcome + 1
-                after = np.int64(kept.after[outcome, z]) if outcome < end else -1
-                tally[LEFT] += after < 0
+                first, end = outcomes[event], outcomes[event + 1]
+                outcome = first + pick_by_share(kept.chances[first:end, z], chance.random())
+                after = np.int64(kept.after[outcome, z]) if outcome < end else -1  # past the outcomes lies success
                 if after != z:
-                    add(kept, skills.starts, counts, pool.weights, z, -1)
-                    if after == len(kept.points):
-                        moved = _updated(kept.points[z], skills.likelihood[outcome], following) > 0
-                    elif after >= 0:
-                        add(kept, skills.starts, counts, pool.weights, int(after), 1)
-            elif pool.size[1]:
-                if rule.kind == _NONPREEMPTIVE:
-                    z = pool.held[event]
-                elif rule.kind == _KEPT and not rule.greedy_pool:
-                    z = _any_task(pool, chance.random())
-                else:
-                    z = _best(pool, skills, event, rule.kind == _CELLS, chance.random())
-                point = chance.random()
-                for outcome in range(skills.starts[event], skills.starts[event + 1] if z >= 0 else 0):
-                    point -= _updated(pool.points[z], skills.likelihood[outcome], following)
-                    moved = point < 0
-                    if moved:
+                    add(kept, outcomes, pressure.counts, pressure.weights, z, -1)
+                    if after < 0:
+                        tally[LEFT] += 1
+                    elif after < len(kept.points):
+                        add(kept, outcomes, pressure.counts, pressure.weights, after, 1)  # type: ignore[arg-type]
+                    else:
+                        joins = _updated(kept.points[z], skills.likelihood[outcome], pool.joining) > 0
+
+        if event < experts and z < 0 and pool.size[TASKS]:
+            if held is not None:
+                z = held[event]
+            elif is_greedy:
+                z = _best(pool.success, pool.size[BELIEFS], outcomes, cells, event, chance.random())
+            else:
+                z = _any_task(pool.counts, pool.size, chance.random())
+            point = chance.random()
+            if z >= 0:
+                for outcome in range(outcomes[event], outcomes[event + 1]):
+                    point -= _updated(pool.points[z], skills.likelihood[outcome], pool.joining)
+                    if point < 0:
+                        joins = True
                         break
-                if z >= 0:
-                    tally[LEFT] += not moved
-                    _leave(pool, z)
-        if moved:
-            tally[SET_ASIDE] += not _enter(pool, skills, rule, following)
-        for expert in range(experts if rule.kind == _NONPREEMPTIVE else 0):
-            if pool.held[expert] < 0:
-                z = _best(pool, skills, expert, False, chance.random())
-                pool.held[expert] = z if z >= 0 and pool.success[expert, z] > 0 else -1
+                if not joins:
+                    tally[LEFT] += 1
+                _leave(pool, cells, held, z)
+
+        if joins and not _join(pool, skills, cells):
+            tally[SET_ASIDE] += 1
+        if held is not None:
+            for expert in range(experts):
+                if held[expert] < 0:
+                    z = _best(pool.success, pool.size[BELIEFS], outcomes, cells, expert, chance.random())
+                    held[expert] = z if z >= 0 and pool.success[expert, z] > 0 else -1
         area += tally[ARRIVED] - tally[LEFT]
-    totals[0] += area * duration / (events + 1)
-    totals[1] += tally[LEFT] - left
-    return float(counts.sum() + pool.size[1] + tally[SET_ASIDE])
+    return area

@@ -1,6 +1,6 @@
 """A holding queue by counts. Each period: serve, pay for those who wait, move them on, and then admit new jobs."""
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,23 @@ from fluidopt.text.records import Record
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, count_at
 
 _MOST_A_PERIOD = 1e12
+# A move this close to all the probability that is left takes every job.
+_ROUNDING = 1e-14
+# What a run adds up, and what it counts for the audit.
+_COST, _JOBS, _SERVICE = range(3)
+_ARRIVED, _LEFT, _SERVED, _OFFERED = range(4)
+
+
+class _Queue(NamedTuple):
+    rows: Rows
+    # By state; and the states at which jobs arrive.
+    cost: Floats
+    arrivals: Floats
+    entries: Ints
+    capacity: float
+    size: int
+    # The states, in the order of service.
+    order: Ints
 
 
 class _Options(Record):
@@ -45,54 +62,50 @@ class Holding(Setup[HoldingQueue, _Options]):
     def start(self, policy: str, world: Random, chance: Random) -> Run:
         chain, size, tally = self.chain, self.options.size, np.zeros(4, np.int64)
         capacity = min(float(self.system.capacity.values[0]), 1e4 * _MOST_A_PERIOD / size)
-        data = (chain.rows, chain.cost, chain.arrivals, chain.entries, capacity, size, self.orders[policy])
-        counts = np.zeros((2, chain.size), np.int64)
-        return Run(
-            lambda duration, totals: _advance(world, chance, int(duration), totals, tally, counts, *data),
-            lambda: dict(zip(("arrived", "left", "served", "offered"), tally.tolist(), strict=True)),
-        )
+        queue = _Queue(chain.rows, chain.cost, chain.arrivals, chain.entries, capacity, size, self.orders[policy])
+        now, following = np.zeros((2, chain.size), np.int64)
+
+        def advance(periods: float, totals: Floats) -> float:
+            _advance(world, chance, int(periods), totals, tally, queue, now, following)
+            return float(now.sum())
+
+        return Run(advance, lambda: dict(zip(("arrived", "left", "served", "offered"), tally.tolist(), strict=True)))
 
 
 @compiled
 def _advance(
-    world: Random,
-    chance: Random,
-    periods: int,
-    totals: Floats,
-    tally: Ints,
-    counts: Ints,
-    rows: Rows,
-    cost: Floats,
-    arrivals: Floats,
-    entries: Ints,
-    capacity: float,
-    size: int,
-    order: Ints,
-) -> float:
-    now, following = counts[0], counts[1]
+    world: Random, chance: Random, periods: int, totals: Floats, tally: Ints, queue: _Queue, now: Ints, following: Ints
+) -> None:
+    """`now` holds the jobs in each state. `following` gathers the next period's, and is left empty."""
+    rows = queue.rows
+    size = queue.size
     for _ in range(periods):
-        servers = count_at(world, size, capacity)
-        tally[3] += servers
-        for state in order:
+        servers = count_at(world, size, queue.capacity)
+        tally[_OFFERED] += servers
+        for state in queue.order:
             if not now[state]:
                 continue
             served = min(now[state], servers)
-            servers, waiting, share = servers - served, now[state] - served, 1.0
-            totals[0] += cost[state] * waiting / size
-            totals[1] += now[state] / size
-            totals[2] += served / size
+            servers -= served
+            waiting = now[state] - served
+            totals[_COST] += queue.cost[state] * waiting / size
+            totals[_JOBS] += now[state] / size
+            totals[_SERVICE] += served / size
+            # A multinomial draw, as one binomial for each move. `share` is the probability not yet given out.
+            share = 1.0
             for edge in range(rows.starts[state], rows.starts[state + 1]):
                 if waiting:
-                    surely = rows.chances[edge] >= share - 1e-14
+                    surely = rows.chances[edge] >= share - _ROUNDING
                     movers = waiting if surely else chance.binomial(waiting, rows.chances[edge] / share)
                     following[rows.targets[edge]] += movers
-                    waiting, share = waiting - movers, share - rows.chances[edge]
-            tally[1] += served + waiting
-            tally[2] += served
-        for state in entries:
-            new = count_at(world, size, arrivals[state])
+                    waiting -= movers
+                    share -= rows.chances[edge]
+            tally[_LEFT] += served + waiting
+            tally[_SERVED] += served
+        for state in queue.entries:
+            new = count_at(world, size, queue.arrivals[state])
             following[state] += new
-            tally[0] += new
+            tally[_ARRIVED] += new
         for state in range(len(now)):
-            now[state], following[state] = following[state], 0
-    return float(now.sum())
+            now[state] = following[state]
+            following[state] = 0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -14,15 +14,13 @@ from fluidopt.analyses.matching.market import Market
 from fluidopt.analyses.matching.plan import plan
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
-from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.results.access import parts_of
 from fluidopt.results.matching import Controller
 from fluidopt.systems.matching import MatchingQueues
 from fluidopt.text.records import Record
-from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, pick
-
-# The counters of a run.
-_SLOT, _CONVERGED, _DROPS, _LEAST = range(4)
+from fluidopt.verify.simulation import matching_events
+from fluidopt.verify.simulation.base import Random, Run, Scale, Setup
+from fluidopt.verify.simulation.matching_events import CONVERGED, DROPS, LEAST, Actions, Arrivals, Rule
 
 
 class _Options(Record):
@@ -53,11 +51,10 @@ class Matching(Setup[MatchingQueues, _Options]):
         self.totals = ("cost", "tasks", "resources", "deficit", *map(str, range(len(system.tasks))), "dropped")
         self._control(system, self.best.prices)
         grid = np.linspace(0, 1, 2049) ** 2
-        self.quotas = np.array(
-            [[curve.top * grid, options.V * curve.sides(curve.top * grid)[0]] for curve in self.market.curves]
-        )
+        self.levels = np.array([curve.top * grid for curve in self.market.curves])
+        self.slopes = np.array([options.V * curve.sides(curve.top * grid)[0] for curve in self.market.curves])
         tables = [each for queue in system.arrivals for each in queue]
-        self.arrivals = (
+        self.arrivals = Arrivals(
             np.cumsum([0, *map(len, system.arrivals)]),
             np.cumsum([0, *(len(each.amounts) for each in tables)]),
             np.concatenate([each.amounts for each in tables]),
@@ -117,93 +114,31 @@ class Matching(Setup[MatchingQueues, _Options]):
         offsets = (control.alpha + control.theta - (options.zeta or self.square)) * (policy == "dram")
         signs = np.where(control.theta > 0, -options.V, options.V)
         target = np.sort([control.theta + signs * end for end in self.best.ranges or ()], axis=0)
-        queues, most, tally = np.zeros(len(offsets)), np.zeros(len(offsets)), np.array([0.0, np.nan, 0.0, 0.0])
-        data = (
-            market.chances.cumsum(),
-            market.starts,
-            self.effects,
-            self.rewards,
-            market.cost.copy(),
-            self.quotas,
-            self.arrivals,
+        rule = Rule(
+            believed=believed.reward.to_dense(),
+            levels=self.levels,
+            slopes=self.slopes,
+            theta=control.theta,
+            offsets=offsets,
+            V=options.V,
+            noise=options.noise,
+            may_drop=policy == "dram",
+            learning=learning,
+            target=target,
+            reach=options.distance or self.square,
         )
-        reach = options.distance or self.square
-        rule = (believed.reward.to_dense(), control.theta, offsets, target, options.V, options.noise, reach, learning)
+        actions = Actions(market.chances.cumsum(), market.starts, self.effects, self.rewards, market.cost.copy())
+        queues, most, seen, new = np.zeros((4, len(offsets)))
+        tally = np.array([0.0, np.nan, 0.0, 0.0])
+
+        def advance(slots: float, totals: Floats) -> float:
+            matching_events.advance(
+                world, chance, int(slots), totals, tally, self.arrivals, actions, rule, queues, most, seen, new
+            )
+            return float(queues[: self.effects.shape[1]].sum())
+
         return Run(
-            lambda slots, totals: _advance(
-                world, chance, int(slots), totals, tally, queues, most, data, rule, policy == "dram"
-            ),
-            lambda: {"over_bound": float((most - control.most).max()), "least": tally[_LEAST], "drops": tally[_DROPS]},
-            lambda: {"convergence_time": tally[_CONVERGED]},
+            advance,
+            lambda: {"over_bound": float((most - control.most).max()), "least": tally[LEAST], "drops": tally[DROPS]},
+            lambda: {"convergence_time": tally[CONVERGED]},
         )
-
-
-@in_place
-def _quota(levels: Floats, slopes: Floats, deficit: float) -> float:
-    """(15), between the points of a grid."""
-    low, high = 0, len(levels) - 1
-    if deficit <= slopes[high] or deficit >= slopes[low]:
-        return float(levels[low if deficit >= slopes[low] else high])
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if slopes[middle] > deficit else (low, middle)
-    return float(levels[low] + (levels[high] - levels[low]) * (slopes[low] - deficit) / (slopes[low] - slopes[high]))
-
-
-@compiled
-def _advance(
-    world: Random,
-    chance: Random,
-    slots: int,
-    totals: Floats,
-    tally: Floats,
-    queues: Floats,
-    most: Floats,
-    data: Any,
-    rule: Any,
-    may_drop: bool,
-) -> float:
-    """`queues` holds tasks, resources and then deficits."""
-    states, starts, effects, rewards, cost, quotas, (tables, places, amounts, cumulative) = data
-    believed, theta, offsets, target, V, noise, reach, learning = rule
-    tasks, real, seen, new = rewards.shape[1], effects.shape[1], np.empty(len(queues)), np.empty(len(queues))
-    for _ in range(slots):
-        state = pick(states, world.random())
-        for q in range(real):
-            table = tables[q] + (state if tables[q + 1] - tables[q] > 1 else 0)
-            new[q] = amounts[places[table] + pick(cumulative[places[table] : places[table + 1]], world.random())]
-        tally[_SLOT] += 1
-        if tally[_SLOT] <= learning:
-            continue
-        away = 0.0
-        for q in range(len(queues)):
-            away += max(target[0, q] - queues[q] - offsets[q], queues[q] + offsets[q] - target[1, q], 0.0) ** 2
-            seen[q] = queues[q] + offsets[q] - theta[q]
-            new[q] = new[q] * (seen[q] < 0) if q < real else _quota(quotas[q - real, 0], quotas[q - real, 1], seen[q])
-        if away <= reach**2 and np.isnan(tally[_CONVERGED]):
-            tally[_CONVERGED] = tally[_SLOT]
-        choice, best, short = -1, 0.0, False
-        for action in range(starts[state], starts[state + 1]):
-            weight, lacking = -V * cost[action], False
-            for q in range(real):
-                weight += seen[q] * effects[action, q] + (seen[real + q] * believed[action, q] if q < tasks else 0.0)
-                lacking |= q >= tasks and effects[action, q] > queues[q]
-            if weight > best and (may_drop or not lacking):
-                choice, best, short = action, weight, lacking
-        if choice >= 0:
-            totals[0] += cost[choice]
-            tally[_DROPS], totals[-1] = tally[_DROPS] + short, totals[-1] + short
-            for n in range(tasks):
-                share = min(queues[n] / effects[choice, n], 1.0) if effects[choice, n] else 1.0
-                earned = rewards[choice, n] * share * (not short)
-                earned *= 1 + noise * (1 - 2 * (chance.random() < 0.5)) if earned and noise else 1.0
-                totals[4 + n] += earned
-                queues[real + n] = max(queues[real + n] - earned, 0.0)
-            for q in range(real):
-                queues[q] -= min(effects[choice, q], queues[q]) if q < tasks or short else effects[choice, q]
-                tally[_LEAST] = min(tally[_LEAST], queues[q])
-        for q in range(len(queues)):
-            queues[q] += new[q]
-            most[q] = max(most[q], queues[q])
-            totals[1 + (q >= tasks) + (q >= real)] += queues[q]
-    return float(queues[:real].sum())

@@ -16,7 +16,7 @@ _ARRIVED, _LEFT, _OVERUSE = range(3)
 _NOISE = 1e-11
 
 
-class Network(NamedTuple):
+class Layout(NamedTuple):
     # Running totals of each buffer's arrival rate, and then of the fastest rate of service.
     clock: Floats
     # By activity: its buffer, its chance of feeding each buffer, and its reward.
@@ -106,25 +106,25 @@ def heaviest(uses: Floats, limits: Floats, simplex: Simplex) -> None:
 
 
 @in_place
-def _weigh(network: Network, bonus: Floats, queues: Ints, weights: Floats) -> None:
+def _weigh(layout: Layout, bonus: Floats, queues: Ints, weights: Floats) -> None:
     """An activity's weight is the length of its buffer, less the expected length of the one that its job joins."""
     for activity in range(len(weights)):
-        waiting = queues[network.drains[activity]]
+        waiting = queues[layout.drains[activity]]
         weight = bonus[activity] + waiting
         for buffer in range(len(queues)):
-            weight -= network.feeds[activity, buffer] * queues[buffer]
+            weight -= layout.feeds[activity, buffer] * queues[buffer]
         weights[activity] = weight if waiting else 0.0
 
 
 @in_place
-def _allot(network: Network, rule: Rule, queues: Ints, rates: Floats, room: Floats) -> float:
+def _allot(layout: Layout, rule: Rule, queues: Ints, rates: Floats, room: Floats) -> float:
     """Give the activities their rates in order; max-weight has chosen its own. Returns the largest overuse."""
-    uses = network.uses
+    uses = layout.uses
     overuse = 0.0
     for resource in range(len(room)):
-        room[resource] = network.limits[resource]
+        room[resource] = layout.limits[resource]
     for activity in rule.order:
-        if not queues[network.drains[activity]]:
+        if not queues[layout.drains[activity]]:
             rates[activity] = 0.0
         elif rule.kind == STATIC:
             rates[activity] = rule.static[activity]
@@ -145,20 +145,19 @@ def advance(
     world: Random,
     chance: Random,
     events: int,
-    duration: float,
     totals: Floats,
     tally: Floats,
     queues: Ints,
-    network: Network,
+    layout: Layout,
     rule: Rule,
     simplex: Simplex,
     room: Floats,
 ) -> float:
-    """Play so many events, which fall within the duration. Returns the number of jobs."""
-    clock = network.clock
+    """Play so many events. Returns the sum of the number of jobs, at the start and after each."""
+    clock = layout.clock
     rates = simplex.rates
     present = tally[_ARRIVED] - tally[_LEFT]
-    area = present
+    area: float = present
     stale = True  # whether the queues have changed since the rates were set
     for _ in range(events):
         point = world.random() * clock[-1]
@@ -170,16 +169,16 @@ def advance(
         else:
             if stale:
                 if rule.kind == MAX_WEIGHT:
-                    _weigh(network, rule.bonus, queues, simplex.weights)
-                    heaviest(network.uses, network.limits, simplex)
-                tally[_OVERUSE] = max(tally[_OVERUSE], _allot(network, rule, queues, rates, room))
+                    _weigh(layout, rule.bonus, queues, simplex.weights)
+                    heaviest(layout.uses, layout.limits, simplex)
+                tally[_OVERUSE] = max(tally[_OVERUSE], _allot(layout, rule, queues, rates, room))
                 stale = False
             activity = pick_by_share(rates, point - clock[-2])
             if activity < len(rates):
-                queues[network.drains[activity]] -= 1
-                totals[_REWARD] += network.rewards[activity]
+                queues[layout.drains[activity]] -= 1
+                totals[_REWARD] += layout.rewards[activity]
                 stale = True
-                onward = pick_by_share(network.feeds[activity], chance.random())
+                onward = pick_by_share(layout.feeds[activity], chance.random())
                 if onward < len(queues):
                     queues[onward] += 1
                 else:
@@ -187,6 +186,4 @@ def advance(
                     totals[_THROUGHPUT] += 1
                     present -= 1
         area += present
-    # Given their number, the events cut the duration into stretches of the same mean length.
-    totals[_JOBS] += area * duration / (events + 1)
-    return float(present)
+    return area

@@ -80,7 +80,8 @@ class Planning(Setup[StaticPlanning, _Options]):
         self.scale = Scale(work, horizon, fluid={"payoff": self.fluid})
 
     def _note_thin_servers(self) -> None:
-        jobs = self.size * self.system.clients.values @ self.result.routing.to_numpy()
+        routes = checked_routes(self.result)
+        jobs = self.size * np.bincount(routes.server, routes.flow, len(self.system.servers))
         if thin := self.system.servers.labels.take(np.flatnonzero((jobs > 0) & (jobs < 10)).tolist()):
             self.notes.append(f"under 10 jobs a slot go to {listed(thin)}, so many may be lost; raise the option size")
 
