@@ -10,6 +10,7 @@ from support import EXAMPLES, ROOT
 import fluidopt as fo
 from fluidopt.cli.app import app
 from fluidopt.kinds import KINDS
+from fluidopt.verify.simulation.simulating import is_episodic
 
 STARTERS = ROOT / "fluidopt" / "starters"
 # A command that has no meaning for a kind refuses it, with this exit status. Every other pair must answer.
@@ -103,7 +104,8 @@ def test_sweep(run, starter, parameter, tmp_path):
 
 def test_simulate(run, starter, tmp_path):
     outputs = ["--plot", tmp_path / "figure.svg", "--out", tmp_path / "answer.csv"]
-    found = run("simulate", starter, "--horizon", "1000", *outputs, "--json").json
+    short = ["--replications", "2"] if is_episodic(fo.load(starter)) else ["--horizon", "1000"]
+    found = run("simulate", starter, *short, *outputs, "--json").json
     assert math.isfinite(found["fluid"]) and all("mean" in metric for metric in found["metrics"].values())
 
 

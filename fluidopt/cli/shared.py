@@ -33,7 +33,9 @@ Tolerance = Annotated[
 ]
 Policies = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it to compare policies.")]
 Horizon = Annotated[float | None, typer.Option(metavar="T", help="The length of each run.")]
-Replications = Annotated[int, typer.Option(metavar="R", help="Independent runs.")]
+Replications = Annotated[
+    int | None, typer.Option(metavar="R", help="Independent runs: 1 by default, or more of a model with a horizon.")
+]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the random numbers.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Workers. The result does not depend on them.")]
 

@@ -11,7 +11,7 @@ def simulate(
     model: shared.Model,
     policy: shared.Policies = None,
     horizon: shared.Horizon = None,
-    replications: shared.Replications = 1,
+    replications: shared.Replications = None,
     seed: shared.Seed = 0,
     jobs: shared.Jobs = 1,
     threshold: Annotated[bool, typer.Option("--threshold", help="Search for the largest stable rate too.")] = False,

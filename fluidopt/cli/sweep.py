@@ -30,7 +30,7 @@ def sweep(
     simulate: Annotated[bool, typer.Option("--simulate", help="Simulate at each point; --policy implies it.")] = False,
     policy: shared.Policies = None,
     horizon: shared.Horizon = None,
-    replications: shared.Replications = 1,
+    replications: shared.Replications = None,
     seed: shared.Seed = 0,
     plot: shared.Plot = None,
     sets: shared.Sets = None,
@@ -65,7 +65,7 @@ def sweep(
     }
     if simulate and tuple(solving.values()) != ("auto", True, 1e-6):
         raise InputError("--method, --no-ranges and --tolerance do not apply to a simulation")
-    if not simulate and tuple(simulating.values()) != (None, None, 1, 0):
+    if not simulate and (horizon, replications, seed) not in ((None, None, 0), (None, 1, 0)):
         raise InputError("--horizon, --replications and --seed need --simulate or --policy")
     axes = shared.assignments(over, "--over") or None
     places: dict[str, Any] = {"out": out, "restart": restart, "jobs": jobs, "scheduler": scheduler}

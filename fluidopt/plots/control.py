@@ -39,7 +39,7 @@ def draw_control(figure: Figure, result: ControlResult) -> None:
         _say(prices, "No resource runs short")
     for axes in (backlogs, use, prices):
         axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
-    _time_axis(prices, parts.timeline)
+    time_axis(prices, parts.timeline)
 
 
 def _backlogs(axes: Axes, paths: Paths) -> None:
@@ -78,7 +78,7 @@ def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
 
 
-def _time_axis(axes: Axes, timeline: Timeline) -> None:
+def time_axis(axes: Axes, timeline: Timeline) -> None:
     axes.set_xlim(0, timeline.edges[-1])
     if timeline.names:
         step = -(-len(timeline.names) // _MOST_TICKS)

@@ -5,12 +5,50 @@ import itertools
 import numpy as np
 from matplotlib.figure import Figure
 
+from fluidopt.plots.control import time_axis
 from fluidopt.plots.style import COLOURS, GREY
 from fluidopt.results.access import parts_of
-from fluidopt.results.simulation import Simulation, first_outcome
+from fluidopt.results.simulation import Course, Simulation, first_outcome
+from fluidopt.text.wording import counted
 
 
 def draw_simulation(figure: Figure, simulation: Simulation) -> None:
+    if course := parts_of(simulation).course:
+        _draw_episodes(figure, simulation, course)
+    else:
+        _draw_long_run(figure, simulation)
+
+
+def _draw_episodes(figure: Figure, simulation: Simulation, course: Course) -> None:
+    """The mean level against the fluid one, and below it each metric by period, all on the model's time axis."""
+    edges, first = course.timeline.edges, parts_of(first_outcome(simulation))
+    # A metric that is 0 throughout tells nothing.
+    names = [name for name, estimate in first.metrics.items() if len(edges) > 2 and abs(estimate.mean) > 0]
+    figure.set_size_inches(8, 4 + 1.15 * len(names))
+    top, *below = figure.subplots(1 + len(names), sharex=True, squeeze=False, height_ratios=[2.6] + [1] * len(names))[
+        :, 0
+    ]
+    for (policy, outcome), colour in zip(simulation.policies.items(), itertools.cycle(COLOURS)):
+        parts = parts_of(outcome)
+        top.plot(course.times, parts.backlog, color=colour, label=policy)
+        if parts is first and parts.band is not None and simulation.replications > 1:
+            top.fill_between(course.times, *parts.band, color=colour, alpha=0.15, linewidth=0, label="80% of its runs")
+        for axes, name in zip(below, names, strict=True):
+            mean, low, high, _ = np.repeat([own[name] for own in parts.periods.values()], 2, axis=0).T
+            steps = np.repeat(edges, 2)[1:-1]
+            axes.plot(steps, mean, color=colour, linewidth=1.2)
+            axes.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
+            axes.set_ylabel(name)
+    top.plot(course.times, course.fluid, color=GREY, linestyle="--", label="fluid")
+    top.set(title=f"Mean {course.level} of {counted(simulation.replications, 'run')}", ylabel=course.level)
+    if below:
+        below[0].set_title("By period, with 95% intervals" if simulation.replications > 1 else "By period")
+    time_axis([top, *below][-1], course.timeline)
+    figure.align_ylabels()
+    figure.legend(loc="outside lower center", ncols=5)
+
+
+def _draw_long_run(figure: Figure, simulation: Simulation) -> None:
     name, lead = next(iter(parts_of(first_outcome(simulation)).metrics.items()))
     times, warm_up = parts_of(simulation).times, parts_of(simulation).warm_up
     runs = [parts_of(outcome) for outcome in simulation.policies.values()]

@@ -8,9 +8,10 @@ from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import parts_of
 from fluidopt.results.display import Block
 from fluidopt.results.lazy import Part
-from fluidopt.results.listing import FORMAT, Column, JsonObject, Listing, plain
+from fluidopt.results.listing import FORMAT, Column, JsonObject, Listing, Row, plain
+from fluidopt.results.paths import Timeline
 from fluidopt.results.report import Report
-from fluidopt.text.wording import figure
+from fluidopt.text.wording import counted, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,9 @@ class Estimate(NamedTuple):
     low: float
     high: float
     fluid: float
+
+
+_ENDS = Estimate._fields[:3]
 
 
 @dataclass(frozen=True)
@@ -50,13 +54,16 @@ class OutcomeParts(Part):
     running: Floats
     backlog: Floats
     audits: list[dict[str, float]]
+    # Of runs with an end of their own: the levels between which most lie, and the estimates by the start of a period.
+    band: Floats | None = None
+    periods: Mapping[float, Mapping[str, Estimate]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
     """Of one policy."""
 
-    verdict: Stability
+    verdict: Stability | None
     threshold: Threshold | None
     _parts: OutcomeParts = field(repr=False)
 
@@ -70,21 +77,47 @@ class Outcome:
         """The same for this policy less the first, paired on common random numbers."""
         return _frame(self._parts.differences).iloc[:, :3]
 
+    @property
+    def period_metrics(self) -> "pd.DataFrame | None":
+        """The `mean`, `low` and `high` by the `start` of a period and by metric. None for a model with no horizon."""
+        rows = _period_rows(self)
+        return Listing.of("periods", ("start", "metric"), _ENDS, rows).frame() if rows else None
+
     def to_dict(self) -> JsonObject:
+        periods = self._parts.periods.values()
+        by_period = {
+            name: {end: plain([own[name][k] for own in periods]) for k, end in enumerate(_ENDS)}
+            for name in self._parts.metrics
+        }
         return {
             "metrics": {name: plain(estimate._asdict()) for name, estimate in self._parts.metrics.items()},
             "verdict": self.verdict,
             "threshold": self.threshold and plain(asdict(self.threshold)),
             "differences": {
-                name: plain(dict(zip(e._fields[:3], e, strict=False))) for name, e in self._parts.differences.items()
+                name: plain(dict(zip(_ENDS, e, strict=False))) for name, e in self._parts.differences.items()
             },
-        }
+        } | ({"period_metrics": by_period} if periods else {})
+
+
+def _period_rows(outcome: Outcome) -> list[Row]:
+    return [(start, key, *e) for start, own in parts_of(outcome).periods.items() for key, e in own.items()]
+
+
+@dataclass(frozen=True)
+class Course:
+    """Of a run with an end of its own: its periods, and a level that is followed through it, with its fluid path."""
+
+    timeline: Timeline
+    level: str
+    times: Floats
+    fluid: Floats
 
 
 @dataclass(eq=False)
 class SimulationParts(Part):
     times: Floats
     warm_up: float
+    course: Course | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,9 +126,10 @@ class Simulation(Report):
 
     Attributes:
         metrics: by metric, its `mean`, a 95% interval from `low` to `high`, and any `fluid` value.
-        verdict: `"stable"`, `"unstable"` or `"inconclusive"`.
+        verdict: `"stable"`, `"unstable"` or `"inconclusive"`; None for a model with a horizon of its own.
+        period_metrics: for such a model, the metrics of each period; else None.
         threshold: the rates `low` and `high` between which stability ends; None unless it was searched for.
-        policies: by policy, those three and its `differences` from the first policy.
+        policies: by policy, those four and its `differences` from the first policy.
         fluid: the value of the fluid model.
         rate: the arrival rate of experts, or the multiple of a network's arrivals; else None.
         kind, horizon, replications, seed: what was run.
@@ -123,7 +157,11 @@ class Simulation(Report):
         return first_outcome(self).metrics
 
     @property
-    def verdict(self) -> Stability:
+    def period_metrics(self) -> "pd.DataFrame | None":
+        return first_outcome(self).period_metrics
+
+    @property
+    def verdict(self) -> Stability | None:
         return first_outcome(self).verdict
 
     @property
@@ -133,6 +171,8 @@ class Simulation(Report):
     def to_dict(self) -> JsonObject:
         policies = {name: outcome.to_dict() for name, outcome in self.policies.items()}
         first = {key: value for key, value in first_outcome(self).to_dict().items() if key != "differences"}
+        if course := self._parts.course:
+            first |= {"periods": plain(course.timeline.edges[:-1]), "period_names": list(course.timeline.names) or None}
         return plain(self._summary()) | first | {"policies": policies, "notes": list(self.notes)}
 
     def _summary(self) -> JsonObject:
@@ -148,14 +188,17 @@ class Simulation(Report):
         parts = {policy: parts_of(outcome) for policy, outcome in self.policies.items()}
         metrics = [(policy, key, *e) for policy, own in parts.items() for key, e in own.metrics.items()]
         differences = [(policy, key, *e) for policy, own in parts.items() for key, e in own.differences.items()]
-        return [
-            Listing("policies", {"policy": list(self.policies)}, verdicts),
+        estimates = [
             Listing.of("metrics", ("policy", "metric"), Estimate._fields, metrics),
             Listing.of("differences", ("policy", "metric"), Estimate._fields, differences),
         ]
+        if self._parts.course is None:
+            return [Listing("policies", {"policy": list(self.policies)}, verdicts), *estimates]
+        periods = [(policy, *row) for policy, outcome in self.policies.items() for row in _period_rows(outcome)]
+        return [*estimates, Listing.of("periods", ("policy", "start", "metric"), _ENDS, periods)]
 
     def _blocks(self) -> Sequence[Block]:
-        verdicts, metrics, differences = self._listings()
+        tables = {table.name: table for table in self._listings()}
 
         def shown(table: Listing, fluid: bool) -> Listing:
             cells = table.columns
@@ -165,15 +208,27 @@ class Simulation(Report):
             more = {"fluid": [figure(value) * (value == value) for value in cells["fluid"]]} if fluid else {}
             return Listing(table.name, table.keys, {"mean": cells["mean"], "95% interval": spans, **more})
 
-        runs = f"{self.replications} run{'s' * (self.replications > 1)} of length {figure(self.horizon)}"
-        blocks: list[Block] = [
-            f"The fluid value is {figure(self.fluid)}. From {runs}, after a warm-up:",
-            verdicts,
-            shown(metrics, True),
-        ]
-        if len(differences):
+        course = self._parts.course
+        opening = f"The fluid value is {figure(self.fluid)}. From {counted(self.replications, 'run')}"
+        blocks: list[Block] = (
+            [f"{opening} of the whole horizon of {figure(self.horizon)}:"]
+            if course
+            else [f"{opening} of length {figure(self.horizon)}, after a warm-up:", tables["policies"]]
+        )
+        blocks.append(shown(tables["metrics"], True))
+        if len(differences := tables["differences"]):
             blocks += [f"Differences from {next(iter(self.policies))}:", shown(differences, False)]
+        if course and len(course.timeline.edges) > 2:
+            for policy, outcome in self.policies.items():
+                blocks += [f"Means by period, under {policy}:", _shown_periods(outcome, course.timeline)]
         return blocks
+
+
+def _shown_periods(outcome: Outcome, timeline: Timeline) -> Listing:
+    periods = parts_of(outcome).periods
+    keys = {"period": list(timeline.names)} if timeline.names else {"start": [figure(start) for start in periods]}
+    means = {name: [float(f"{own[name].mean:.4g}") for own in periods.values()] for name in parts_of(outcome).metrics}
+    return Listing("periods", keys, means)
 
 
 def first_outcome(simulation: Simulation) -> Outcome:

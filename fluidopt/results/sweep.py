@@ -51,7 +51,8 @@ def _cells(record: JsonObject) -> Iterator[tuple[str, object]]:
     if "policies" in record:
         yield from ((key, record[key]) for key in ("fluid", "simulated_rate") if key in record)
         for policy, outcome in record["policies"].items():
-            yield f"{policy}.verdict", outcome["verdict"]
+            if outcome["verdict"]:
+                yield f"{policy}.verdict", outcome["verdict"]
             for metric, estimate in outcome["metrics"].items():
                 yield f"{policy}.{metric}", estimate["mean"]
                 yield from ((f"{policy}.{metric}.{end}", estimate[end]) for end in ("low", "high"))

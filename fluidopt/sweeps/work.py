@@ -63,9 +63,13 @@ class Job:
                 raise InputError(f"options: {shown(name)} is both fixed and swept")
 
     def digest(self) -> str:
-        return digest(
-            [digest_of(self.model, formulas=True), self.simulate, sorted(with_tables(self.options).items())], True
-        )
+        options = dict(with_tables(self.options))
+        if self.simulate and options.get("replications", 1) is None:
+            from fluidopt.verify.simulation.simulating import is_episodic
+
+            # Stopped sweeps hold this default as a number.
+            options["replications"] = None if is_episodic(self.model) else 1
+        return digest([digest_of(self.model, formulas=True), self.simulate, sorted(options.items())], True)
 
 
 class Runner:
@@ -116,7 +120,7 @@ def _simulated(model: System, options: dict[str, Any]) -> Answer:
     found = simulate(model, **options).to_dict()
     lead = next(iter(found["metrics"].values()))["mean"]
     return {
-        "status": found["verdict"],
+        "status": found["verdict"] or "simulated",
         "value": lead,
         "prices": None,
         **({} if found["rate"] is None or "rate" in options else {"simulated_rate": found["rate"]}),

@@ -4,13 +4,14 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.results.simulation import Course
 from fluidopt.systems.base import System
 from fluidopt.text.records import Record
 
@@ -18,6 +19,13 @@ Random = np.random.Generator
 Simulated = TypeVar("Simulated", bound=System)
 Options = TypeVar("Options", bound=Record)
 _LEAST_JOBS = 300
+
+
+class Episode(NamedTuple):
+    """What a run with an end of its own leaves: totals by period and name, and a level at each time of its `Course`."""
+
+    totals: Floats
+    levels: Floats
 
 
 @dataclass
@@ -30,6 +38,8 @@ class Run:
     audit: Callable[[], Mapping[str, float]] = dict
     # Metrics that a run has once, and not per unit of time.
     outcome: Callable[[], Mapping[str, float]] = dict
+    # For an `EpisodicSetup`, once the run has ended.
+    episode: Callable[[], Episode] | None = None
 
 
 @dataclass
@@ -41,6 +51,8 @@ class Scale:
     in_slots: bool = True
     # For metrics that the fluid model predicts.
     fluid: Mapping[str, float] = field(default_factory=dict)
+    # The default number of runs.
+    replications: int = 1
 
 
 class Setup(ABC, Generic[Simulated, Options]):
@@ -77,6 +89,19 @@ class Setup(ABC, Generic[Simulated, Options]):
 
 # For the engine, which runs any kind and reads neither its system nor its options.
 AnySetup: TypeAlias = Setup[Any, Any]
+
+
+class EpisodicSetup(Setup[Simulated, Options]):
+    """For the kinds whose model fixes when a run starts and ends, so that it has no warm-up and no steady state.
+
+    A run lasts `scale.horizon` and gives an `Episode`. `metrics` gets its totals, of one period or of all.
+    """
+
+    totals = ()
+    course: Course
+
+
+AnyEpisodicSetup: TypeAlias = EpisodicSetup[Any, Any]
 
 
 class RatedSetup(Setup[Simulated, Options]):

@@ -12,6 +12,7 @@ from fluidopt.errors import InputError, UndecidedError
 from fluidopt.files.models import table_notes, with_tables
 from fluidopt.kinds import KINDS
 from fluidopt.numerics.arrays import Floats
+from fluidopt.results.access import parts_of
 from fluidopt.results.simulation import (
     Estimate,
     Outcome,
@@ -24,9 +25,9 @@ from fluidopt.results.simulation import (
 from fluidopt.systems.base import System
 from fluidopt.text.progress import listening, report
 from fluidopt.text.records import Record, read_options, read_record
-from fluidopt.text.wording import listed, shown, unknown
-from fluidopt.verify.simulation import statistics
-from fluidopt.verify.simulation.base import AnySetup, RatedSetup
+from fluidopt.text.wording import figure, listed, shown, unknown
+from fluidopt.verify.simulation import episodes, statistics
+from fluidopt.verify.simulation.base import AnySetup, EpisodicSetup, RatedSetup
 from fluidopt.verify.simulation.engine import Trace, durations_of, traces
 
 MOST_STEPS = 1e13
@@ -34,7 +35,7 @@ MOST_STEPS = 1e13
 
 class _Plan(Record):
     horizon: float | None = Field(gt=0)
-    replications: int = Field(ge=1, le=10_000)
+    replications: int | None = Field(ge=1, le=10_000)
     seed: int = Field(ge=0)
     jobs: int = Field(ge=1, le=1024)
 
@@ -45,7 +46,7 @@ def simulate(
     policy: str | Sequence[str] | None = None,
     *,
     horizon: float | None = None,
-    replications: int = 1,
+    replications: int | None = None,
     seed: int = 0,
     jobs: int = 1,
     threshold: bool = False,
@@ -56,8 +57,9 @@ def simulate(
     Args:
         model: a system of any kind.
         policy: one name or several; by default, the kind's first. The manual's page on simulation lists them.
-        horizon: the length of each replication, of which the first fifth is a warm-up.
-        replications: how many independent runs to make.
+        horizon: the length of each replication, of which the first fifth is a warm-up. A model with a horizon of
+            its own, such as a `FluidControl`, is run for the whole of that, with no warm-up.
+        replications: how many independent runs to make: by default 1, or 5 to 200 of a model with its own horizon.
         seed: fixes the random numbers.
         jobs: how many replications run at once. It does not change the result.
         threshold: whether to search for the largest stable rate too.
@@ -90,44 +92,47 @@ def simulate(
         )
     options = with_tables(options)
     setup = kind(model, read_options(kind.shape, options), chosen)
-    length = _length(setup, plan, len(chosen))
-    found = traces(setup, chosen, length, plan.replications, plan.seed, plan.jobs)
-    runs = {name: found[k * plan.replications : (k + 1) * plan.replications] for k, name in enumerate(chosen)}
+    length, count = _extent(setup, plan, len(chosen))
+    found = traces(setup, chosen, length, count, plan.seed, plan.jobs)
+    runs = {name: found[k * count : (k + 1) * count] for k, name in enumerate(chosen)}
     notes = [*model.notes, *setup.notes, *table_notes(options)]
-    outcomes = {
-        name: _outcome(
-            setup,
-            length,
-            name,
-            own,
-            runs[chosen[0]],
-            notes,
-            _threshold(setup, name, plan, notes) if threshold and isinstance(setup, RatedSetup) else None,
-        )
-        for name, own in runs.items()
-    }
+    outcomes = {}
+    if isinstance(setup, EpisodicSetup):
+        parts = SimulationParts(setup.course.times, 0.0, setup.course)
+        for name, own in runs.items():
+            outcomes[name] = episodes.outcome_of(setup, own, runs[chosen[0]])
+            means = {key: estimate.mean for key, estimate in parts_of(outcomes[name]).metrics.items()}
+            notes += [f"{name}: {remark}" for remark in setup.remarks(means)]
+        if count == 1:
+            notes.append("one replication gives no interval; ask for more with --replications")
+    else:
+        parts = SimulationParts(np.cumsum(durations_of(setup, length)), length * statistics.WARM_UP / statistics.BINS)
+        for name, own in runs.items():
+            limit = _threshold(setup, name, plan, notes) if threshold and isinstance(setup, RatedSetup) else None
+            outcomes[name] = _outcome(setup, length, name, own, runs[chosen[0]], notes, limit)
     return Simulation(
         kind=model.kind,
         fluid=setup.fluid,
         rate=setup.rate,
         horizon=length,
-        replications=plan.replications,
+        replications=count,
         seed=plan.seed,
         policies=outcomes,
         notes=tuple(dict.fromkeys(notes)),
-        _parts=SimulationParts(
-            times=np.cumsum(durations_of(setup, length)),
-            warm_up=length * statistics.WARM_UP / statistics.BINS,
-        ),
+        _parts=parts,
     )
 
 
 def checked_arguments(model: System, arguments: Mapping[str, object]) -> list[str]:
     """Checks the policies and the plan among these arguments of `simulate`, and names the options that they take."""
-    plan = {"horizon": None, "replications": 1, "seed": 0, "jobs": 1}
+    plan = {"horizon": None, "replications": None, "seed": 0, "jobs": 1}
     read_record(_Plan, {key: arguments.get(key, default) for key, default in plan.items()}, "simulate")
     kind = KINDS[model.kind].simulator.load()
     return _options_of(kind, _policies(kind, arguments.get("policy"), {}))
+
+
+def is_episodic(model: System) -> bool:
+    return issubclass(KINDS[model.kind].simulator.load(), EpisodicSetup)
 
 
 def _options_of(kind: type[AnySetup], chosen: list[str]) -> list[str]:
@@ -149,14 +154,24 @@ def _policies(kind: type[AnySetup], policy: object, options: Mapping[str, object
     return chosen
 
 
-def _length(setup: AnySetup, plan: _Plan, policies: int) -> float:
+def _extent(setup: AnySetup, plan: _Plan, policies: int) -> tuple[float, int]:
+    """The length of a run, and the number of runs."""
     scale = setup.scale
-    length = plan.horizon or float(f"{scale.horizon:.2g}")
-    if scale.in_slots and (length < statistics.BINS or length != round(length)):
-        raise InputError(f"horizon: found {length:g}; expected a whole number of at least {statistics.BINS} slots")
-    if length * scale.work * plan.replications * policies > MOST_STEPS:
-        raise UndecidedError(f"the simulation passes the limit of {MOST_STEPS:g} steps; shorten the horizon")
-    return length
+    count = plan.replications or scale.replications
+    if isinstance(setup, EpisodicSetup):
+        length, remedy = scale.horizon, "make it smaller, or ask for fewer replications"
+        if plan.horizon not in (None, length):
+            raise InputError(
+                f"horizon: found {plan.horizon:g}, but each run covers the model's own horizon of {figure(length)}; "
+                "change that in the model, or ask for more replications"
+            )
+    else:
+        length, remedy = plan.horizon or float(f"{scale.horizon:.2g}"), "shorten the horizon"
+        if scale.in_slots and (length < statistics.BINS or length != round(length)):
+            raise InputError(f"horizon: found {length:g}; expected a whole number of at least {statistics.BINS} slots")
+    if length * scale.work * count * policies > MOST_STEPS:
+        raise UndecidedError(f"the simulation passes the limit of {MOST_STEPS:g} steps; {remedy}")
+    return length, count
 
 
 def _verdict(setup: AnySetup, length: float, policy: str, runs: list[Trace], notes: list[str]) -> Stability:
@@ -228,9 +243,9 @@ def _threshold(setup: RatedSetup[Any, Any], policy: str, plan: _Plan, notes: lis
         if rate not in verdicts:
             report(f"{policy}: trying the rate {rate:.4g}")
             trial = setup.at_rate(rate)
-            length = _length(trial, plan, 1)
+            length, count = _extent(trial, plan, 1)
             with listening(None):
-                runs = traces(trial, [policy], length, plan.replications, plan.seed, plan.jobs)
+                runs = traces(trial, [policy], length, count, plan.seed, plan.jobs)
             verdicts[rate] = _verdict(trial, length, f"{policy}, in the search", runs, notes)
         return verdicts[rate]
 
