@@ -87,11 +87,13 @@ class Policies:
         problem = self._problem
         feeds, drains = problem.feeds.toarray() > 0, problem.drains
         leaves = ~feeds.any(axis=1)
+        harmless: Mask
         same_buffer = drains[:, None] == drains
         if problem.rewards.any():
             is_as_good = leaves & (problem.rewards[:, None] >= np.maximum(problem.rewards, 0.0))
-            harmless: Mask = (is_as_good | ~same_buffer).all(axis=1)
+            harmless = (is_as_good | ~same_buffer).all(axis=1)
             return harmless
         is_less_patient = (~feeds | (problem.abandonment >= problem.abandonment[drains, None])).all(axis=1)
         harmless = leaves | ((same_buffer.sum(axis=1) == 1) & (self._saves >= 0) & is_less_patient)
-        return harmless if problem.holding_cost.any() else np.ones_like(harmless)
+        harmless |= not problem.holding_cost.any()
+        return harmless
