@@ -9,12 +9,15 @@ from fluidopt.analyses.control.dual_repair import feasible_dual
 from fluidopt.analyses.control.paths import DualPath, Plan, carried, decay, job_time, net_inflow, period_prices
 from fluidopt.analyses.control.plan_repair import feasible_rates, plan_of
 from fluidopt.analyses.control.problem import Problem
-from fluidopt.analyses.control.solution import Solution
+from fluidopt.analyses.control.solution import Course, Solution
 from fluidopt.errors import UndecidedError
 from fluidopt.numerics.arrays import Floats
 
 # A proof loses about this many allowances of the cost of doing nothing.
 _ALLOWANCES_LOST = 100
+# A gap to aim for where that is cheap, as times and prices are only as good as its square root.
+POLISHED = 1e-10
+_SPARE = 1e-3
 
 
 def checked_plan(problem: Problem, times: Floats, rates: Floats) -> tuple[Plan, float]:
@@ -38,18 +41,24 @@ class Best:
             raise UndecidedError("the model's costs are too large for floating point. Use larger units")
         self._idle_cost = self.upper
 
-    def offer_plan(self, times: Floats, rates: Floats, leeway: float = 0.0) -> Plan:
+    def offer_plan(self, times: Floats, rates: Floats, leeway: float = 0.0) -> tuple[Plan, float]:
         """Repair the plan, and keep it unless it costs more than `leeway` above the best."""
         plan, cost = checked_plan(self._problem, times, rates)
         if cost <= self.upper + leeway:
             self.plan, self.upper = plan, cost
-        return plan
+        return plan, cost
 
-    def offer_dual(self, dual: DualPath, leeway: float = 0.0) -> DualPath:
+    def offer_dual(self, dual: DualPath, leeway: float = 0.0) -> tuple[DualPath, float]:
         dual, value = feasible_dual(self._problem, dual)
         if value >= self.lower - leeway:
             self.dual, self.lower = dual, value
-        return dual
+        return dual, value
+
+    def leeway(self, tolerance: float) -> float:
+        """What may be given up for a tidier answer: about the width again, but never the tolerance."""
+        room = tolerance * self.size - self.width
+        wanted = max(self.width, POLISHED * self.size)
+        return min(wanted, room / 2) if room > 0 else _SPARE * self.width
 
     @property
     def width(self) -> float:
@@ -75,7 +84,7 @@ class Best:
             return 0.0
         return self.width / self.size if self.size else math.inf
 
-    def solution(self, tolerance: float) -> Solution:
+    def solution(self, tolerance: float, course: Course | None, seconds: float) -> Solution:
         problem = self._problem
         if math.isinf(self.lower):
             raise UndecidedError("no lower bound could be proved")
@@ -93,6 +102,8 @@ class Best:
             optimal=self.gap <= tolerance,
             primal_residual=_primal_residual(problem, self.plan),
             dual_residual=_dual_residual(problem, self.dual),
+            course=course,
+            seconds=seconds,
         )
 
     def _costs_and_rewards(self) -> float:

@@ -29,6 +29,13 @@ from fluidopt.numerics.arrays import ROUNDING, Floats
 
 # A term has at most four of the problem's numbers, each 5 roundings from what it means, and a dozen operations.
 _ROUNDINGS_IN_A_TERM = 32
+# A term of a net inflow has only one of them.
+_ROUNDINGS_IN_A_FLOW = 7
+
+
+def flow_allowance(problem: Problem) -> float:
+    """A bound on the error of a net inflow, relative to all that comes and goes."""
+    return (int(np.diff(problem.turnover.indptr).max(initial=0)) + _ROUNDINGS_IN_A_FLOW) * ROUNDING
 
 
 def allowance(problem: Problem, times: Floats) -> Floats:
@@ -54,7 +61,8 @@ def upper_bound(problem: Problem, times: Floats, rates: Floats) -> float:
     lengths = np.diff(times)
     over = decay(problem.abandonment, lengths)
     inflow = net_inflow(problem, times, rates)
-    doubt = error * (problem.arrivals[periods] + (problem.turnover @ rates.T).T)
+    passing = problem.arrivals[periods] + (problem.turnover @ rates.T).T
+    doubt = flow_allowance(problem) * passing + error * np.abs(inflow)
     least_inflow = inflow - doubt
     least_left = np.maximum(over.left - error, 0.0)
     least_start = problem.initial * (1 - error[0])

@@ -23,6 +23,13 @@ from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
 
 # In a unit of its own, no capacity needs to be larger. Beyond it, it is left out and left to the repair.
 _AMPLE = 1e9
+# Numbers that one program may keep, which is about a gigabyte.
+MOST_NUMBERS = 100_000_000
+# Up to this many entries, simplex is about as fast as the interior point method.
+_MOST_FOR_SIMPLEX = 2_500
+_DEGREE_WITH_ABANDONMENT = 4
+# Numbers kept for each buffer, resource and activity in a stage, besides the band.
+_VECTORS = 40
 
 
 class _Levels(NamedTuple):
@@ -40,6 +47,7 @@ class GridPrograms:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._degree = _DEGREE_WITH_ABANDONMENT if problem.abandonment.any() else 1
         self._jobs, self._amounts = _natural_amounts(problem)
         work = (problem.usage * self._amounts).max(axis=1, initial=0.0)
         self._work = np.where(work > 0, work, 1.0)
@@ -52,39 +60,49 @@ class GridPrograms:
         ]
         idle = sparse.eye_array(self._rows, problem.resources, k=-problem.buffers)
         self._block = sparse.hstack([sparse.vstack(rows) @ sparse.diags_array(self._amounts), idle], "csc")
+        self._pairs = int((np.diff(self._block.indptr).astype(np.int64) ** 2).sum())
 
-    def best_rates(self, times: Floats, accuracy: float, deadline: float) -> Floats | None:
+    def best_rates(
+        self, times: Floats, accuracy: float, deadline: float, most_for_simplex: int = _MOST_FOR_SIMPLEX
+    ) -> Floats | None:
         """Cell x activity."""
         problem = self._problem
         lengths = np.diff(times)
         program, _ = self._staircase(lengths, problem.period_of(times[:-1]), _levels_of_plan(problem, lengths))
-        point = solve_staircase(program, accuracy, deadline)
+        point = solve_staircase(program, accuracy, deadline, most_for_simplex)
         if point is None:
             return None
         by_stage = point.levels[: program.stages * self._block.shape[1]].reshape(program.stages, -1)
         rates: Floats = by_stage[:, : problem.activities] * self._amounts / lengths[:, None]
         return rates
 
-    def best_dual(self, times: Floats, degree: int, accuracy: float, deadline: float) -> DualPath | None:
-        problem = self._problem
+    def best_dual(self, times: Floats, accuracy: float, deadline: float) -> DualPath | None:
+        problem, degree = self._problem, self._degree
         lengths = np.diff(times)
         durations = np.repeat(lengths / (degree + 1), degree + 1)
         periods = np.repeat(problem.period_of(times[:-1]), degree + 1)
         program, money = self._staircase(durations, periods, _levels_of_dual(problem, lengths, degree))
-        point = solve_staircase(program, accuracy, deadline)
+        point = solve_staircase(program, accuracy, deadline, _MOST_FOR_SIMPLEX)
         if point is None:
             return None
         duals = money * (point.duals * program.binding).reshape(len(lengths), degree + 1, self._rows)
         values, prices, _ = np.split(duals, [problem.buffers, problem.buffers + problem.resources], axis=2)
         return DualPath(times, values / self._jobs, -prices / self._work)
 
-    def entries(self, cells: int, degree: int) -> int:
-        """About how many the dual path's program has."""
-        return int(cells * (degree + 1) * (self._block.nnz + 2 * self._problem.buffers))
+    @property
+    def usual_rates(self) -> tuple[Floats, Floats]:
+        """Roughly, the jobs that each buffer can pass, and the work that each resource can find, per unit of time."""
+        return self._jobs / self._problem.horizon, self._work / self._problem.horizon
 
-    def band_size(self, cells: int, degree: int) -> int:
+    def entries(self, cells: int) -> int:
+        """About how many the dual path's program has."""
+        return int(cells * (self._degree + 1) * (self._block.nnz + 2 * self._problem.buffers))
+
+    def numbers(self, cells: int) -> int:
         """How many numbers the interior point method keeps for that program."""
-        return cells * (degree + 1) * self._rows * (self._rows * min(degree, 2) + 40)
+        band = self._rows**2 * min(self._degree, 2)
+        vectors = _VECTORS * (self._rows + self._problem.activities)
+        return cells * (self._degree + 1) * (band + min(band // 2, self._pairs) + vectors)
 
     def _staircase(self, durations: Floats, periods: Ints, levels: _Levels) -> tuple[Staircase, float]:
         """The program, and its unit of money."""

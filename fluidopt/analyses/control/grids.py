@@ -9,11 +9,13 @@ when a level falls to 0, or when an activity's reduced cost or a price does so b
 where their neighbours foretell such an event. An edge at which nothing happens is dropped.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fluidopt.analyses.control.bounds import activity_slack
+from fluidopt.analyses.control.bounds import activity_slack, holding_slack
 from fluidopt.analyses.control.paths import DualPath, Plan, decay, net_inflow, price_integrals
-from fluidopt.analyses.control.problem import Problem
+from fluidopt.analyses.control.problem import Problem, cell_of
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 
 _FIRST_CELLS = 4
@@ -24,7 +26,12 @@ _GONE = 1e-3
 # Foretold events nearer than this share of their cell, to each other or to its ends, count as one.
 _SAME_EVENT = 1e-4
 _MOST_EVENTS = 4
-_NEAR_THE_END = 0.03
+# An event matters if it loses this share of a cell's mean gap.
+_LEAST_LOSS = 0.3
+# A near neighbour is this multiple of the gap's square root away, as a share of the cell, but at most the second.
+_REACH, _FARTHEST = 10.0, 0.2
+_REACH_AFTER_STALLS = (1.0, 1.0, 0.25, 0.06)
+_FEW_EDGES = 50
 # No cell is shorter than this share of the time at its end.
 _SHORTEST = 1e-13
 _SAME_RATE = 1e-9
@@ -69,26 +76,65 @@ def cell_gaps(problem: Problem, plan: Plan, dual: DualPath) -> Floats:
     return total
 
 
-def refined(problem: Problem, plan: Plan, dual: DualPath, negligible: float, stalled: bool) -> Floats:
-    """The next grid. Dropping edges may cost `negligible` in all. After a round that `stalled`, more is split."""
-    times = plan.times
-    lengths = np.diff(times)
+def refined(problem: Problem, plan: Plan, dual: DualPath, negligible: float, gap: float, stalls: int) -> Floats:
+    """The next grid. Dropping edges may cost `negligible` in all. `stalls` counts the last rounds without progress.
+
+    An edge that should move can do so only if it has a near neighbour, so each end of a cell that is split gets two.
+    The fault can also lie where the gap does not show, so after a stall every cell is split.
+    """
     gaps = cell_gaps(problem, plan, dual)
+    events = _worst(_emptyings(problem, plan, dual).joined(_startings(problem, plan, dual)), _LEAST_LOSS * gaps.mean())
+    foretold = plan.times[events.cell] + events.share * np.diff(plan.times)[events.cell]
+
+    kept = _needed_edges(problem, plan, dual, negligible / len(gaps))
+    times, gaps = plan.times[kept], np.add.reduceat(gaps, kept[:-1])
+    lengths = np.diff(times)
     ranked = np.sort(gaps)[::-1]
-    chosen = gaps >= ranked[np.searchsorted(np.cumsum(ranked), _SHARE_TO_SPLIT * ranked.sum())]
-    cells, shares = _events(problem, plan, dual, chosen)
-    halved = chosen.copy()
-    if stalled:
-        halved[1:] |= chosen[:-1] & (lengths[1:] > lengths[:-1])
-        halved[:-1] |= chosen[1:] & (lengths[:-1] > lengths[1:])
-    blind = halved if stalled else halved & (np.bincount(cells, minlength=len(lengths)) == 0)
-    more = [times[cells] + shares * lengths[cells], (times[:-1] + lengths / 2)[halved]]
-    more += [(times[:-1] + share * lengths)[blind] for share in (_NEAR_THE_END, 1 - _NEAR_THE_END)]
-    if not (stalled or problem.abandonment.any()):
-        loss = np.abs(_cost_of_merging(problem, plan)) + np.abs(_value_of_merging(problem, plan, dual))
-        is_idle = (loss <= negligible / len(lengths)) & ~halved[1:] & ~halved[:-1]
-        times = times[~_every_other(problem, times, is_idle)]
+    is_split = gaps >= ranked[np.searchsorted(np.cumsum(ranked), _SHARE_TO_SPLIT * ranked.sum())]
+    is_split[cell_of(times, foretold)] = True
+    # An edge is out of place by about the square root of the gap.
+    reach = min(_FARTHEST, _REACH * np.sqrt(gap)) * _REACH_AFTER_STALLS[stalls % len(_REACH_AFTER_STALLS)]
+    split_lengths = np.concatenate([[np.inf], np.where(is_split, lengths, np.inf), [np.inf]])
+    is_probed = np.isfinite(split_lengths[:-1]) | np.isfinite(split_lengths[1:]) | (stalls > 0)
+    more = [
+        foretold,
+        (times[:-1] + lengths / 2)[is_split | (stalls > 0)],
+        (times[:-1] + np.minimum(split_lengths[:-2], reach * lengths))[is_probed[:-1]],
+        (times[1:] - np.minimum(split_lengths[2:], reach * lengths))[is_probed[1:]],
+    ]
     return with_edges(times, np.concatenate(more))
+
+
+def with_room_to_move(problem: Problem, plan: Plan, shares: list[float]) -> Floats:
+    """The plan's grid, with edges on both sides of each change of rates, at these shares of the time to the next."""
+    times = plan.times
+    is_moving = ~np.isin(times, problem.edges) | (len(times) <= _FEW_EDGES)
+    edges = times[is_moving]
+    scale = np.append(times[1], times[1:])[is_moving]
+    return with_edges(times, np.concatenate([edges + way * share * scale for share in shares for way in (-1, 1)]))
+
+
+def _needed_edges(problem: Problem, plan: Plan, dual: DualPath, allowed: float) -> Ints:
+    """Without abandonment, an edge can go if the plan and the path could both run straight across it."""
+    kept = np.arange(len(plan.times))
+    if problem.abandonment.any():
+        return kept
+    periods = problem.period_of(dual.times[:-1])
+    staff = np.where(np.isinf(plan.staffing), 0.0, plan.staffing)
+    worth = np.einsum("nck,nk->nc", dual.values, problem.arrivals[periods])
+    worth -= np.einsum("nci,ni->nc", dual.prices, staff[periods])
+    holding = plan.levels @ problem.holding_cost
+    while True:
+        times = plan.times[kept]
+        lengths = np.diff(times)
+        first, last = worth[kept[:-1], 0], worth[kept[1:] - 1, -1]
+        apart = lengths * (first + last) / 2
+        together = (lengths[:-1] + lengths[1:]) * (first[:-1] + last[1:]) / 2
+        loss = np.abs(_rise_if_straight(times, holding[kept])) + np.abs(together - apart[:-1] - apart[1:])
+        dropped = _every_other(problem, times, loss <= allowed)
+        if not dropped.any():
+            return kept
+        kept = kept[~dropped]
 
 
 def tidied(problem: Problem, plan: Plan, negligible: float) -> tuple[Floats, Floats]:
@@ -98,7 +144,7 @@ def tidied(problem: Problem, plan: Plan, negligible: float) -> tuple[Floats, Flo
         times, rates = plan.times, plan.rates
         is_idle = (np.abs(np.diff(rates, axis=0)) <= _SAME_RATE * rates.max(axis=0)).all(axis=1)
         if not problem.abandonment.any():
-            is_idle = _cost_of_merging(problem, plan) <= allowed
+            is_idle = _rise_if_straight(times, plan.levels @ problem.holding_cost) <= allowed
         kept = ~_every_other(problem, times, is_idle)
         if kept.all():
             return times, rates
@@ -114,52 +160,62 @@ def _every_other(problem: Problem, times: Floats, is_idle: Mask) -> Mask:
     return np.equal(place_in_run % 2, 1)
 
 
-def _cost_of_merging(problem: Problem, plan: Plan) -> Floats:
-    """By inner edge, without abandonment: the rise in cost if its two cells had their mean rates."""
-    lengths = np.diff(plan.times)
-    slopes = np.diff(plan.levels @ problem.holding_cost) / lengths
-    return np.diff(slopes) * lengths[1:] * lengths[:-1] / 2
+def _rise_if_straight(times: Floats, heights: Floats) -> Floats:
+    """By inner edge: how the area under a broken line rises if that corner is cut off."""
+    lengths = np.diff(times)
+    return np.diff(np.diff(heights) / lengths) * lengths[1:] * lengths[:-1] / 2
 
 
-def _value_of_merging(problem: Problem, plan: Plan, dual: DualPath) -> Floats:
-    """By inner edge: the rise in value if the path ran straight through its two cells."""
-    lengths, periods = np.diff(dual.times), problem.period_of(dual.times[:-1])
-    staff = np.where(np.isinf(plan.staffing), 0.0, plan.staffing)
-    worth = np.einsum("nck,nk->nc", dual.values, problem.arrivals[periods])
-    worth -= np.einsum("nci,ni->nc", dual.prices, staff[periods])
-    apart = lengths * worth.mean(axis=1)
-    rise: Floats = (worth[:-1, 0] + worth[1:, -1]) / 2 * (lengths[1:] + lengths[:-1]) - apart[1:] - apart[:-1]
-    return rise
+class _Events(NamedTuple):
+    cell: Ints
+    share: Floats  # how far along the cell it is foretold, which may be outside it
+    loss: Floats  # about what it costs to have no edge there
+
+    def joined(self, more: "_Events") -> "_Events":
+        return _Events(
+            np.append(self.cell, more.cell), np.append(self.share, more.share), np.append(self.loss, more.loss)
+        )
 
 
-def _events(problem: Problem, plan: Plan, dual: DualPath, chosen: Mask) -> tuple[Ints, Floats]:
-    """Foretold events in the chosen cells: the cell of each, and how far along it."""
-    times, levels = plan.times, plan.levels
-    lengths = np.diff(times)[:, None]
-    joins = ~np.isin(times[1:-1], problem.edges)
-
-    # A level that is gone by the end of a cell would have gone on falling as in the cell before.
-    falling = -net_inflow(problem, times, plan.rates)[:-1]
-    empties = (chosen[1:] & joins)[:, None] & (levels[2:] < _GONE * levels[1:-1]) & (falling > 0)
-    before, buffers = np.nonzero(empties)
-    wait = levels[1:-1][empties] / falling[empties]
+def _emptyings(problem: Problem, plan: Plan, dual: DualPath) -> _Events:
+    """A level that is gone by the end of a cell would have gone on falling as in the cell before."""
+    levels, lengths = plan.levels, np.diff(plan.times)
+    cells, buffers = np.nonzero(levels[1:] < _GONE * levels[:-1])
+    level = levels[cells, buffers]
+    falling = -net_inflow(problem, plan.times, plan.rates)[cells - 1, buffers]
+    is_known = (falling > 0) & ~np.isin(plan.times[cells], problem.edges)
+    wait = level / np.where(is_known, falling, 1.0)
     lost = np.maximum(problem.abandonment[buffers] * wait, np.finfo(float).tiny)
-    forward = wait * (np.log1p(lost) / lost) / lengths[before + 1, 0]
+    shares = np.where(is_known, wait * (np.log1p(lost) / lost) / lengths[cells], 0.5)
+    after = np.minimum(cells + 1, len(lengths) - 1)
+    unpaid = holding_slack(problem, dual.times, dual.values).amount[:, 0] / lengths[:, None]
+    weight = np.maximum(unpaid[cells, buffers], unpaid[after, buffers])
+    return _Events(cells, shares, weight * level * lengths[cells] * np.minimum(np.abs(1 - shares), 1.0) / 2)
 
-    # Likewise backward, for a reduced cost or a price that is gone at the start of a cell.
+
+def _startings(problem: Problem, plan: Plan, dual: DualPath) -> _Events:
+    """Likewise backward, for a reduced cost or a price that is gone at the start of a cell."""
+    lengths = np.diff(plan.times)
     costs = np.concatenate([activity_slack(problem, dual.values, dual.prices).amount, dual.prices], axis=2)
-    rising = dual.degree * (costs[1:, 1] - costs[1:, 0]) / lengths[1:]
-    begins = (chosen[:-1] & joins)[:, None] & (costs[:-1, 0] < _GONE * costs[1:, 0]) & (rising > 0)
-    within = np.nonzero(begins)[0]
-    backward = 1 - costs[1:, 0][begins] / rising[begins] / lengths[within, 0]
+    cells, columns = np.nonzero(costs[:, 0] < _GONE * costs[:, -1])
+    cost = costs[cells, -1, columns]
+    after = np.minimum(cells + 1, len(lengths) - 1)
+    rising = dual.degree * (costs[after, 1, columns] - costs[after, 0, columns]) / lengths[after]
+    is_known = (rising > 0) & ~np.isin(plan.times[cells + 1], problem.edges)
+    shares = np.where(is_known, 1 - cost / np.where(is_known, rising, 1.0) / lengths[cells], 0.5)
+    staff = plan.staffing[problem.period_of(plan.times[:-1])]
+    flows = np.hstack([plan.rates, np.where(np.isinf(staff), 0.0, staff - plan.rates @ problem.usage.T)])
+    weight = np.maximum(flows[cells, columns], flows[np.maximum(cells - 1, 0), columns])
+    return _Events(cells, shares, weight * cost * lengths[cells] * np.minimum(np.abs(shares), 1.0) / 2)
 
-    cells, shares = np.concatenate([before + 1, within]), np.concatenate([forward, backward])
-    is_inside = (shares > _SAME_EVENT) & (shares < 1 - _SAME_EVENT)
-    order = np.lexsort((shares[is_inside], cells[is_inside]))
-    cells, shares = cells[is_inside][order], shares[is_inside][order]
-    is_new = np.diff(cells + shares, prepend=-1.0) > _SAME_EVENT
-    cells, shares = cells[is_new], shares[is_new]
-    # Where there are many, an even sample of them is enough for one round.
-    rank = np.arange(len(cells)) - np.searchsorted(cells, cells)
-    is_taken = rank % -(-np.bincount(cells)[cells] // _MOST_EVENTS) == 0
-    return cells[is_taken], shares[is_taken]
+
+def _worst(events: _Events, least: float) -> _Events:
+    """Those that lose more than `least`: a few in each cell, and one of any that fall together."""
+    chosen = np.flatnonzero(events.loss > least)
+    shares = np.where(np.abs(events.share - 0.5) < 1, events.share, 0.5)
+    chosen = chosen[np.lexsort((shares[chosen], events.cell[chosen]))]
+    chosen = chosen[np.abs(np.diff((2 * events.cell + shares)[chosen], prepend=-1.0)) > _SAME_EVENT]
+    chosen = chosen[np.lexsort((-events.loss[chosen], events.cell[chosen]))]
+    cells = events.cell[chosen]
+    chosen = chosen[np.arange(len(cells)) - np.searchsorted(cells, cells) < _MOST_EVENTS]
+    return _Events(events.cell[chosen], shares[chosen], events.loss[chosen])

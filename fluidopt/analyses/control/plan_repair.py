@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from fluidopt.analyses.control.bounds import allowance
+from fluidopt.analyses.control.bounds import allowance, flow_allowance
 from fluidopt.analyses.control.paths import Plan, by_period, carried, decay, net_inflow
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.formulas.floats import meant
@@ -68,6 +68,7 @@ class _Clearing:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._buffers = problem.buffers
+        self._flow_error = flow_allowance(problem)
         feeds = sparse.coo_array(problem.feeds)
         self._activity, self._target, self._share = feeds.row, feeds.col, feeds.data
         self._source = problem.drains[self._activity]
@@ -93,15 +94,19 @@ class _Clearing:
             moving = self._share * rates[self._activity]
             coming = arrivals + np.bincount(self._target, moving, self._buffers)
             going = np.bincount(drains, rates, self._buffers).astype(float)
-            inflow = coming - going - _ENOUGH * error * (coming + going)
+            net = coming - going
+            doubt = self._flow_error * (coming + going) + error * np.abs(net)
+            inflow = net - _ENOUGH * doubt
             if (inflow + spare >= 0).all():
                 return rates, inflow
-            shortfall = going - coming + _AIM * error * (coming + going) - spare
+            shortfall = _AIM * doubt - net - spare
             near = shortfall > -_NEARLY_SHORT * going
             kept = np.ones(self._buffers)
-            kept[near] -= self._shares_to_cut(near, np.maximum(shortfall, 0.0), going, moving * (1 - _AIM * error))
+            # Were nothing lost on the way round a loop, its cuts would have no solution.
+            moving = moving * (1 - _AIM * self._flow_error)
+            kept[near] -= self._shares_to_cut(near, np.maximum(shortfall, 0.0), going, moving)
             rates = rates * np.where(kept < _NEARLY_SHORT, 0.0, kept)[drains]
-        return np.zeros_like(rates), arrivals * (1 - _ENOUGH * error)
+        return np.zeros_like(rates), arrivals * (1 - 3 * error)
 
     def _shares_to_cut(self, near: Mask, shortfall: Floats, going: Floats, moving: Floats) -> Floats:
         count = int(near.sum())

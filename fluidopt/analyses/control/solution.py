@@ -1,9 +1,17 @@
-"""What the method answers, and when that is called optimal."""
+"""What the method answers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fluidopt.analyses.control.paths import DualPath, Plan
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import Floats, Mask
+
+
+class Course(NamedTuple):
+    """An optimal sequence of bases, from which plans for nearby capacities follow cheaply."""
+
+    bases: Mask  # interval x variable of the rates' program
+    durations: Floats  # as shares of the horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +28,8 @@ class Solution:
     optimal: bool  # whether `gap` is within the tolerance
     primal_residual: float  # the largest relative violation by the plan, in floating point
     dual_residual: float  # and by the dual path
+    course: Course | None  # if the simplex method found the answer
+    seconds: float  # that it took
 
     @property
     def prices(self) -> Floats:

@@ -19,8 +19,6 @@ from fluidopt.lp.highs import Highs
 from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, spans
 from fluidopt.numerics.jit import now
 
-# Up to this many entries, simplex is about as fast.
-MOST_FOR_SIMPLEX = 2_500
 # HiGHS's tolerances are absolute. Numbers of this size get more digits out of it than numbers near 1.
 _SIMPLEX_SIZE = 1e3
 _MOST_STEPS = 120
@@ -59,9 +57,9 @@ class Point(NamedTuple):
     duals: Floats
 
 
-def solve_staircase(program: Staircase, accuracy: float, deadline: float) -> Point | None:
+def solve_staircase(program: Staircase, accuracy: float, deadline: float, most_for_simplex: int) -> Point | None:
     """A nearly optimal point, unchecked. `accuracy` is relative, and None means that time ran out."""
-    if program.entries <= MOST_FOR_SIMPLEX and (vertex := _by_simplex(program)):
+    if program.entries <= most_for_simplex and (vertex := _by_simplex(program)):
         return vertex
     with np.errstate(all="ignore"):
         return _from_inside(program, accuracy, deadline)

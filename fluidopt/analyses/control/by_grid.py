@@ -1,0 +1,86 @@
+"""Plans and dual paths from a grid that is refined until their bounds meet. This works for every problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fluidopt.analyses.control import grids
+from fluidopt.analyses.control.best import POLISHED, Best
+from fluidopt.analyses.control.grid_programs import MOST_NUMBERS, GridPrograms
+from fluidopt.analyses.control.problem import Problem
+from fluidopt.numerics.jit import now
+from fluidopt.text.progress import report
+
+_MOST_ROUNDS = 200
+# A round that leaves more than this share of the gap has stalled.
+_STALLED, _MOST_STALLS = 0.6, 6
+# The share of the gap that may be given away, to a solver's own error or with dropped edges.
+_SPARE = 0.03
+# The most that a round is expected to leave of the gap.
+_BEST_ROUND = 1e-2
+# Up to so many entries in its programs, a model is refined past its tolerance.
+_CHEAP = 6_000
+# A vertex takes far longer to find than an inner point, but makes a plan with few cells and true zeros.
+_MOST_FOR_A_VERTEX = 15_000
+# Shares of the largest, that stand in for no capacity and for no arrivals.
+_A_LITTLE_CAPACITY, _A_FEW_ARRIVALS = 1e-4, 1e-5
+
+
+def refine(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:
+    programs = GridPrograms(problem)
+    times = grids.first_grid(problem)
+    stalls = 0
+    last_width = np.inf
+    for _ in range(_MOST_ROUNDS):
+        cells = len(times) - 1
+        aim = min(tolerance, POLISHED) if programs.entries(cells) <= _CHEAP else tolerance
+        if best.gap <= aim or programs.numbers(cells) > MOST_NUMBERS or now() > deadline:
+            return
+        accuracy = _SPARE * max(aim, _BEST_ROUND * min(best.gap, _BEST_ROUND))
+        rates = programs.best_rates(times, accuracy, deadline)
+        if rates is None:
+            return
+        plan, upper = best.offer_plan(times, rates)
+        dual = programs.best_dual(times, accuracy, deadline)
+        if dual is None:
+            return
+        dual, lower = best.offer_dual(dual)
+        report(f"between {best.lower:.9g} and {best.upper:.9g} on {cells:,} cells")
+        stalls = stalls + 1 if upper - lower >= _STALLED * last_width else 0
+        last_width = min(last_width, upper - lower)
+        if stalls > (2 if best.gap <= tolerance else _MOST_STALLS):
+            return
+        times = grids.refined(problem, plan, dual, accuracy * best.size, min(best.gap, 1.0), stalls)
+
+
+def tidy_plan(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:
+    """Give up a little of the gap for a plan with no needless edge."""
+    programs = GridPrograms(problem)
+    times, rates = grids.tidied(problem, best.plan, best.leeway(tolerance) / 2)
+    plan, _ = best.offer_plan(times, rates, best.leeway(tolerance))
+    if programs.entries(len(times) - 1) <= _MOST_FOR_A_VERTEX and now() < deadline:
+        vertex = programs.best_rates(times, _SPARE * best.gap, deadline, most_for_simplex=_MOST_FOR_A_VERTEX)
+        if vertex is not None:
+            plan, _ = best.offer_plan(times, vertex)
+            best.offer_plan(*grids.tidied(problem, plan, best.leeway(tolerance) / 2), best.leeway(tolerance))
+
+
+def settle_dual(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:
+    """With no capacity a price can be raised at will, and with no arrivals a value lowered.
+
+    A little of each picks the least such price and then the greatest value: those of one more unit and one more job.
+    """
+    if (problem.capacity.all() and problem.arrivals.all()) or now() > deadline:
+        return
+    jobs, work = GridPrograms(problem).usual_rates
+    nudged = replace(
+        problem,
+        capacity=np.where(problem.capacity > 0, problem.capacity, _A_LITTLE_CAPACITY * work),
+        arrivals=np.where(problem.arrivals > 0, problem.arrivals, _A_FEW_ARRIVALS * jobs),
+    )
+    programs = GridPrograms(nudged)
+    times = grids.with_edges(best.dual.times, grids.first_grid(problem))
+    if programs.numbers(len(times) - 1) <= MOST_NUMBERS:
+        dual = programs.best_dual(times, _SPARE * min(best.gap, _A_FEW_ARRIVALS**2), deadline)
+        if dual is not None:
+            best.offer_dual(dual, best.leeway(tolerance))
