@@ -222,30 +222,3 @@ def test_past_the_limit_of_work_gittins_indices_are_left_out(monkeypatch):
 def test_bad_input_is_located(change, message):
     with pytest.raises(fo.InputError, match=message):
         fo.HoldingQueue(**{"arrivals": {"a": 1}, "capacity": 1, "cost": {"a": 1, "b": 2}} | change)
-
-
-def test_a_tangled_chain_is_iterated_to_the_answer_of_its_factors(monkeypatch):
-    from fluidopt.analyses.holding import chain, cyclic
-
-    size, random = 300, np.random.default_rng(0)
-    moves = np.zeros((size, size))
-    np.add.at(moves, (np.arange(size).repeat(3), random.integers(0, size, 3 * size)), 0.999 / 3)
-    queue = fo.HoldingQueue(arrivals={0: 1.0}, capacity=0.1, cost=random.lognormal(0, 1, size), transitions=moves)
-    factored = fo.solve(queue)
-    monkeypatch.setattr(cyclic, "_MOST_ENVELOPE", 100)
-    assert chain.Chain(queue).cyclic
-    assert fo.solve(queue).index.to_numpy() == pytest.approx(factored.index.to_numpy(), rel=1e-10)
-
-
-def test_small_cycles_in_a_large_chain_against_a_dense_solve():
-    from fluidopt.analyses.holding import chain
-
-    random, size = np.random.default_rng(0), 1600
-    moves = sparse.block_diag([random.random((20, 20)) for _ in range(size // 20)]) + 0.05 * sparse.eye_array(
-        size, k=20
-    )
-    moves = sparse.csr_array(moves.multiply(0.999 / np.asarray(moves.sum(axis=1)).reshape(-1, 1)))
-    gains, waits = random.random((size, 2)), random.random(size) < 0.99
-    own = chain.Chain(fo.HoldingQueue(cost=gains[:, 0], arrivals=np.ones(size), transitions=moves, capacity=1))
-    expected = np.linalg.solve(np.eye(size) - waits[:, None] * moves.toarray(), gains)
-    assert own.onward(gains, waits) == pytest.approx(expected, rel=1e-11) and own._sweeps

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from fluidopt import api
-from fluidopt.analyses.holding.chain import Rows
+from fluidopt.analyses.holding.rows import Rows
 from fluidopt.analyses.holding.rules import Rules
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from fluidopt.analyses.holding.chain import Chain, Rows
+from fluidopt.analyses.holding.chain import Chain
+from fluidopt.analyses.holding.rows import Rows
 from fluidopt.lp.program import Check
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import compiled

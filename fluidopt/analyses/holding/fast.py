@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.holding.certificate import DATA_ERROR, check
-from fluidopt.analyses.holding.chain import TINY, Chain
+from fluidopt.analyses.holding.chain import Chain
+from fluidopt.analyses.holding.guess import Guess, guess
 from fluidopt.analyses.holding.precise import Precise
 from fluidopt.analyses.holding.price import TIE, Search, indices
+from fluidopt.analyses.holding.rows import TINY
 from fluidopt.errors import InfeasibleError, UndecidedError
 from fluidopt.formulas.floats import is_rounded, meant
 from fluidopt.lp.certificate import TOLERANCE, is_accurate
@@ -74,24 +76,30 @@ def _precise_plan(system: HoldingQueue, chain: Chain, ranges: bool, extent: int,
 
 
 def _float_plan(system: HoldingQueue, chain: Chain, ranges: bool) -> Plan:
-    capacity, search = float(system.capacity.values[0]), Search(chain)
-    price, low, high = search.run(capacity * (1 + TIE)), search.low, search.high
+    capacity = float(system.capacity.values[0])
+    start, search = guess(chain, capacity * (1 + TIE)), Search(chain)
+    price = search.run(capacity * (1 + TIE), start)
+    low, high = search.low, search.high
     if math.isinf(price):
         if low.service <= capacity * (1 + TOLERANCE):
             raise UndecidedError("the capacity is too close to the jobs that never leave to tell if it is enough")
         raise _overload(system, chain, chain.trapped, low.service)
-    waits, eager, at_kink = search.waits(high), search.waits(low), high.service >= capacity * (1 - TIE)
-    highest = search.highest
+    waits, eager = search.waits(high), search.waits(low)
+    at_kink = high.service >= capacity * (1 - TIE)
+    highest = search.highest() if at_kink and capacity else math.inf
+    index = search.indices(price) if chain.cyclic else None
+    # On a large tree each of these arrays counts towards the peak of memory.
     del search
-    waiting = chain.queue(waits)
+    waiting = chain.queue(waits, start.queue if start else None)
+    queue = chain.queue(eager, waiting) if price and not at_kink else None
     service = waiting * ~waits
     waiting *= waits
-    if price and not at_kink:
-        share, queue = (capacity - high.service) / (low.service - high.service), chain.queue(eager)
+    if queue is not None:
+        share = (capacity - high.service) / (low.service - high.service)
         for flows, states in ((waiting, eager), (service, ~eager)):
             _mix(flows, queue, states, share)
-        del queue
-    index = indices(chain, price)
+    del queue
+    index = indices(chain, price) if index is None else index
     errors = _certified(chain, capacity, waiting, service, price, index)
     top, is_doubtful = price, False
     if at_kink and not capacity:
@@ -100,7 +108,7 @@ def _float_plan(system: HoldingQueue, chain: Chain, ranges: bool) -> Plan:
         # Rounding may hide that the capacity is a little short, and each job short costs the price beyond the kink.
         short = 0.0 if not price and _covers_arrivals(system, chain) else _shortfall(high.service, capacity)
         if ranges or not is_accurate(_widened(errors, short * highest)):
-            top = Search(chain).run(capacity * (1 - TIE))
+            top = Search(chain).run(capacity * (1 - TIE), start and Guess(price, waits))
             highest = min(top, highest)
         errors, is_doubtful = _widened(errors, short * highest), _hides_a_step(service, capacity)
     use = capacity if price or at_kink else high.service

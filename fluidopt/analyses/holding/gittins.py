@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.analyses.holding.chain import TINY, Chain, Rows
+from fluidopt.analyses.holding.chain import Chain
+from fluidopt.analyses.holding.rows import TINY, Rows
 from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
 from fluidopt.results.curve import Curve

@@ -13,17 +13,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidopt.analyses.holding.chain import TINY, Chain, Rows, leaving
+from fluidopt.analyses.holding.chain import Chain
+from fluidopt.analyses.holding.guess import Guess
+from fluidopt.analyses.holding.rows import TINY, Rows, leaving
+from fluidopt.analyses.holding.sweep import HIGH, LOW, OPEN, SERVED, TRIAL, make_end, sweep
 from fluidopt.numerics.arrays import Floats, Ints, Mask
-from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.numerics.jit import compiled
 from fluidopt.text.progress import report
 
 # Ratios, or amounts of service, this close are equal.
 TIE = 1e-13
-# The columns of a state's fate.
-_COST, _LEAVES, _SERVED = range(3)
-# Marks of a state: it waits at the low end, the high end and the trial; its fate differs between the ends.
-_LOW, _HIGH, _TRIAL, _OPEN = 1, 2, 4, 8
+# How far past the next breakpoint each trial goes, relatively, until the price is bracketed around a guess.
+_REACHES = (0.0, 1e-10, 1e-7, 1e-5, 1e-3, 1e-1)
+# After so many trials every other one bisects, as rounding can stall the tangents.
+_TANGENTS_ALONE = 20
 
 
 @dataclass(frozen=True)
@@ -35,69 +38,115 @@ class End:
     service: float
 
 
+_NO_LOW, _NO_HIGH = End(0.0, 0.0, math.inf), End(math.inf, math.inf, 0.0)
+
+
 class Search:
     def __init__(self, chain: Chain) -> None:
-        self.chain, self._rates = chain, chain.arrivals[chain.entries]
-        self.fates = np.zeros((chain.size, 3))
-        self.fates[:, _SERVED] = 1.0 if chain.cyclic else 0.0
-        self.marks = np.full(chain.size, _HIGH | _OPEN, np.uint8)
+        self.chain = chain
+        self.low, self.high = _NO_LOW, _NO_HIGH
+        self._rates = chain.arrivals[chain.entries]
+        # With cycles these are always the fates of a real rule, so a state that gains by waiting on them surely waits.
+        self._fates = np.zeros((chain.size, 3))
+        self._fates[:, SERVED] = 1.0 if chain.cyclic else 0.0
+        self._marks = np.full(chain.size, HIGH | OPEN, np.uint8)
         # The states whose fates are not yet the same at both ends.
-        self.active = chain.order.copy()
-        self.low, self.high = End(0.0, 0.0, math.inf), End(math.inf, math.inf, 0.0)
-        # No price at any capacity is higher.
-        self.highest = math.inf
-        self._low_fates = self.fates.copy() if chain.cyclic else self.fates
+        self._active = chain.order.copy()
+        self._highest: float | None = None
+        # With cycles: the last rules that were solved for and their fates, and the fates at the high end.
+        self._solved: list[tuple[Mask, Floats]] = []
+        self._high_fates = self._fates
 
     def waits(self, end: End) -> Mask:
-        return (self.marks & (_LOW if end is self.low else _HIGH)) > 0
+        return (self._marks & (LOW if end is self.low else HIGH)) > 0
+
+    def highest(self) -> float:
+        """No price at any capacity is higher."""
+        if self._highest is None:
+            unbounded = Search(self.chain)
+            unbounded.narrow(math.inf, math.inf)
+            self._highest = unbounded.high.price
+        return self._highest
+
+    def _solve_for(self, waits: Mask, near: Floats | None) -> None:
+        chain = self.chain
+        known = next((fates for rule, fates in self._solved if np.array_equal(rule, waits)), None)
+        if known is None:
+            known = chain.onward(np.column_stack([chain.cost * waits, chain.exits * waits, ~waits]), waits, near)
+            self._solved = [(waits, known), *self._solved[:1]]
+        self._fates = known.copy()
 
     def _trial(self, price: float) -> tuple[float, float]:
         """Find the best rule at a price. Returns the breakpoints next below and above it."""
-        chain, known = self.chain, False
+        chain = self.chain
         if chain.cyclic:
-            self.fates = self._low_fates.copy()
-            self.marks = np.where(self.marks & _LOW, self.marks | _TRIAL, self.marks & (255 - _TRIAL))
+            self._marks &= LOW | HIGH | OPEN
+        # With cycles, sweep until no state joins, solve for that rule's fates, and go on if they make any join.
+        is_solved = False
         while True:
-            below, above, joined = _sweep(
-                chain.rows, chain.cost, self.active, self.marks, self.fates, price * (1 + TIE), chain.cyclic
+            below, above, joined = sweep(
+                chain.rows, chain.cost, self._active, self._marks, self._fates, price * (1 + TIE), chain.cyclic
             )
-            if not chain.cyclic or (known and not joined):
+            if not chain.cyclic or (is_solved and not joined):
                 return below, above
-            known = not joined
-            if known:
-                waits = (self.marks & _TRIAL) > 0
-                self.fates = chain.onward(np.column_stack([chain.cost * waits, chain.exits * waits, ~waits]), waits)
+            is_solved = not joined
+            if is_solved:
+                self._solve_for((self._marks & TRIAL) > 0, self._fates)
 
     def narrow(self, price: float, capacity: float) -> None:
         chain = self.chain
         below, above = self._trial(price)
-        cost, _, service = self._rates.dot(self.fates.take(chain.entries, axis=0)).tolist()
-        if service > capacity:
-            self.low, side, self._low_fates = End(above, cost, service), _LOW, self.fates
+        cost, _, service = self._rates.dot(self._fates.take(chain.entries, axis=0)).tolist()
+        side = LOW if service > capacity else HIGH
+        if side == LOW:
+            self.low = End(above, cost, service)
         else:
-            self.high, side = End(below, cost, service), _HIGH
-        self.active = self.active[: _settle(chain.rows, self.active, self.marks, side, chain.cyclic)]
+            self.high = End(below, cost, service)
+            self._high_fates = self._fates.copy() if chain.cyclic else self._fates
+        self._active = self._active[: make_end(chain.rows, self._active, self._marks, side, chain.cyclic)]
 
-    def run(self, capacity: float) -> float:
+    def _bracket(self, capacity: float, start: Guess) -> None:
+        report(f"checking a price near {start.price:.6g}")
+        self._solve_for(start.waits, start.fates)
+        self.narrow(start.price, capacity)
+        for reach in _REACHES:
+            if self.high is _NO_HIGH and self.low.price < math.inf:
+                self.narrow(self.low.price * (1 + reach), capacity)
+            elif self.low is _NO_LOW and self.high.price > 0:
+                self.narrow(self.high.price * (1 - reach - 3 * TIE), capacity)
+
+    def run(self, capacity: float, start: Guess | None = None) -> float:
         """The least price at which the service used is within the capacity; `inf` if there is none."""
-        self.narrow(math.inf, capacity)
-        if self.low.service < math.inf:
-            return math.inf
-        self.highest = self.high.price
-        # Until a trial finds a better one, the low end serves every job on arrival.
+        if start:
+            self._bracket(capacity, start)
+        if self.high is _NO_HIGH:
+            self.narrow(math.inf, capacity)
+            if self.high is _NO_HIGH:
+                return math.inf
+            self._highest = self.high.price
         everyone = float(self._rates.sum())
-        self.low, trials = End(0.0, 0.0, everyone), 0
+        if self.low is _NO_LOW:
+            # Until a trial finds a better one, the low end serves every job on arrival.
+            self.low = End(0.0, 0.0, everyone)
+        trials = 0
         while self.high.price > self.low.price * (1 + 4 * TIE):
-            low, high, trials = self.low, self.high, trials + 1
+            low, high = self.low, self.high
+            trials += 1
             report(f"the price is between {low.price:.6g} and {high.price:.6g}")
             saved = low.service - high.service
             price = (high.cost - low.cost) / saved if saved > 0 and everyone > capacity else 0.0
-            if trials > 20 and trials % 2:  # rounding can stall the tangents
+            if trials > _TANGENTS_ALONE and trials % 2:
                 price = math.sqrt(low.price) * math.sqrt(high.price)
             self.narrow(min(max(price, low.price), high.price * (1 - 3 * TIE)), capacity)
             if self.low.price <= low.price and self.high.price >= high.price:
                 break
         return self.high.price
+
+    def indices(self, price: float) -> Floats:
+        """The OaRC index at a price where the high end's rule is best, on a chain with cycles."""
+        to_go = np.minimum(self._high_fates @ [1.0, 0.0, price], price)
+        index: Floats = self.chain.cost + self.chain.matrix @ to_go
+        return index
 
 
 def indices(chain: Chain, price: float) -> Floats:
@@ -106,58 +155,7 @@ def indices(chain: Chain, price: float) -> Floats:
         return _indices(chain.rows, chain.order, chain.cost, price)
     search = Search(chain)
     search.narrow(price, math.inf)
-    index: Floats = chain.cost + chain.matrix @ np.minimum(search.fates @ [1.0, 0.0, price], price)
-    return index
-
-
-@in_place
-def _sweep(
-    rows: Rows, cost: Floats, active: Ints, marks: Ints, fates: Floats, price: float, keep: bool
-) -> tuple[float, float, bool]:
-    """Update each active state from its successors. With `keep`, a state that waits goes on waiting."""
-    below, above, joined = 0.0, math.inf, False
-    for position in range(len(active)):
-        state = np.uint32(active[position])
-        pays, leaves, served, total, stays = cost[state], 0.0, 0.0, 0.0, False
-        for edge in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
-            target, chance = np.uint32(rows.targets[edge]), rows.chances[edge]
-            total += chance
-            stays |= target == state
-            if target != state:
-                pays += chance * fates[target, _COST]
-                leaves += chance * fates[target, _LEAVES]
-                served += chance * fates[target, _SERVED]
-        leaves += leaving(total)
-        ratio, mark = pays / leaves if leaves > TINY else math.inf, marks[state]
-        waits = (ratio <= price and ratio < math.inf) or bool(mark & _LOW) or (keep and bool(mark & _TRIAL))
-        waits &= bool(mark & _HIGH)
-        if mark & (_LOW | _HIGH) == _HIGH:
-            below, above = max(below, ratio if waits else 0.0), min(above, math.inf if waits else ratio)
-        joined |= waits and not mark & _TRIAL
-        marks[state] = mark | _TRIAL if waits else mark & (255 - _TRIAL)
-        scale = (1 / (leaves + served) if stays else 1.0) if waits else 0.0
-        fates[state, _COST] = pays * scale if pays > TINY else 0.0
-        fates[state, _LEAVES] = leaves * scale if leaves > TINY else 0.0
-        fates[state, _SERVED] = (served * scale if served > TINY else 0.0) if waits else 1.0
-    return below, above, joined
-
-
-@in_place
-def _settle(rows: Rows, active: Ints, marks: Ints, side: int, keep: bool) -> int:
-    """Make the trial one end, and drop the states whose fates no longer depend on the price."""
-    count = 0
-    for position in range(len(active)):
-        state = np.uint32(active[position])
-        mark = marks[state] | side if marks[state] & _TRIAL else marks[state] & (255 - side)
-        unsure = keep or mark & (_LOW | _HIGH) == _HIGH
-        marks[state] = mark & (255 - _OPEN)
-        if mark & _LOW:
-            for edge in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
-                unsure |= bool(marks[np.uint32(rows.targets[edge])] & _OPEN)
-        marks[state] |= _OPEN if unsure else 0
-        active[count] = state
-        count += unsure
-    return count
+    return search.indices(price)
 
 
 @compiled
@@ -165,15 +163,19 @@ def _indices(rows: Rows, order: Ints, cost: Floats, price: float) -> Floats:
     index = np.empty(len(cost))
     for position in range(len(order)):
         state = np.uint32(order[position])
-        onward, total, stays = cost[state], 0.0, 0.0
+        onward = cost[state]
+        away = stays = 0.0
         for edge in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
-            target, chance = np.uint32(rows.targets[edge]), rows.chances[edge]
+            target = np.uint32(rows.targets[edge])
+            chance = rows.chances[edge]
             if target == state:
                 stays = chance
             else:
-                onward, total = onward + chance * min(index[target], price), total + chance
+                onward += chance * min(index[target], price)
+                away += chance
         if stays:
-            moving = total + leaving(total + stays)
+            # A job that stays is either served, or waits until it moves.
+            moving = away + leaving(away + stays)
             onward += stays * (min(onward / moving, price) if moving else price)
         index[state] = onward if onward > TINY else 0.0
     return index
