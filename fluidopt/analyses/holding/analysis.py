@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,12 @@ from fluidopt.systems.holding import HoldingQueue
 from fluidopt.text.records import Record, read_options
 from fluidopt.text.wording import listed
 
+if TYPE_CHECKING:
+    from networkx import DiGraph
+    from pyomo.environ import ConcreteModel
+
+    from fluidopt.text.labels import Label
+
 # SimplerFluid and the Dual have an entry for each pair of states that a job can pass in turn.
 _MOST_FOR_VISITS = 5000
 # The most states and moves for which the LP takes over from the fast method unasked.
@@ -29,7 +35,7 @@ _MOST_FOR_LP = 100_000
 
 
 class _SolveOptions(Record):
-    order: Any = None
+    order: Any = None  # `Rules.ranks` reads it, with messages of its own
     target_cost: float | None = Field(None, ge=0)
     size: int | None = Field(None, ge=1, le=10**15)
     index_error: float = Field(0.0, ge=0)
@@ -44,7 +50,7 @@ class _GraphOptions(Record):
 
 
 class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
-    def formulate(self, system: HoldingQueue, options: Mapping[str, Any]) -> Any:
+    def formulate(self, system: HoldingQueue, options: Mapping[str, Any]) -> "ConcreteModel":
         from fluidopt.formulations import holding
 
         program = read_options(_ProgramOptions, options).program
@@ -125,7 +131,7 @@ class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
         index = indices(chain, float(sheet.price[0])) if index is None else index
         return Plan(waiting, service, index, sheet, sensitivity.solution.check)
 
-    def graph(self, system: HoldingQueue, options: Mapping[str, Any]) -> Any:
+    def graph(self, system: HoldingQueue, options: Mapping[str, Any]) -> "DiGraph[Label]":
         from fluidopt.analyses.holding.graph import state_graph
 
         depth = read_options(_GraphOptions, options).depth

@@ -23,7 +23,8 @@ _FLOOR = 1e-280
 def check(chain: Chain, capacity: float, waiting: Floats, service: Floats, price: float, index: Floats) -> Check:
     """The duals are the price, and min(index, price) for each state."""
     primal, dual, error = _errors(chain.rows, chain.cost, chain.arrivals, waiting, service, price, index)
-    used, rent = float(service.sum()), capacity * price if price else 0.0
+    used = float(service.sum())
+    rent = capacity * price if price else 0.0
     if used > capacity or (price and used < capacity):
         primal = max(primal, abs(used - capacity) / (used + capacity))
     cost = float(np.einsum("i,i", chain.cost, waiting))
@@ -39,29 +40,38 @@ def _errors(
     rows: Rows, cost: Floats, arrivals: Floats, waiting: Floats, service: Floats, price: float, index: Floats
 ) -> tuple[float, float, float]:
     """The largest primal and dual residuals, and what all residuals and rounding may add to the value."""
-    inflow, primal, dual, legal = np.zeros(len(cost)), 0.0, 0.0, price >= 0
+    inflow = np.zeros(len(cost))
+    primal = dual = 0.0
+    legal = price >= 0
     # Residuals are known with their signs, and rounding is not.
     primal_shift = dual_shift = charge = 0.0
     for state in range(len(cost)):
-        waited, value, rounded, stays = cost[state], min(index[state], price), 0.0, 0.0
+        value = min(index[state], price)
+        # What waiting costs by Bellman's equation, and the part of that which a rounded probability multiplies.
+        waited = cost[state]
+        rounded = stays = 0.0
         for edge in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
-            target, chance = np.uint32(rows.targets[edge]), rows.chances[edge]
+            target = np.uint32(rows.targets[edge])
+            chance = rows.chances[edge]
             onward = chance * min(index[target], price)
             waited += onward
             inflow[target] += chance * waiting[state]
             if chance != 1:
                 rounded += onward
                 stays = chance if target == state else stays
-        error = abs(waited - index[state]) / (waited + abs(index[state]) + _FLOOR)
-        error = max(error, (waited - value) * (waiting[state] > 0) / (waited + value + _FLOOR))
-        dual = max(dual, error, (price - value) * (service[state] > 0) / (price + value + _FLOOR))
-        legal &= waiting[state] >= 0 and service[state] >= 0 and error == error
+        # The index is the cost of waiting; jobs wait only where that is cheapest, and are served only where that is.
+        wrong_index = abs(waited - index[state]) / (waited + abs(index[state]) + _FLOOR)
+        wrong_wait = (waited - value) * (waiting[state] > 0) / (waited + value + _FLOOR)
+        wrong_service = (price - value) * (service[state] > 0) / (price + value + _FLOOR)
+        dual = max(dual, wrong_index, wrong_wait, wrong_service)
+        legal &= waiting[state] >= 0 and service[state] >= 0 and not math.isnan(wrong_index)
         dual_shift += waiting[state] * (waited - value)
         charge += waiting[state] * rounded * DATA_ERROR
         if service[state] > 0:  # were it cheaper to wait, a job would gain that in each period that it stayed
             charge += service[state] * max(price * (1 + DATA_ERROR) - waited, 0.0) / (1 - stays)
     for state in range(len(cost)):
-        enters, present = arrivals[state] + inflow[state], waiting[state] + service[state]
+        enters = arrivals[state] + inflow[state]
+        present = waiting[state] + service[state]
         if enters != present:
             primal = max(primal, abs(enters - present) / (enters + present + _FLOOR))
             primal_shift += (enters - present) * min(index[state], price)

@@ -30,7 +30,7 @@ _TOO_LONG = "jobs stay in a cycle too long for floating point to count their per
 
 
 class Cycles:
-    """Its methods are those of `Chain`. Inside, states go by their place in the order of elimination, and loops are left out."""
+    """It answers for `Chain`. Inside, states are numbered in the order of elimination, and loops are left out."""
 
     def __init__(self, matrix: Sparse, finishing: Ints, exits: Floats) -> None:
         size = len(finishing)
@@ -58,7 +58,7 @@ class Cycles:
         arrivals, waits = arrivals[self._order], waits[self._order]
         start = None if near is None else near[None, self._order]
         waiting = self._solve((arrivals * waits)[None], waits, start, True, rough)[0]
-        queue = np.where(waits, waiting, arrivals + waiting @ self._moves)
+        queue: Floats = np.where(waits, waiting, arrivals + waiting @ self._moves)
         queue[queue <= TINY] = 0.0
         return queue.take(self._places)
 

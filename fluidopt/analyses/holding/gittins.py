@@ -19,6 +19,10 @@ from fluidopt.results.curve import Curve
 # Enough for any chain of 2,000 states, and for far larger sparse ones.
 MOST_STEPS = 6_000_000_000
 _MOST_ENTRIES = 100_000_000
+# What making a row and its heap entry costs, in steps.
+_STEPS_A_ROW = 100
+# The columns of a link in a list of sources.
+_SOURCE, _NEXT = range(2)
 
 
 class Folding(NamedTuple):
@@ -49,12 +53,15 @@ def gittins(chain: Chain) -> tuple[Floats, Curve] | None:
 @compiled
 def _parents(rows: Rows) -> tuple[Ints, Floats]:
     """Each state's parent, or -1, and the probability of that move. Empty if one has two parents or a loop."""
-    parents, chances = np.full(len(rows.starts) - 1, -1, np.int32), np.zeros(len(rows.starts) - 1)
+    parents = np.full(len(rows.starts) - 1, -1, np.int32)
+    chances = np.zeros(len(parents))
     for state in range(len(parents)):
         for edge in range(rows.starts[state], rows.starts[state + 1]):
-            if parents[rows.targets[edge]] >= 0 or rows.targets[edge] == state:
+            child = rows.targets[edge]
+            if parents[child] >= 0 or child == state:
                 return parents[:0], chances[:0]
-            parents[rows.targets[edge]], chances[rows.targets[edge]] = state, rows.chances[edge]
+            parents[child] = state
+            chances[child] = rows.chances[edge]
     return parents, chances
 
 
@@ -89,27 +96,37 @@ def _absorb(heap: list[tuple[float, int]], folding: Folding, state: int, chance:
 
 
 @in_place
+def _has_folded_parent(parents: Ints, folding: Folding, state: int) -> bool:
+    return bool(parents[state] >= 0 and folding.ratio[parents[state]] < math.inf)
+
+
+@in_place
 def _climb(parents: Ints, chances: Floats, folding: Folding, passed: Floats, state: int) -> None:
     """Link a state to its nearest ancestor that is left, halving the path as in union-find."""
-    while parents[state] >= 0 and folding.ratio[parents[state]] < math.inf:
+    while _has_folded_parent(parents, folding, state):
         lower = state
-        while lower >= 0 and parents[lower] >= 0 and folding.ratio[parents[lower]] < math.inf:
+        while lower >= 0 and _has_folded_parent(parents, folding, lower):
             parent = parents[lower]
             passed[lower] += chances[lower] * passed[parent]
             chance = chances[lower] * chances[parent]
-            parents[lower], chances[lower] = parents[parent], chance if chance > TINY else 0.0
-            lower = parents[lower] if parents[lower] >= 0 and folding.ratio[parents[lower]] < math.inf else -1
+            chances[lower] = chance if chance > TINY else 0.0
+            parents[lower] = parents[parent]
+            lower = parents[lower] if _has_folded_parent(parents, folding, lower) else -1
 
 
 @compiled
 def _fold_forest(parents: Ints, chances: Floats, folding: Folding) -> Ints:
-    heap, order, count = _candidates(folding), np.empty(len(parents), np.int32), 0
+    heap = _candidates(folding)
+    order = np.empty(len(parents), np.int32)
+    count = 0
     # The arrivals that reach a state from below its present link.
     passed = folding.jobs.copy()
     state = _next(heap, folding)
     while state >= 0:
         _climb(parents, chances, folding, passed, state)
-        folding.jobs[state], order[count], count = passed[state], state, count + 1
+        folding.jobs[state] = passed[state]
+        order[count] = state
+        count += 1
         if parents[state] >= 0:
             _absorb(heap, folding, parents[state], chances[state], state)
         state = _next(heap, folding)
@@ -120,20 +137,37 @@ def _fold_forest(parents: Ints, chances: Floats, folding: Folding) -> Ints:
     return order[:count]
 
 
+@in_place
+def _add_source(first: Ints, links: Ints, used: int, source: int, targets: Ints) -> int:
+    """Put a source at the head of each target's list. Returns the links now in use."""
+    for target in targets:
+        links[used, _SOURCE] = source
+        links[used, _NEXT] = first[target]
+        first[target] = used
+        used += 1
+    return used
+
+
 @compiled
 def _fold_chain(rows: Rows, folding: Folding, steps: int) -> tuple[Ints, bool]:
     size = len(folding.cost)
     targets = [rows.targets[rows.starts[i] : rows.starts[i + 1]].copy() for i in range(size)]
     chances = [rows.chances[rows.starts[i] : rows.starts[i + 1]].copy() for i in range(size)]
-    # Each state's sources are a linked list: `first[state]` is a link, which holds a source and the next link.
-    first, links, used = np.full(size, -1, np.int64), np.empty((2 * len(rows.targets) + size, 2), np.int32), 0
+    # Each state's sources are a linked list, which starts at the link `first[state]`.
+    first = np.full(size, -1, np.int64)
+    links = np.empty((2 * len(rows.targets) + size, 2), np.int32)
+    used = 0
     for state in range(size):
-        for target in targets[state]:
-            links[used, 0], links[used, 1], first[target], used = state, first[target], used, used + 1
-    heap, order, count = _candidates(folding), np.empty(size, np.int32), 0
-    place, fresh = np.full(size, -1, np.int32), np.empty(size, np.int32)
+        used = _add_source(first, links, used, state, targets[state])
+    heap = _candidates(folding)
+    order = np.empty(size, np.int32)
+    count = 0
+    # By state, its place among the moves of the state that is being folded; and by place, whether a row lacks it.
+    place = np.full(size, -1, np.int32)
+    fresh = np.empty(size, np.int32)
     state = _next(heap, folding)
     while state >= 0:
+        # Follow a job here until it leaves or moves to another state.
         away = targets[state] != state
         onward, weights = targets[state][away], chances[state][away]
         moving = folding.leaves[state] + weights.sum()
@@ -145,22 +179,27 @@ def _fold_chain(rows: Rows, folding: Folding, steps: int) -> tuple[Ints, bool]:
             place[onward[k]] = k
         link = first[state]
         while link >= 0:
-            source, link = links[link, 0], links[link, 1]
+            source = links[link, _SOURCE]
+            link = links[link, _NEXT]
             if folding.ratio[source] < math.inf:
                 continue
             row, values, chance, added = _merged(targets[source], chances[source], state, onward, weights, place, fresh)
-            targets[source], chances[source], steps = row, values, steps - len(row) - len(onward) - 100
+            targets[source] = row
+            chances[source] = values
+            steps -= len(row) + len(onward) + _STEPS_A_ROW
             _absorb(heap, folding, source, chance, state)
             if steps < 0 or used > _MOST_ENTRIES:
                 return order, False
             if used + added > len(links):
                 links = np.concatenate((links, np.empty_like(links)))
-            for target in row[len(row) - added :]:
-                links[used, 0], links[used, 1], first[target], used = source, first[target], used, used + 1
+            used = _add_source(first, links, used, int(source), row[len(row) - added :])
         for target in onward:
             place[target] = -1
-        targets[state], chances[state] = np.empty(0, np.int32), np.empty(0)
-        order[count], count, state = state, count + 1, _next(heap, folding)
+        targets[state] = np.empty(0, np.int32)
+        chances[state] = np.empty(0)
+        order[count] = state
+        count += 1
+        state = _next(heap, folding)
     return order[:count], True
 
 
@@ -169,23 +208,31 @@ def _merged(
     row: Ints, values: Floats, state: int, onward: Ints, weights: Floats, place: Ints, fresh: Ints
 ) -> tuple[Ints, Floats, float, int]:
     """A row with its move to `state` replaced by that state's own moves; also that move, and how many are new."""
-    last, added = len(row) - 1, len(onward)
     at = 0
     while row[at] != state:
         at += 1
-    chance, row[at], values[at] = values[at], row[last], values[last]
+    chance = values[at]
+    # The last move takes the place of the one that goes.
+    kept = len(row) - 1
+    row[at] = row[kept]
+    values[at] = values[kept]
+    added = len(onward)
     fresh[:added] = 1
-    for k in range(last):
+    for k in range(kept):
         shared = place[np.uint32(row[k])]
         if shared >= 0:
             values[k] += chance * weights[shared]
-            fresh[shared], added = 0, added - 1
+            fresh[shared] = 0
+            added -= 1
     if not added:
-        return row[:last], values[:last], chance, 0
-    longer, more = np.empty(last + added, np.int32), np.empty(last + added)
-    for k in range(last):
-        longer[k], more[k] = row[k], values[k]
+        return row[:kept], values[:kept], chance, 0
+    longer, more = np.empty(kept + added, np.int32), np.empty(kept + added)
+    for k in range(kept):
+        longer[k] = row[k]
+        more[k] = values[k]
     for k in range(len(onward)):
         if fresh[k]:
-            longer[last], more[last], last = onward[k], chance * weights[k], last + 1
+            longer[kept] = onward[k]
+            more[kept] = chance * weights[k]
+            kept += 1
     return longer, more, chance, added

@@ -1,32 +1,33 @@
 """A holding queue's states as a networkx graph."""
 
-from typing import Any
-
 import networkx as nx
 import numpy as np
 
 from fluidopt.analyses.holding.chain import Chain
 from fluidopt.errors import UndecidedError
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.holding import HoldingResult
 from fluidopt.systems.holding import HoldingQueue
+from fluidopt.text.labels import Label
 
 _MOST_NODES = 500_000
 
 
-def state_graph(system: HoldingQueue, result: HoldingResult | None, depth: int | None) -> Any:
+def state_graph(system: HoldingQueue, result: HoldingResult | None, depth: int | None) -> "nx.DiGraph[Label]":
     """With a result, the nodes also hold their index, queue and service. A depth of -1 marks an unreached state."""
     chain = Chain(system)
     kept = np.arange(chain.size) if depth is None else np.flatnonzero((chain.depths >= 0) & (chain.depths <= depth))
     if len(kept) > _MOST_NODES:
         raise UndecidedError(f"the graph passes the limit of {_MOST_NODES:,} states; cut it with the option depth")
-    columns: dict[str, Any] = {"cost": chain.cost, "arrivals": chain.arrivals, "depth": chain.depths}
+    columns: dict[str, Floats | Ints] = {"cost": chain.cost, "arrivals": chain.arrivals, "depth": chain.depths}
     graph = nx.DiGraph(kind="holding")
     if result is not None:
         parts = parts_of(result)
         columns |= {"index": parts.index, "queue": parts.waiting + parts.service, "service": parts.service}
         graph.graph["price"] = float(sheet_of(result).price[0])
-    names, rows = system.states.take(kept.tolist()), zip(*(c[kept].tolist() for c in columns.values()), strict=True)
+    names = system.states.take(kept.tolist())
+    rows = zip(*(column[kept].tolist() for column in columns.values()), strict=True)
     graph.add_nodes_from((name, dict(zip(columns, row, strict=True))) for name, row in zip(names, rows, strict=True))
     moves = chain.matrix[kept][:, kept].tocoo()
     edges = zip(moves.row.tolist(), moves.col.tolist(), moves.data.tolist(), strict=True)

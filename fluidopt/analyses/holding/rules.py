@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -45,7 +44,7 @@ class Rules:
         sums = chain.onward((chain.cost * ~chain.trapped)[:, None], ~chain.trapped)[:, 0]
         return np.where(chain.reaching(chain.trapped), np.inf, sums) if chain.trapped.any() else sums
 
-    def ranks(self, order: Any) -> Ints:
+    def ranks(self, order: object) -> Ints:
         """From a rule's name, states from first to last (the rest follow), or an index for each state."""
         name = order.replace("-", "_") if isinstance(order, str) else None
         if self.precise and name in ("oarc", "gittins"):
@@ -72,7 +71,7 @@ class Rules:
         key[first] = np.arange(len(first), 0, -1)
         return ranks_of(key)
 
-    def fill(self, order: Any) -> Filling:
+    def fill(self, order: object) -> Filling:
         ranks, capacity = self.ranks(order), float(self.system.capacity.values[0])
         settled = self.precise.settle(ranks) if self.precise else settle(self.chain, capacity, ranks)
         return filling(self.chain, ranks, settled)
