@@ -23,8 +23,8 @@ _ANY = 0
 _MOST_IN_COARSEST = 4096
 _MOST_LEVELS = 10
 _MOST_WEIGHTS = 50_000_000
-# Grids are even in log(weight + this): a type that is much rarer is no longer worth telling from the others.
-_RARE = 0.02
+# Grids are even in log(weight + this): the value bends most in the weights of rare types, but only down to a point.
+_RARE = 0.1
 _GUIDE = 4096
 # A key holds a grid belief's place on each axis, or is negative and a hash of a history's counts.
 _KEY_BITS = 62

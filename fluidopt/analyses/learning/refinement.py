@@ -89,7 +89,7 @@ class Refinement:
         least = math.inf
         for _ in range(_MOST_TRIES * len(prices)):
             before = self.mix.lp.prices
-            value = self._try(prices)
+            value = self._try(prices, -math.inf if is_last else least)
             if value < least:
                 least, self._centre = value, prices
             enough = self.mix.lower + _SETTLED * (self.upper - self.mix.lower)
@@ -102,8 +102,11 @@ class Refinement:
             is_steady = value <= enough or np.array_equal(before, self.mix.lp.prices)
             prices = self.mix.lp.prices if is_steady else (self._centre + self.mix.lp.prices) / 2
 
-    def _try(self, prices: Floats) -> float:
-        """Bound the value at these prices, and mix in their policy. Returns the bound if that policy were the best."""
+    def _try(self, prices: Floats, to_beat: float) -> float:
+        """Bound the value at these prices, and mix in their policy. Returns the bound if that policy were the best.
+
+        Only prices that beat the round's others say where to refine.
+        """
         started = now()
         if started + self._seconds > self._deadline:
             raise _OutOfTimeError
@@ -114,12 +117,13 @@ class Refinement:
         rounding = (len(prior) + len(prices) + 4) * ROUNDING * (abs(net) + rent)
         self._own_upper = min(self._own_upper, net + rent + rounding)
         self.upper = min(self.upper, self._own_upper)
-        add_blame(mesh, schedule, relaxed.choices, relaxed.regrets, self._blame)
         found = follow(mesh, schedule, relaxed.choices, prior, gains, beliefs.jobs)
         if found:
             policy = self._policy(prices, net, *found)
             self._mix_in(policy)
             net = policy.payoff - float(prices @ policy.loads)
+        if net + rent < to_beat:
+            add_blame(mesh, schedule, relaxed.choices, relaxed.regrets, self._blame)
         report(f"{len(schedule.order):,} beliefs; the value is between {self.mix.lower:.7g} and {self.upper:.7g}")
         self._seconds = now() - started
         return net + rent
