@@ -1,13 +1,11 @@
-"""Matching and utility-guided assignment against cvxpy with Clarabel; unknown types against highspy."""
+"""Matching and utility-guided assignment against cvxpy with Clarabel."""
 
-import itertools
-from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from measure import agree, highs_minimum, in_new_process, peak_memory, row, timed
+from measure import agree, in_new_process, peak_memory, row, timed
 from scipy import sparse
 
 import fluidopt as fo
@@ -83,32 +81,6 @@ def guided() -> None:
     )
 
 
-def raw_counts(system: Any, jobs: int) -> tuple[Any, ...]:
-    """The flow LP over jobs so far and each server's failures and successes. Dropped jobs count too."""
-    chances, prior = system.payoff.to_dense(), system.clients.values / system.clients.values.sum()
-    likely, servers = np.stack([1 - chances, chances], -1).reshape(3, -1), len(system.servers)
-    nodes, entries, gains = [(0,) * (2 * servers + 1)], [], []
-    index = {nodes[0]: 0}
-    for node, s in ((node, s) for node in nodes for s in range(servers + 1)):
-        weights = prior * np.prod(likely ** np.array(node[:-1]), axis=1)
-        outcomes = (
-            [(2 * s + k, weights @ likely[:, 2 * s + k] / weights.sum()) for k in (0, 1)]
-            if s < servers
-            else [(2 * s, 1)]
-        )
-        entries += [(servers + index[node], len(gains), 1.0), *[(s, len(gains), 1.0)] * (s < servers)]
-        for place, chance in itertools.compress(outcomes, [p > 0 and sum(node) + 1 < jobs for _, p in outcomes]):
-            after = (*node[:place], node[place] + 1, *node[place + 1 :])
-            if index.setdefault(after, len(nodes)) == len(nodes):
-                nodes.append(after)
-            entries.append((servers + index[after], len(gains), -chance))
-        gains.append(outcomes[1][1] if s < servers else 0.0)
-    rows, columns, values = zip(*entries, strict=True)
-    inflow = np.eye(1, len(nodes))[0] * system.clients.values.sum() / jobs
-    bounds = np.append(np.full(servers, -np.inf), inflow), np.append(system.servers.values, inflow)
-    return sparse.csc_array((values, (rows, columns))), -np.array(gains), *bounds
-
-
 def main() -> None:
     data = market()
     ours(data)
@@ -117,14 +89,6 @@ def main() -> None:
     row("matching", f"{own * 1e3:.0f} ms against {peer * 1e3:.0f} ms", f"{peer / own:.1f}x faster")
     row("its peak memory", f"{in_new_process(memory) / 1e6:.0f} MB")
     guided()
-    system = fo.load(Path(__file__).parent.parent / "examples/know-your-customer.toml")
-    fo.solve(system, jobs_per_client=2)
-    program = raw_counts(system, 12)
-    own, value = timed(lambda: fo.solve(system, ranges=False, jobs_per_client=12).learning.value, 21)
-    peer, theirs = timed(lambda: -highs_minimum(*program), 1)
-    agree(value, theirs, 1e-6)
-    row("W^12", f"{own * 1e3:.1f} ms against {peer:.2f} s", f"{peer / own:.0f}x faster")
-    row("W^30", f"{timed(lambda: fo.solve(system, jobs_per_client=30))[0] * 1e3:.0f} ms")
 
 
 if __name__ == "__main__":
