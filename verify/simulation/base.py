@@ -69,6 +69,8 @@ class Setup(ABC, Generic[Simulated, Options]):
 
     def __init__(self, system: Simulated, options: Options, chosen: list[str]) -> None:
         self.system, self.options, self.notes = system, options, list[str]()
+        # What explains every run of this kind, and so comes after any warning about this one.
+        self.footnotes: list[str] = []
 
     @abstractmethod
     def start(self, policy: str, world: Random, chance: Random) -> Run:

@@ -32,7 +32,7 @@ _USUAL_STEPS, _FEWEST_RUNS, _MOST_RUNS = 5e7, 5, 200
 # A note says when more than this share of the jobs is still there at the horizon.
 _MANY_UNFINISHED = 0.1
 # Their number follows the ledger's columns.
-_UNFINISHED = events.COLUMNS
+_UNFINISHED = len(events.COLUMNS)
 
 
 class _Options(jobs.ServiceOptions, SolveOptions):
@@ -93,8 +93,8 @@ class Control(EpisodicSetup[FluidControl, _Options]):
         replications = int(np.clip(float(f"{_USUAL_STEPS / steps:.1g}"), _FEWEST_RUNS, _MOST_RUNS))
         self.scale = Scale(steps / problem.horizon, problem.horizon, False, fluid, replications)
 
-        self.notes += [*jobs.notes_on_service(system, resources, load, options), jobs.note_on_waits(options)]
-        self.notes += self._notes_on_cost(bool(problem.staffed.any()))
+        self.footnotes += [*jobs.notes_on_service(system, resources, load, options), jobs.note_on_waits(options)]
+        self.footnotes += self._notes_on_cost(bool(problem.staffed.any()))
         if not solution.optimal:
             self.notes.append(
                 f"the fluid plan may cost a relative {solution.gap:.2g} more than the best; "
@@ -143,7 +143,7 @@ class Control(EpisodicSetup[FluidControl, _Options]):
         }
 
     def remarks(self, metrics: Mapping[str, float]) -> list[str]:
-        remarks = jobs.remarks_on_waits(metrics)
+        remarks = jobs.remarks_on_waits(metrics, has_jobs=metrics["abandoned"] >= 0)
         if metrics["unfinished"] > _MANY_UNFINISHED:
             remarks.append(
                 f"{metrics['unfinished']:.0%} of the jobs are still there at the horizon, "

@@ -87,13 +87,10 @@ class Policies:
         problem = self._problem
         feeds, drains = problem.feeds.toarray() > 0, problem.drains
         leaves = ~feeds.any(axis=1)
-        harmless: Mask
         same_buffer = drains[:, None] == drains
         if problem.rewards.any():
             is_as_good = leaves & (problem.rewards[:, None] >= np.maximum(problem.rewards, 0.0))
-            harmless = (is_as_good | ~same_buffer).all(axis=1)
-            return harmless
+            return np.asarray((is_as_good | ~same_buffer).all(axis=1), dtype=bool)
         is_less_patient = (~feeds | (problem.abandonment >= problem.abandonment[drains, None])).all(axis=1)
-        harmless = leaves | ((same_buffer.sum(axis=1) == 1) & (self._saves >= 0) & is_less_patient)
-        harmless |= not problem.holding_cost.any()
-        return harmless
+        is_no_worse = (same_buffer.sum(axis=1) == 1) & (self._saves >= 0) & is_less_patient
+        return np.asarray(leaves | is_no_worse | (not problem.holding_cost.any()), dtype=bool)

@@ -21,8 +21,8 @@ from fluidopt.verify.simulation.base import Random, pick, pick_by_share
 
 # The columns of the ledger. The first three accrue in the period that is running, and the rest in that in which the
 # job came from outside. A visit is a job's stay in one buffer; it is prompt if its service begins within the target.
-JOB_TIME, COST, REWARD, ARRIVED, DONE, ABANDONED, VISITS, BEGUN, WAITED, PROMPT = range(10)
-COLUMNS = 10
+COLUMNS = ("job_time", "cost", "reward", "arrived", "done", "abandoned", "visits", "begun", "waited", "prompt")
+JOB_TIME, COST, REWARD, ARRIVED, DONE, ABANDONED, VISITS, BEGUN, WAITED, PROMPT = range(len(COLUMNS))
 NOW, NEXT_ARRIVAL = range(2)
 CELL, IS_FULL, IS_UNTIMED = range(3)
 # In place of a buffer, an activity, a period or a time.

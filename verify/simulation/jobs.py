@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from fluidopt.errors import InputError, UndecidedError
+from fluidopt.errors import UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.systems.activities import WithActivities
 from fluidopt.text.labels import Labels
@@ -39,7 +39,7 @@ def require_small(system: WithActivities, buffers: Labels, resources: Labels) ->
 
 def order_of(system: WithActivities, given: object) -> Ints:
     """The activities that the option `order` names, and then the rest as the model lists them."""
-    names = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    names = given.split(",") if isinstance(given, str) else given
     first = system.activities.positions(names if np.iterable(names) else [] if names is None else [names], "order")
     return np.array(list(dict.fromkeys([*first, *range(len(system.activities))])))
 
@@ -163,7 +163,7 @@ class JobRun:
             busy=np.zeros(resources),
             offered=np.zeros(resources),
             owed=longest * (1 - first_share) / 2,
-            ledger=np.zeros((periods, events.COLUMNS)),
+            ledger=np.zeros((periods, len(events.COLUMNS))),
             peak=np.zeros((periods, resources)),
             backlog=np.zeros(len(rule.times)),
         )
@@ -211,15 +211,15 @@ def ratio(above: Floats, below: Floats) -> Floats:
 
 
 def waits(totals: Floats) -> dict[str, Floats]:
-    """The metrics of waiting, from the ledger's columns on the last axis."""
+    """From the ledger's columns on the last axis. A stretch of a run may serve a few more jobs than join in it."""
     return {
         "wait": ratio(totals[..., events.WAITED], totals[..., events.BEGUN]),
-        "service_level": ratio(totals[..., events.PROMPT], totals[..., events.VISITS]),
+        "service_level": np.minimum(ratio(totals[..., events.PROMPT], totals[..., events.VISITS]), 1.0),
     }
 
 
-def remarks_on_waits(metrics: Mapping[str, float]) -> list[str]:
-    if np.isnan(metrics["service_level"]) and not np.isnan(metrics.get("abandoned", 0.0)):
+def remarks_on_waits(metrics: Mapping[str, float], *, has_jobs: bool) -> list[str]:
+    if has_jobs and np.isnan(metrics["service_level"]):
         return ["too many jobs waited at once to time each of them, so there is no wait or service_level"]
     return []
 
@@ -263,8 +263,3 @@ def note_on_waits(options: ServiceOptions) -> str:
         "wait is the mean time in a buffer before service, of the jobs that reach it; "
         f"service_level is the share of all that join a buffer whose service begins {target}"
     )
-
-
-def refuse_within(options: ServiceOptions) -> None:
-    if options.within is not None:
-        raise InputError("options.within: a pooled network has no waits; add the option service=agents")

@@ -1,42 +1,49 @@
-"""A network in continuous time. At each event a policy sets every activity's rate, within the capacities."""
+"""A network in continuous time.
 
+Pooled, a policy sets every activity's rate at each event, within the capacities, and jobs need only be counted. With
+agents they are followed one by one, as in a network over a horizon.
+"""
+
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from fluidopt import api
-from fluidopt.errors import InputError, UnboundedError, UndecidedError
+from fluidopt.errors import InputError, UnboundedError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.access import parts_of
 from fluidopt.systems.network import Network
 from fluidopt.systems.operations import with_fields
-from fluidopt.text.records import Record
 from fluidopt.text.wording import figure
-from fluidopt.verify.simulation import network_events
+from fluidopt.verify.simulation import job_events, jobs, network_events
 from fluidopt.verify.simulation.base import Random, RatedSetup, Run, Scale, over_time
 from fluidopt.verify.simulation.network_events import MAX_WEIGHT, PRIORITY, STATIC, Layout, Rule, heaviest, new_simplex
 
 _KINDS = {"static": STATIC, "priority": PRIORITY, "max-weight": MAX_WEIGHT}
-_MOST_CELLS = 1_000_000
+# With agents, what needs no resource takes this share of the mean time between events.
+_INSTANT = 0.01
+# The events in a run of the default length. With agents it grows, up to a limit, to hold so many of the longest job.
+_EVENTS, _MOST_EVENTS, _JOBS_IN_TURN = 1e6, 1e8, 100
 
 
-class _Options(Record):
+class _Options(jobs.ServiceOptions):
     rate: float | None = Field(None, gt=0, le=1e100)
-    order: object = None
     V: float | None = Field(None, ge=0, le=1e100)
 
 
 class Networks(RatedSetup[Network, _Options]):
     policies: ClassVar = {"max-weight": ("V",), "static": (), "priority": ("order",)}
-    shape, totals = _Options, ("jobs", "throughput", "reward")
+    shape = _Options
 
     def __init__(self, system: Network, options: _Options, chosen: list[str]) -> None:
         super().__init__(system, options, chosen)
-        if len(system.activities) * (len(system.resources) + len(system.buffers)) > _MOST_CELLS:
-            raise UndecidedError(
-                f"a network is simulated up to {_MOST_CELLS:,} pairs of an activity and a buffer or resource"
-            )
+        jobs.require_small(system, system.buffers, system.resources.labels)
+        self.has_agents = options.service == "agents"
+        self.totals = job_events.COLUMNS if self.has_agents else ("jobs", "throughput", "reward")
+        if options.within is not None and not self.has_agents:
+            raise InputError("options.within: a pooled network has no waits; add the option service=agents")
         if not system.arrivals.values.any():
             raise InputError("arrivals: every rate is 0, so there is nothing to simulate")
         result, self.rewarded = api.solve(system, ranges=False), system.objective == "reward"
@@ -57,9 +64,7 @@ class Networks(RatedSetup[Network, _Options]):
         # An activity that needs no limited resource is merely fast.
         free, fast = np.eye(len(system.activities))[~uses.any(axis=0)], 20 * float(self.planned.sum())
         self.uses, self.limits = np.vstack([uses, free]), np.append(limits[limited], np.full(len(free), fast))
-        order = options.order.split(",") if isinstance(options.order, str) else options.order
-        first = system.activities.positions(order if np.iterable(order) else [] if order is None else [order], "order")
-        self.order = np.array(first + [a for a in range(len(system.activities)) if a not in first])
+        self.order = jobs.order_of(system, options.order)
         rewards = system.rewards.values * self.rewarded
         self.bonus = _shortfalls(system, rewards) * (
             50 / (np.abs(rewards).max() or 1.0) if options.V is None else options.V
@@ -69,17 +74,58 @@ class Networks(RatedSetup[Network, _Options]):
         self.fastest = float(simplex.rates.sum())
         self.steps_an_event = 1 + simplex.table.size / 10
         self.set_rate(options.rate or (1.0 if self.rewarded else 0.9 * self.capacity))
+        self.footnotes += jobs.notes_on_service(system, system.resources.labels, self._workload(), options)
+        self.footnotes += [jobs.note_on_waits(options)] * self.has_agents
 
     def set_rate(self, rate: float) -> None:
         self.rate, self.clock = rate, np.cumsum(np.append(rate * self.system.arrivals.values, self.fastest))
         fluid = {"throughput": min(rate, self.capacity) * float(self.system.arrivals.values.sum())}
         fluid |= {"reward": self.fluid} if self.rewarded and rate == 1 else {}
         events = float(self.clock[-1])
-        self.scale = Scale(events * self.steps_an_event, 1e6 / events, False, fluid)
+        self.scale = Scale(events * self.steps_an_event, _EVENTS / events, False, fluid)
+        if self.has_agents:
+            self.layout = jobs.layout_of(self.system, self._workload(), self.options)
+            settled = min(_JOBS_IN_TURN * float(self.layout.mean_time.max()), _MOST_EVENTS / events)
+            self.scale = Scale(events * jobs.steps_per_event(self.layout), max(_EVENTS / events, settled), False, fluid)
+
+    def _workload(self) -> jobs.Workload:
+        system, nothing = self.system, np.zeros(len(self.system.buffers))
+        return jobs.Workload(
+            edges=np.array([0.0, np.inf]),
+            arrivals=self.rate * system.arrivals.values[None],
+            capacity=system.resources.values[None],
+            holding_cost=nothing,
+            abandonment=nothing,
+            uses=system.uses.to_dense(),
+            instant=_INSTANT / float(self.clock[-1]),
+        )
 
     def start(self, policy: str, world: Random, chance: Random) -> Run:
-        system, loads = self.system, self.uses @ self.planned
+        loads = self.uses @ self.planned
         static = self.planned * (self.limits[loads > 0] / loads[loads > 0]).min()
+        return (self._with_agents if self.has_agents else self._pooled)(policy, static, world, chance)
+
+    def _with_agents(self, policy: str, static: Floats, world: Random, chance: Random) -> Run:
+        layout, periods = self.layout, np.zeros(1, np.int64)
+        if policy == "priority":
+            rule = jobs.rule_of(layout.edges, periods, jobs.ranks_of(self.order))
+        elif policy == "static":
+            rule = jobs.rule_of(layout.edges, periods, 0 * static, keeps=np.full(len(static), np.inf), rates=static)
+        else:
+            work = np.bincount(layout.activity, layout.mean_time)
+            rule = jobs.rule_of(layout.edges, periods, -1 / work, bonus=self.bonus)
+        run = jobs.JobRun(layout, rule, np.zeros(len(self.system.buffers), np.int64), world, chance)
+
+        def advance(duration: float, totals: Floats) -> float:
+            totals -= run.ledger[0]
+            present = run.advance(duration)
+            totals += run.ledger[0]
+            return present
+
+        return Run(advance, run.audit)
+
+    def _pooled(self, policy: str, static: Floats, world: Random, chance: Random) -> Run:
+        system = self.system
         rule = Rule(_KINDS[policy], static, self.bonus, self.order)
         drains, rewards = system.drains.astype(np.int64), system.rewards.values.copy()
         layout = Layout(self.clock, drains, system.feeds.to_dense(), rewards, self.uses, self.limits)
@@ -93,6 +139,15 @@ class Networks(RatedSetup[Network, _Options]):
             return float(queues.sum())
 
         return Run(advance, lambda: dict(zip(("arrived", "left", "overuse"), tally.tolist(), strict=True)))
+
+    def metrics(self, rates: Floats) -> dict[str, Floats]:
+        if not self.has_agents:
+            return super().metrics(rates)
+        columns = {"jobs": job_events.JOB_TIME, "throughput": job_events.DONE, "reward": job_events.REWARD}
+        return {name: rates[..., column] for name, column in columns.items()} | jobs.waits(rates)
+
+    def remarks(self, metrics: Mapping[str, float]) -> list[str]:
+        return jobs.remarks_on_waits(metrics, has_jobs=metrics["jobs"] > 0) if self.has_agents else []
 
 
 def _shortfalls(system: Network, rewards: Floats) -> Floats:

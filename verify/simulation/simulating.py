@@ -118,7 +118,7 @@ def simulate(
         replications=count,
         seed=plan.seed,
         policies=outcomes,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys([*notes, *setup.footnotes])),
         _parts=parts,
     )
 
