@@ -73,17 +73,13 @@ def require_regressor(regressor: object, monotone: int = 0) -> Regressor:
             raise InputError(f"regressor: found {shown(regressor)}; expected an object with fit and predict")
         return copy.deepcopy(regressor)
     try:
-        from sklearn.ensemble import HistGradientBoostingRegressor
+        from fluidopt.trajectories.boosting import Boosting  # scikit-learn is optional, and slow to import
     except ImportError:
         raise InputError(
             "learned policies need scikit-learn: install it with pip install 'fluidopt[learn]'. "
             "The policies p_violating, velocity and oarc run without it"
         ) from None
-    shape = {"max_depth": 4, "min_samples_leaf": 100, "monotonic_cst": [0] + [1] * (monotone - 1)}
-    default: Regressor = HistGradientBoostingRegressor(
-        early_stopping=False, random_state=0, **(shape if monotone else {"max_depth": 10})
-    )
-    return default
+    return Boosting(monotone)
 
 
 def regression(data: Trajectories, goal: Floats, regressor: object, monotone: bool = False) -> Rule:
