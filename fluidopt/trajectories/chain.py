@@ -10,20 +10,21 @@ from scipy.sparse.linalg import spsolve
 
 from fluidopt.errors import UndecidedError
 from fluidopt.numerics.arrays import Floats, Ints, Sparse
-from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.numerics.jit import compile_from_now_on
 from fluidopt.systems.data import Vector
 from fluidopt.systems.holding import HoldingQueue
 from fluidopt.systems.operations import with_fields
 from fluidopt.systems.trajectories import Trajectories
 from fluidopt.text.labels import Labels
 from fluidopt.text.records import Record
-from fluidopt.trajectories.states import StateMap, trace
+from fluidopt.trajectories import counting
+from fluidopt.trajectories.states import StateMap
 
 _SMOOTHINGS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.0)
 _CELLS_TO_CHOOSE = 400_000
 _MOST_CELLS = 20_000
-# The top 13 bits of a float name its half octave: 1, 1.5, 2, 3, 4, 6 and so on. So many are told apart.
-_SHIFT, _LEVELS, _BELOW_MEAN = 51, 96, 16
+# A fit passes over the items twenty times. On more cells, compiling is quicker than interpreting that.
+_FEW_CELLS = 16_000
 
 
 class ChainOptions(Record):
@@ -71,6 +72,8 @@ def harm(data: Trajectories) -> Floats:
 
 def choose(data: Trajectories, options: ChainOptions, random: np.random.Generator) -> ChainOptions:
     """Settles the open options by how well the cost to come is predicted for a quarter of the items."""
+    if data.views.size > _FEW_CELLS:
+        compile_from_now_on(__package__)
     changing = data.probability.shape[1] > 1
     joints = [changing or bool(options.joint)]
     joints += [True] * (options.joint is None and data.has_probability and not changing)
@@ -133,10 +136,8 @@ def _counted(data: Trajectories, options: ChainOptions, probabilities: Floats, w
         raise UndecidedError(f"options: bands times bands of age pass the limit of {_MOST_CELLS:,}; raise age_growth")
     none = np.zeros(0, np.int64)
     mapping = StateMap(options.smoothing or 0.0, probabilities, np.array(ages), none, np.zeros(0), none)
-    mean = np.float64(max(data.views[:: max(len(data) // 2000, 1)].mean(), 1e-100))
-    lowest = int(mean.view(np.int64) >> _SHIFT) - _BELOW_MEAN
-    histogram = _histogram(mapping, data.views, data.lengths, data.probability, lowest)
-    ends = ((lowest + np.arange(_LEVELS)) << _SHIFT).view(np.float64)
+    lowest = counting.lowest_rung(data)
+    histogram, ends = counting.histogram(mapping, data, lowest), counting.rung_ends(lowest)
     mapping = _pooled(mapping, histogram, ends, options.least)
     table = np.array(
         [
@@ -144,7 +145,7 @@ def _counted(data: Trajectories, options: ChainOptions, probabilities: Floats, w
             for a, b in itertools.pairwise(mapping.starts)
         ]
     )
-    cost, arrivals, keys, counts = _tally(mapping, table, lowest, data.views, data.lengths, data.probability, weights)
+    cost, arrivals, keys, counts = counting.tally(mapping, table, data, lowest, weights)
     sources, targets = np.divmod(keys, len(cost))
     visits = arrivals + np.bincount(targets, counts, len(cost))
     moves = sparse.csr_array((counts / visits[sources], (sources, targets)), shape=(len(visits), len(visits)))
@@ -178,57 +179,3 @@ def _pooled(mapping: StateMap, histogram: Ints, ends: Floats, least: int) -> Sta
         levels=np.concatenate([levels for levels, _ in cells]),
         states=np.concatenate([states for _, states in cells]),
     )
-
-
-@in_place
-def _rung(bits: int, lowest: int) -> np.uint32:
-    return np.uint32(min(max((bits >> _SHIFT) - lowest, 0), _LEVELS - 1))
-
-
-@compiled
-def _histogram(mapping: StateMap, views: Floats, lengths: Ints, probability: Floats, lowest: int) -> Ints:
-    counts = np.zeros((len(mapping.probabilities) * len(mapping.ages), _LEVELS), np.int64)
-    cells, levels = np.empty(views.shape[1], np.int64), np.empty(views.shape[1])
-    bits = levels.view(np.int64)
-    for item in range(len(views)):
-        trace(mapping, views[item], probability[item], cells, levels)
-        for age in range(lengths[item]):
-            counts[cells[age], _rung(bits[age], lowest)] += 1
-    return counts
-
-
-@compiled
-def _tally(
-    mapping: StateMap, table: Ints, lowest: int, views: Floats, lengths: Ints, probability: Floats, weights: Floats
-) -> tuple[Floats, Floats, Ints, Floats]:
-    """Cost and arrivals by state; then each move, as source times states plus target, and its count."""
-    size = mapping.states.max() + 1
-    cost, arrivals = np.zeros(size), np.zeros(size)
-    states, levels = np.empty(views.shape[1], np.int64), np.empty(views.shape[1])
-    bits = levels.view(np.int64)
-    # A hash table with room for every level of two bands of age, at each probability.
-    slots = 1 << int(
-        np.log2(min(max(size * 4 * _LEVELS * len(mapping.probabilities), 1 << 19), 2 * views.size, size * size)) + 1
-    )
-    # Where every pair of states fits in it, a move is its own slot.
-    direct = slots >= size * size
-    keys, counts = np.arange(slots) if direct else np.full(slots, -1), np.zeros(slots)
-    for item in range(len(views)):
-        trace(mapping, views[item], probability[item], states, levels)
-        before = 0
-        for age in range(lengths[item]):
-            state = np.uint32(table[np.uint32(states[age]), _rung(bits[age], lowest)])
-            cost[state] += views[item, age] * weights[item, min(age, weights.shape[1] - 1)]
-            slot = key = int(before * size + state)
-            if age and not direct:
-                # Each product fits in 63 bits.
-                slot = ((before * 0x61C88647 + int(state) * 0x4F1BBCDD) >> 8) & (slots - 1)
-                while keys[slot] != key and keys[slot] >= 0:
-                    slot = (slot + 1) & (slots - 1)
-                keys[slot] = key
-            if age:
-                counts[np.uint64(slot)] += 1
-            else:
-                arrivals[state] += 1
-            before = int(state)
-    return cost, arrivals, keys[counts > 0], counts[counts > 0]

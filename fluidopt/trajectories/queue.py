@@ -31,7 +31,8 @@ class Trial:
         index, found = np.ascontiguousarray(rule(self.items.views, self.items.probability).T), []
         for ratio in ratios:
             reviewers = binom.ppf(self.luck, self.size, ARRIVAL_RATE * ratio).astype(np.int64)
-            total = _run(self.starts, self.arrivals, reviewers, index, self.harm, self.items.lengths, self.warm_up)
+            most, lengths = int(reviewers.max()), self.items.lengths
+            total = _run(self.starts, self.arrivals, reviewers, most, index, self.harm, lengths, self.warm_up)
             found.append(total / self.periods)
         return found
 
@@ -43,33 +44,48 @@ class Trial:
 
 
 @compiled
-def _run(starts: Ints, items: Ints, reviewers: Ints, index: Floats, harm: Floats, lengths: Ints, warm_up: int) -> float:
-    """Of equal indices, the youngest goes first."""
-    waiting, total = np.ones(len(items), np.bool_), 0.0
-    best, losses = np.empty(reviewers.max() + 1), np.empty(reviewers.max() + 1)
-    places = np.empty(len(best), np.int64)
+def _run(
+    starts: Ints, items: Ints, reviewers: Ints, most: int, index: Floats, harm: Floats, lengths: Ints, warm_up: int
+) -> float:
+    """The harm after the warm-up. No period has over `most` reviewers. Of equal indices, the youngest is first."""
+    reviewed = np.zeros(len(items), np.int8)
+    # The highest indices met so far in a period, in falling order, with room for one that is pushed out.
+    best = np.empty(most + 1)
+    losses = np.empty(most + 1)
+    places = np.empty(most + 1, np.int64)
+    total = 0.0
     for period in range(len(reviewers)):
-        most, found, cost = reviewers[period], 0, 0.0
-        floor = -np.inf if most else np.inf
+        room = reviewers[period]
+        found = 0
+        cost = 0.0
+        floor = -np.inf if room else np.inf  # the index to beat
         for age in range(min(period + 1, len(index))):
             for place in range(starts[period - age], starts[period - age + 1]):
                 item = items[place]
-                if not waiting[place] or age >= lengths[item]:
+                if reviewed[place] or age >= lengths[item]:
                     continue
-                value, loss = index[age, item], harm[age, item]
+                value = index[age, item]
+                loss = harm[age, item]
                 if value <= floor:
                     cost += loss
                     continue
                 slot = found
                 while slot and best[slot - 1] < value:
-                    best[slot], places[slot], losses[slot] = best[slot - 1], places[slot - 1], losses[slot - 1]
+                    best[slot] = best[slot - 1]
+                    places[slot] = places[slot - 1]
+                    losses[slot] = losses[slot - 1]
                     slot -= 1
-                best[slot], places[slot], losses[slot] = value, place, loss
-                if found == most:
-                    cost += losses[most]
-                found = min(found + 1, most)
-                floor = best[most - 1] if found == most else floor
+                best[slot] = value
+                places[slot] = place
+                losses[slot] = loss
+                if found == room:
+                    cost += losses[room]
+                else:
+                    found += 1
+                if found == room:
+                    floor = best[room - 1]
         for slot in range(found):
-            waiting[places[slot]] = False
-        total += cost * (period >= warm_up)
+            reviewed[places[slot]] = 1
+        if period >= warm_up:
+            total += cost
     return total

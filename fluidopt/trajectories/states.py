@@ -18,6 +18,9 @@ from fluidopt.text.labels import Labels
 from fluidopt.text.records import Record, read_record
 from fluidopt.text.wording import shown
 
+# A sum that has faded to this is dropped, before it reaches the subnormal numbers, which are slow.
+_NEGLIGIBLE = 1e-200
+
 
 class StateMap(NamedTuple):
     """Each list of bands holds their lower ends. A cell is a band of probability with a band of age."""
@@ -32,7 +35,9 @@ class StateMap(NamedTuple):
 
     def of(self, views: Floats, probability: Floats) -> Ints:
         """By item and age. The state at an age depends on no view from that age on."""
-        return _states(self, views, probability)
+        states = np.empty(views.shape, np.int64)
+        _find_states(self, views, probability, states)
+        return states
 
     def to_data(self, names: list[str]) -> JsonObject:
         cells = [
@@ -80,29 +85,39 @@ def _band(ends: Floats, first: int, end: int, value: float) -> int:
     size = end - first
     while size > 1:
         half = size >> 1
-        first, size = first + half * (ends[first + half] <= value), size - half
+        first += half * int(ends[first + half] <= value)
+        size -= half
     return first
 
 
 @in_place
 def trace(mapping: StateMap, views: Floats, probability: Floats, cells: Ints, levels: Floats) -> None:
     """One item's cell and level at each age."""
-    total, weight, keep, group, bands = 0.0, 0.0, 1 - mapping.smoothing, 0, len(mapping.ages)
+    keep = 1 - mapping.smoothing
+    bands = len(mapping.ages)
+    group = 0
+    # The level is the ratio of two discounted sums: of past views, and of ones.
+    total = weight = 0.0
     for older in range(bands):
         end = min(mapping.ages[older + 1], len(views)) if older + 1 < bands else len(views)
-        total *= total > 1e-200  # subnormal numbers are slow
+        if total <= _NEGLIGIBLE:
+            total = 0.0
         for age in range(np.uint32(mapping.ages[older]), np.uint32(end)):
             if age < len(probability):
                 group = _band(mapping.probabilities, 0, len(mapping.probabilities), probability[age])
-            cells[age], levels[age] = group * bands + older, total / weight if age else 0.0
-            total, weight = total * keep + views[age], weight * keep + 1
+            cells[age] = group * bands + older
+            levels[age] = total / weight if age else 0.0
+            total = total * keep + views[age]
+            weight = weight * keep + 1
 
 
 @compiled
-def _states(mapping: StateMap, views: Floats, probability: Floats) -> Ints:
-    states, levels, starts = np.empty(views.shape, np.int64), np.empty(views.shape[1]), mapping.starts
+def _find_states(mapping: StateMap, views: Floats, probability: Floats, states: Ints) -> None:
+    cells = np.empty(views.shape[1], np.int64)
+    levels = np.empty(views.shape[1])
+    starts = mapping.starts
     for item in range(len(views)):
-        trace(mapping, views[item], probability[item], states[item], levels)
-        for age, cell in enumerate(states[item]):
-            states[item, age] = mapping.states[_band(mapping.levels, starts[cell], starts[cell + 1], levels[age])]
-    return states
+        trace(mapping, views[item], probability[item], cells, levels)
+        for age in range(len(cells)):
+            band = _band(mapping.levels, starts[cells[age]], starts[cells[age] + 1], levels[age])
+            states[item, age] = mapping.states[band]
