@@ -127,7 +127,7 @@ class Control(EpisodicSetup[FluidControl, _Options]):
             # The slices of the run may add up to a rounding less.
             run.advance(self.scale.horizon)
             unfinished = run.ledger[:, events.ARRIVED] - run.ledger[:, [events.DONE, events.ABANDONED]].sum(axis=1)
-            return Episode(np.column_stack([run.ledger, unfinished]), run.backlog[self._recorded] / self.options.size)
+            return Episode(np.column_stack([run.ledger, unfinished]), run.levels[self._recorded] / self.options.size)
 
         return Run(lambda duration, _: run.advance(duration), run.audit, episode=episode)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.numerics.jit import compiled, in_place
+from fluidopt.numerics.jit import in_place
 from fluidopt.verify.simulation.base import Random, pick, pick_by_share
 
 # The columns of the ledger. The first three accrue in the period that is running, and the rest in that in which the
@@ -31,26 +31,29 @@ NONE = -1
 _ROUNDING = 1e-12
 
 
-class Layout(NamedTuple):
-    is_pooled: bool
-    # The target for a wait.
-    within: float
+class Demand(NamedTuple):
     # Of the periods.
     edges: Floats
-    # By period: running totals of the buffers' arrival rates. By period and resource: whole agents or pooled speed,
-    # and the share of the time that one more agent may work.
+    # By period: running totals of the buffers' arrival rates.
     arrivals: Floats
-    capacity: Floats
-    part_time: Floats
     # By buffer.
     holding_cost: Floats
     abandonment: Floats
-    # By activity: its buffer, its chance of feeding each buffer, its reward, and where its stages start.
+    # The target for a wait.
+    within: float
+
+
+class Routes(NamedTuple):
+    """By activity: its buffer, its chance of feeding each buffer, and its reward."""
+
     drains: Ints
     feeds: Floats
     rewards: Floats
-    first_stage: Ints
-    # By stage.
+
+
+class Stages(NamedTuple):
+    # By activity, where its stages start. The rest is by stage.
+    first: Ints
     activity: Ints
     resource: Ints
     mean_time: Floats
@@ -76,9 +79,23 @@ class Rule(NamedTuple):
     bonus: Floats
 
 
+class Teams(NamedTuple):
+    is_pooled: bool
+    # By period and resource: whole agents or pooled speed; the share of the time that one more agent may work; and
+    # the most that was in use just after a start.
+    capacity: Floats
+    part_time: Floats
+    peak: Floats
+    # By resource: what is in use, what may be, and how long the part-timer has worked beyond their share.
+    busy: Floats
+    offered: Floats
+    owed: Floats
+
+
 class Lines(NamedTuple):
     """The jobs that wait in each buffer, first come first served, in rings. One that abandons leaves a gap."""
 
+    marks: Ints
     waiting: Ints
     head: Ints
     tail: Ints
@@ -89,32 +106,24 @@ class Lines(NamedTuple):
 
 class State(NamedTuple):
     clock: Floats
-    marks: Ints
     # The rate of each event: the end of each stage, and then an abandonment from each buffer.
     rates: Floats
-    # With agents: by stage, the jobs in it, in all and by their origin. Pooled: by buffer, the origin of the job that
-    # has been begun, or NONE.
+    # By buffer: the jobs that wait and, if pooled, the one that has been begun; and that one's origin.
+    backlog: Ints
+    begun_from: Ints
+    # With agents: by stage, the jobs in it, in all and by their origin.
     active: Ints
     active_from: Ints
-    begun_from: Ints
     # By activity: the jobs that count against the plan.
     counted: Floats
-    # By resource: what is in use, what may be, and how long the part-timer has worked beyond their share.
-    busy: Floats
-    offered: Floats
-    owed: Floats
-    # By period and column; by period and resource, the most in use just after a start; by edge of a cell, the backlog.
-    ledger: Floats
-    peak: Floats
-    backlog: Floats
 
 
 @in_place
-def _next_arrival(world: Random, layout: Layout, period: int, now: float) -> float:
+def _next_arrival(world: Random, demand: Demand, period: int, now: float) -> float:
     left = -math.log(1.0 - world.random())
-    for later in range(period, len(layout.arrivals)):
-        rate = layout.arrivals[later, -1]
-        end = layout.edges[later + 1]
+    for later in range(period, len(demand.arrivals)):
+        rate = demand.arrivals[later, -1]
+        end = demand.edges[later + 1]
         if rate > 0:
             if now + left / rate < end:
                 return float(now + left / rate)
@@ -124,116 +133,109 @@ def _next_arrival(world: Random, layout: Layout, period: int, now: float) -> flo
 
 
 @in_place
-def _join(lines: Lines, marks: Ints, buffer: int, origin: int, now: float) -> None:
+def _join(lines: Lines, buffer: int, origin: int, now: float) -> None:
     lines.waiting[buffer] += 1
-    if not marks[IS_UNTIMED]:
+    if not lines.marks[IS_UNTIMED]:
         room = lines.joined.shape[1]
         place = lines.tail[buffer] % room
         lines.joined[buffer, place] = now
         lines.origin[buffer, place] = origin
         lines.tail[buffer] += 1
         if lines.tail[buffer] - lines.head[buffer] == room:
-            marks[IS_FULL] = 1
+            lines.marks[IS_FULL] = 1
 
 
 @in_place
-def _leave(lines: Lines, buffer: int, place: int) -> None:
+def _leave(chance: Random, lines: Lines, buffer: int, period: int, abandons: bool) -> tuple[int, float]:
+    """Take the first job, or any one if it abandons, as all are as likely to. Returns its origin and when it joined."""
+    lines.waiting[buffer] -= 1
+    if lines.marks[IS_UNTIMED]:
+        return period, np.nan
     room = lines.joined.shape[1]
-    lines.joined[buffer, place] = NONE
-    while lines.head[buffer] < lines.tail[buffer] and lines.joined[buffer, lines.head[buffer] % room] == NONE:
-        lines.head[buffer] += 1
-
-
-@in_place
-def _begin(lines: Lines, marks: Ints, ledger: Floats, buffer: int, period: int, now: float, within: float) -> int:
-    """End the wait of the first job in a buffer. Returns its origin."""
-    lines.waiting[buffer] -= 1
-    if marks[IS_UNTIMED]:
-        return period
-    place = lines.head[buffer] % lines.joined.shape[1]
-    origin = int(lines.origin[buffer, place])
-    wait = now - lines.joined[buffer, place]
-    ledger[origin, BEGUN] += 1
-    ledger[origin, WAITED] += wait
-    if wait <= within:
-        ledger[origin, PROMPT] += 1
-    _leave(lines, buffer, place)
-    return origin
-
-
-@in_place
-def _abandon(chance: Random, lines: Lines, marks: Ints, buffer: int, period: int) -> int:
-    """Take any one of the waiting jobs, as all are as likely to give up. Returns its origin."""
-    lines.waiting[buffer] -= 1
-    if marks[IS_UNTIMED]:
-        return period
-    span = lines.tail[buffer] - lines.head[buffer]
-    while True:
-        place = (lines.head[buffer] + int(chance.random() * span)) % lines.joined.shape[1]
+    head = lines.head[buffer]
+    tail = lines.tail[buffer]
+    place = head % room
+    while abandons:
+        place = (head + int(chance.random() * (tail - head))) % room
         if lines.joined[buffer, place] != NONE:
-            _leave(lines, buffer, place)
-            return int(lines.origin[buffer, place])
+            break
+    joined = lines.joined[buffer, place]
+    lines.joined[buffer, place] = NONE
+    while head < tail and lines.joined[buffer, head % room] == NONE:
+        head += 1
+    lines.head[buffer] = head
+    return lines.origin[buffer, place], joined
 
 
 @in_place
-def _offer(layout: Layout, state: State, period: int, now: float) -> float:
+def _offer(teams: Teams, period: int, now: float) -> float:
     """Set what each resource offers. Returns the time at which a resting part-timer is next back."""
     back = np.inf
-    for resource in range(len(state.busy)):
-        state.offered[resource] = layout.capacity[period, resource]
-        share = layout.part_time[period, resource]
-        if layout.is_pooled:
-            state.busy[resource] = 0.0
+    for resource in range(len(teams.busy)):
+        offered = teams.capacity[period, resource]
+        share = teams.part_time[period, resource]
+        if teams.is_pooled:
+            teams.busy[resource] = 0.0
         elif share > 0:
-            rested = now + state.owed[resource] / share
+            rested = now + teams.owed[resource] / share
             if rested <= now:
-                state.offered[resource] += 1
-            elif state.busy[resource] <= state.offered[resource] and rested < back:
+                offered += 1
+            elif teams.busy[resource] <= offered and rested < back:
                 back = rested
+        teams.offered[resource] = offered
     return back
 
 
 @in_place
-def _due(rule: Rule, counted: Floats, cell: int, activity: int) -> float:
-    """When the plan is half way through the activity's next job, at the rate of this cell."""
-    ahead = counted[activity] + 0.5 - rule.planned[cell, activity]
-    if rule.rates[cell, activity] > 0:
-        return float(rule.times[cell] + ahead / rule.rates[cell, activity])
-    return np.inf if ahead > 0 else float(rule.times[cell])
+def _clock_part_timers(teams: Teams, period: int, duration: float) -> None:
+    for resource in range(len(teams.owed)):
+        share = teams.part_time[period, resource]
+        if share > 0:
+            works = 1.0 if teams.busy[resource] > teams.capacity[period, resource] else 0.0
+            owed = teams.owed[resource] + (works - share) * duration
+            teams.owed[resource] = owed if owed > 0 else 0.0
 
 
 @in_place
-def _choose(layout: Layout, rule: Rule, waiting: Ints, state: State, cell: int, now: float) -> tuple[int, float]:
-    """The activity that goes next. If there is none: NONE, and the time at which one that holds back is due."""
+def _choose(
+    rule: Rule, routes: Routes, stages: Stages, teams: Teams, state: State, cell: int, now: float
+) -> tuple[int, float, float]:
+    """The activity that goes next or NONE, the most speed that it may add, and when one that holds back is due."""
+    backlog = state.backlog
     best = NONE
     best_rank = np.inf
     best_due = np.inf
     wake = np.inf
-    for activity in range(len(layout.drains)):
-        buffer = layout.drains[activity]
-        jobs = waiting[buffer] + (0 if state.begun_from[buffer] == NONE else 1)
+    for activity in range(len(routes.drains)):
+        jobs = backlog[routes.drains[activity]]
         if not jobs:
             continue
+        stage = stages.first[activity]
+        end = stages.first[activity + 1]
         rank = rule.ranks[cell, activity]
+        rate = rule.rates[cell, activity]
         if rule.is_weighted:
             weight = rule.bonus[activity] + jobs
-            for onward in range(len(waiting)):
-                weight -= layout.feeds[activity, onward] * waiting[onward]
+            for onward in range(len(backlog)):
+                weight -= routes.feeds[activity, onward] * backlog[onward]
             if weight <= 0:
                 continue
             rank *= weight
+        elif teams.is_pooled and end - stage > 1 and rate > 0 and state.rates[stage] == 0:
+            # With several resources it first gets its planned rate, which no order of priority may give.
+            rank = -np.inf
         if rank > best_rank:
             continue
-        stage = layout.first_stage[activity]
-        end = layout.first_stage[activity + 1]
         while stage < end:
-            resource = layout.resource[stage]
-            if state.busy[resource] >= state.offered[resource] * (1 - _ROUNDING):
+            resource = stages.resource[stage]
+            if teams.busy[resource] >= teams.offered[resource] * (1 - _ROUNDING):
                 break
             stage += 1
         if stage < end:
             continue
-        due = _due(rule, state.counted, cell, activity)
+        # A job is due when the plan is half way through it.
+        ahead = state.counted[activity] + 0.5 - rule.planned[cell, activity]
+        due = rule.times[cell] + ahead / rate if rate > 0 else np.inf if ahead > 0 else rule.times[cell]
         if jobs <= rule.keeps[cell, activity] and due > now:
             if due < wake:
                 wake = due
@@ -241,178 +243,159 @@ def _choose(layout: Layout, rule: Rule, waiting: Ints, state: State, cell: int, 
             best = activity
             best_rank = rank
             best_due = due
-    return best, wake
+    return best, rule.rates[cell, best] if best_rank == -np.inf else np.inf, wake
 
 
 @in_place
-def _speed_up(layout: Layout, state: State, activity: int, most: float) -> None:
-    """Pooled: add to an activity's rate all that its resources have left, up to `most`."""
-    first = layout.first_stage[activity]
-    end = layout.first_stage[activity + 1]
+def _occupy(stages: Stages, teams: Teams, activity: int, period: int, most: float) -> float:
+    """Take an agent of each resource; or, pooled, all the speed that they have left up to `most`, which is returned."""
+    first = stages.first[activity]
+    end = stages.first[activity + 1]
     for stage in range(first, end):
-        resource = layout.resource[stage]
-        room = (state.offered[resource] - state.busy[resource]) / layout.mean_time[stage]
+        resource = stages.resource[stage]
+        room = (teams.offered[resource] - teams.busy[resource]) / stages.mean_time[stage]
         if room < most:
             most = room
-    if most > 0:
-        state.rates[first] += most
-        for stage in range(first, end):
-            state.busy[layout.resource[stage]] += most * layout.mean_time[stage]
+    for stage in range(first, end):
+        resource = stages.resource[stage]
+        teams.busy[resource] += most * stages.mean_time[stage] if teams.is_pooled else 1.0
+        if teams.busy[resource] > teams.peak[period, resource]:
+            teams.peak[period, resource] = teams.busy[resource]
+    return most
 
 
 @in_place
-def _share_as_planned(layout: Layout, rule: Rule, waiting: Ints, state: State, cell: int, now: float) -> None:
-    """Pooled: an activity with several resources first gets its planned rate, which no order of priority may give."""
-    for stage in range(len(layout.activity)):
-        state.rates[stage] = 0.0
-    for activity in range(len(layout.drains)):
-        if layout.first_stage[activity + 1] - layout.first_stage[activity] > 1:
-            buffer = layout.drains[activity]
-            jobs = waiting[buffer] + (0 if state.begun_from[buffer] == NONE else 1)
-            if jobs > rule.keeps[cell, activity] or (jobs > 0 and _due(rule, state.counted, cell, activity) <= now):
-                _speed_up(layout, state, activity, rule.rates[cell, activity])
-
-
-@in_place
-def _dispatch(layout: Layout, rule: Rule, lines: Lines, state: State, cell: int, now: float) -> float:
-    """Put free capacity to work. Returns the time at which to look again if nothing happens before."""
-    period = rule.periods[cell]
-    back = _offer(layout, state, period, now)
-    if layout.is_pooled:
-        _share_as_planned(layout, rule, lines.waiting, state, cell, now)
-    while True:
-        activity, wake = _choose(layout, rule, lines.waiting, state, cell, now)
-        if activity == NONE:
-            break
-        if layout.is_pooled:
-            _speed_up(layout, state, activity, np.inf)
-            continue
-        first = layout.first_stage[activity]
-        origin = _begin(lines, state.marks, state.ledger, layout.drains[activity], period, now, layout.within)
-        state.counted[activity] += 1
-        state.active[first] += 1
-        state.active_from[first, origin] += 1
-        for stage in range(first, layout.first_stage[activity + 1]):
-            resource = layout.resource[stage]
-            state.busy[resource] += 1
-            if state.busy[resource] > state.peak[period, resource]:
-                state.peak[period, resource] = state.busy[resource]
-
-    for stage in range(len(layout.activity)):
-        if not layout.is_pooled:
-            state.rates[stage] = state.active[stage] / layout.mean_time[stage]
-            continue
-        resource = layout.resource[stage]
-        if state.busy[resource] > state.peak[period, resource]:
-            state.peak[period, resource] = state.busy[resource]
-        buffer = layout.drains[layout.activity[stage]]
-        if state.rates[stage] > 0 and state.begun_from[buffer] == NONE:
-            state.begun_from[buffer] = _begin(lines, state.marks, state.ledger, buffer, period, now, layout.within)
-    return wake if wake < back else back
-
-
-@in_place
-def _accrue(layout: Layout, waiting: Ints, state: State, period: int, duration: float) -> int:
-    """Let time pass. Returns the backlog, which is the jobs that cost: with agents, only those that wait."""
-    backlog = 0
-    cost = 0.0
-    for buffer in range(len(waiting)):
-        jobs = waiting[buffer] + (0 if state.begun_from[buffer] == NONE else 1)
-        backlog += jobs
-        cost += jobs * layout.holding_cost[buffer]
-    present = backlog
-    for stage in range(len(state.active)):
-        present += state.active[stage]
-    state.ledger[period, JOB_TIME] += present * duration
-    state.ledger[period, COST] += cost * duration
-    for resource in range(len(state.owed)):
-        share = layout.part_time[period, resource]
-        if share > 0:
-            works = 1.0 if state.busy[resource] > layout.capacity[period, resource] else 0.0
-            owed = state.owed[resource] + (works - share) * duration
-            state.owed[resource] = owed if owed > 0 else 0.0
-    return backlog
-
-
-@in_place
-def _end_stage(chance: Random, layout: Layout, state: State, stage: int, period: int) -> int:
-    """Returns the job's origin if that ends its service, and NONE if some agent still has it."""
-    activity = layout.activity[stage]
-    if layout.is_pooled:
-        origin = int(state.begun_from[layout.drains[activity]])
-        state.begun_from[layout.drains[activity]] = NONE
-        state.counted[activity] += 1
-        return origin
+def _end_stage(
+    chance: Random, stages: Stages, active: Ints, active_from: Ints, busy: Floats, stage: int, period: int
+) -> int:
+    """Free an agent. Returns the job's origin if that ends its service, and NONE if another agent still has it."""
     origin = period
-    if state.active_from[stage, period] < state.active[stage]:
-        job = int(chance.random() * state.active[stage])
-        while job >= state.active_from[stage, origin]:
-            job -= state.active_from[stage, origin]
-            origin -= 1
-    state.active[stage] -= 1
-    state.active_from[stage, origin] -= 1
-    state.busy[layout.resource[stage]] -= 1
-    for later in range(stage + 1, layout.first_stage[activity + 1]):
-        if chance.random() * layout.mean_time[later] >= layout.mean_time[later - 1]:
-            state.active[later] += 1
-            state.active_from[later, origin] += 1
+    job = int(chance.random() * active[stage])
+    while job >= active_from[stage, origin]:
+        job -= active_from[stage, origin]
+        origin -= 1
+    active[stage] -= 1
+    active_from[stage, origin] -= 1
+    busy[stages.resource[stage]] -= 1
+    for later in range(stage + 1, stages.first[stages.activity[stage] + 1]):
+        if chance.random() * stages.mean_time[later] >= stages.mean_time[later - 1]:
+            active[later] += 1
+            active_from[later, origin] += 1
             return NONE
-        state.busy[layout.resource[later]] -= 1
+        busy[stages.resource[later]] -= 1
     return origin
 
 
-@compiled
+@in_place
 def advance(
-    world: Random, chance: Random, until: float, layout: Layout, rule: Rule, lines: Lines, state: State
+    world: Random,
+    chance: Random,
+    until: float,
+    demand: Demand,
+    routes: Routes,
+    stages: Stages,
+    rule: Rule,
+    teams: Teams,
+    lines: Lines,
+    state: State,
+    ledger: Floats,
+    levels: Floats,
 ) -> None:
-    """Play the events up to a time, or until a ring is full."""
-    clock = state.clock
-    marks = state.marks
-    rates = state.rates
-    ledger = state.ledger
-    stages = len(layout.activity)
-    buffers = len(lines.waiting)
-    while clock[NOW] < until and not marks[IS_FULL]:
+    """Play the events up to a time, or until a ring is full. `levels` gets the backlog at each edge of a cell.
+
+    It is one function because each layer of calls would be compiled over again, which costs seconds.
+    """
+    clock, rates, backlog, begun_from, active, active_from, counted = state
+    buffers = len(backlog)
+    while clock[NOW] < until and not lines.marks[IS_FULL]:
         now = clock[NOW]
-        cell = marks[CELL]
+        cell = lines.marks[CELL]
         period = rule.periods[cell]
         if clock[NEXT_ARRIVAL] == NONE:
-            clock[NEXT_ARRIVAL] = _next_arrival(world, layout, period, now)
-        then = _dispatch(layout, rule, lines, state, cell, now)
-        for buffer in range(buffers):
-            rates[stages + buffer] = lines.waiting[buffer] * layout.abandonment[buffer]
+            clock[NEXT_ARRIVAL] = _next_arrival(world, demand, period, now)
+
+        # Put free capacity to work.
+        back = _offer(teams, period, now)
+        for stage in range(len(active)):
+            rates[stage] = 0.0
+        while True:
+            activity, most, wake = _choose(rule, routes, stages, teams, state, cell, now)
+            if activity == NONE:
+                break
+            speed = _occupy(stages, teams, activity, period, most)
+            buffer = routes.drains[activity]
+            stage = stages.first[activity]
+            if teams.is_pooled:
+                rates[stage] += speed
+                if backlog[buffer] > lines.waiting[buffer]:
+                    continue
+            origin, joined = _leave(chance, lines, buffer, period, False)
+            ledger[origin, BEGUN] += 1
+            ledger[origin, WAITED] += now - joined
+            if now - joined <= demand.within:
+                ledger[origin, PROMPT] += 1
+            if teams.is_pooled:
+                begun_from[buffer] = origin
+            else:
+                backlog[buffer] -= 1
+                counted[activity] += 1
+                active[stage] += 1
+                active_from[stage, origin] += 1
+
+        # Let time pass, up to whatever comes first.
         total = 0.0
-        for event in range(len(rates)):
-            total += rates[event]
+        in_service = 0
+        for stage in range(len(active)):
+            rates[stage] += active[stage] / stages.mean_time[stage]
+            total += rates[stage]
+            in_service += active[stage]
+        level = 0
+        cost = 0.0
+        for buffer in range(buffers):
+            rates[len(active) + buffer] = lines.waiting[buffer] * demand.abandonment[buffer]
+            total += rates[len(active) + buffer]
+            level += backlog[buffer]
+            cost += backlog[buffer] * demand.holding_cost[buffer]
         next_event = now - math.log(1.0 - chance.random()) / total if total > 0 else np.inf
-        for time in (until, rule.times[cell + 1], clock[NEXT_ARRIVAL], next_event):
+        then = until
+        for time in (back, wake, rule.times[cell + 1], clock[NEXT_ARRIVAL], next_event):
             if time < then:
                 then = time
-        backlog = _accrue(layout, lines.waiting, state, period, then - now)
+        ledger[period, JOB_TIME] += (level + in_service) * (then - now)
+        ledger[period, COST] += cost * (then - now)
+        _clock_part_timers(teams, period, then - now)
         clock[NOW] = then
 
-        # The buffer that a job joins, if any does.
+        # Play it. `joins` is the buffer that a job joins, if any does.
         joins = buffers
         origin = period
         if then == rule.times[cell + 1]:
-            state.backlog[cell + 1] = backlog
-            marks[CELL] += 1
+            levels[cell + 1] = level
+            lines.marks[CELL] += 1
         elif then == clock[NEXT_ARRIVAL]:
-            joins = pick(layout.arrivals[period], world.random() * layout.arrivals[period, -1])
+            joins = pick(demand.arrivals[period], world.random() * demand.arrivals[period, -1])
             clock[NEXT_ARRIVAL] = NONE
             ledger[period, ARRIVED] += 1
         elif then == next_event:
             event = pick_by_share(rates, chance.random() * total)
-            if event < stages:
-                origin = _end_stage(chance, layout, state, event, period)
+            if event < len(active):
+                activity = stages.activity[event]
+                if teams.is_pooled:
+                    origin = begun_from[routes.drains[activity]]
+                    backlog[routes.drains[activity]] -= 1
+                    counted[activity] += 1
+                else:
+                    origin = _end_stage(chance, stages, active, active_from, teams.busy, event, period)
                 if origin != NONE:
-                    activity = layout.activity[event]
-                    ledger[period, REWARD] += layout.rewards[activity]
-                    joins = pick_by_share(layout.feeds[activity], chance.random())
+                    ledger[period, REWARD] += routes.rewards[activity]
+                    joins = pick_by_share(routes.feeds[activity], chance.random())
                     if joins == buffers:
                         ledger[origin, DONE] += 1
             elif event < len(rates):
-                ledger[_abandon(chance, lines, marks, event - stages, period), ABANDONED] += 1
+                origin, _ = _leave(chance, lines, event - len(active), period, True)
+                backlog[event - len(active)] -= 1
+                ledger[origin, ABANDONED] += 1
         if joins < buffers:
             ledger[origin, VISITS] += 1
-            _join(lines, marks, joins, origin, then)
+            backlog[joins] += 1
+            _join(lines, joins, origin, then)

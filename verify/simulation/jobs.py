@@ -15,7 +15,7 @@ from fluidopt.text.records import Record
 from fluidopt.text.wording import figure, listed
 from fluidopt.verify.simulation import job_events as events
 from fluidopt.verify.simulation.base import Random
-from fluidopt.verify.simulation.job_events import Layout, Lines, Rule, State
+from fluidopt.verify.simulation.job_events import Demand, Lines, Routes, Rule, Stages, State, Teams
 
 _MOST_PAIRS = 1_000_000
 # Places in the rings of all buffers, at first for each and at most in all. A place takes 16 bytes.
@@ -62,6 +62,18 @@ class Workload:
     instant: float
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What all runs share. `capacity` and `part_time` are those of `Teams`."""
+
+    demand: Demand
+    routes: Routes
+    stages: Stages
+    is_pooled: bool
+    capacity: Floats
+    part_time: Floats
+
+
 def layout_of(system: WithActivities, load: Workload, options: ServiceOptions) -> Layout:
     is_pooled = options.service == "pooled"
     uses, capacity = load.uses, load.capacity
@@ -76,22 +88,17 @@ def layout_of(system: WithActivities, load: Workload, options: ServiceOptions) -
     whole, part_time = (capacity, np.zeros_like(capacity)) if is_pooled else _whole_and_part(capacity)
     activity, resource = np.nonzero(uses)
     stages = np.lexsort((uses[activity, resource], activity))
+    arrivals = np.cumsum(load.arrivals, axis=1)
+    first = np.searchsorted(activity, np.arange(len(uses) + 1))
     return Layout(
-        is_pooled=is_pooled,
-        within=options.within or 0.0,
-        edges=_own(load.edges),
-        arrivals=_own(np.cumsum(load.arrivals, axis=1)),
-        capacity=_own(whole),
-        part_time=_own(part_time),
-        holding_cost=_own(load.holding_cost),
-        abandonment=_own(load.abandonment),
-        drains=system.drains.astype(np.int64),
-        feeds=_own(system.feeds.to_dense()),
-        rewards=_own(system.rewards.values),
-        first_stage=np.searchsorted(activity, np.arange(len(uses) + 1)),
-        activity=activity[stages],
-        resource=resource[stages],
-        mean_time=uses[activity, resource][stages],
+        Demand(
+            _own(load.edges), _own(arrivals), _own(load.holding_cost), _own(load.abandonment), options.within or 0.0
+        ),
+        Routes(system.drains.astype(np.int64), _own(system.feeds.to_dense()), _own(system.rewards.values)),
+        Stages(first, activity[stages], resource[stages], uses[activity, resource][stages]),
+        is_pooled,
+        _own(whole),
+        _own(part_time),
     )
 
 
@@ -138,7 +145,24 @@ def ranks_of(order: Ints) -> Floats:
 
 
 def steps_per_event(layout: Layout) -> float:
-    return 4 + (len(layout.activity) + len(layout.holding_cost)) / 4
+    return 4 + (len(layout.stages.activity) + len(layout.demand.holding_cost)) / 4
+
+
+def _teams_of(layout: Layout) -> Teams:
+    """A part-timer starts part of the way through a rest, or the least fraction of an agent would serve a whole job."""
+    resources = layout.capacity.shape[1]
+    longest = np.zeros(resources)
+    np.maximum.at(longest, layout.stages.resource, layout.stages.mean_time)
+    first_share = layout.part_time[(layout.part_time > 0).argmax(axis=0), np.arange(resources)]
+    return Teams(
+        layout.is_pooled,
+        layout.capacity,
+        layout.part_time,
+        peak=np.zeros_like(layout.capacity),
+        busy=np.zeros(resources),
+        offered=np.zeros(resources),
+        owed=longest * (1 - first_share) / 2,
+    )
 
 
 class JobRun:
@@ -146,52 +170,53 @@ class JobRun:
 
     def __init__(self, layout: Layout, rule: Rule, initial: Ints, world: Random, chance: Random) -> None:
         self._layout, self._rule, self._world, self._chance = layout, rule, world, chance
-        periods, resources = layout.capacity.shape
-        stages, buffers = len(layout.activity), len(initial)
-        # A part-timer starts as if just off a job, or the least fraction of an agent would serve one for nothing.
-        longest = np.zeros(resources)
-        np.maximum.at(longest, layout.resource, layout.mean_time)
-        first_share = layout.part_time[(layout.part_time > 0).argmax(axis=0), np.arange(resources)]
+        stages, buffers, periods = len(layout.stages.activity), len(initial), len(layout.capacity)
+        self._teams = _teams_of(layout)
         self._state = State(
             clock=np.array([0.0, events.NONE]),
-            marks=np.zeros(3, np.int64),
             rates=np.zeros(stages + buffers),
+            backlog=initial.copy(),
+            begun_from=np.zeros(buffers, np.int64),
             active=np.zeros(stages, np.int64),
             active_from=np.zeros((stages, periods), np.int64),
-            begun_from=np.full(buffers, events.NONE, np.int64),
-            counted=np.zeros(len(layout.drains)),
-            busy=np.zeros(resources),
-            offered=np.zeros(resources),
-            owed=longest * (1 - first_share) / 2,
-            ledger=np.zeros((periods, len(events.COLUMNS))),
-            peak=np.zeros((periods, resources)),
-            backlog=np.zeros(len(rule.times)),
+            counted=np.zeros(len(layout.routes.drains)),
         )
-        self.ledger, self.backlog = self._state.ledger, self._state.backlog
-        self.ledger[0, [events.ARRIVED, events.VISITS]] = self.backlog[0] = initial.sum()
-        ring = np.zeros((buffers, 1))
-        self._lines = Lines(initial.copy(), np.zeros_like(initial), initial.copy(), ring, ring.astype(np.int64))
-        self._make_room(max(_FIRST_PLACES, 2 * int(initial.max())))
+        self._lines = Lines(
+            marks=np.zeros(3, np.int64),
+            waiting=initial.copy(),
+            head=np.zeros_like(initial),
+            tail=initial.copy(),
+            joined=np.zeros((buffers, 1)),
+            origin=np.zeros((buffers, 1), np.int64),
+        )
+        # By period and column; and the backlog at each edge of the rule's cells.
+        self.ledger = np.zeros((periods, len(events.COLUMNS)))
+        self.levels = np.zeros(len(rule.times))
+        self.ledger[0, [events.ARRIVED, events.VISITS]] = self.levels[0] = initial.sum()
+        self._make_room(_FIRST_PLACES + int(initial.max()))
 
     def _make_room(self, copies: int) -> None:
         """Laying a ring end to end leaves each job where its number says. Past the limit, jobs are only counted."""
         lines = self._lines
         if lines.joined.size * copies > max(_MOST_PLACES, _FIRST_PLACES * len(lines.waiting)):
-            self._state.marks[events.IS_UNTIMED] = 1
+            lines.marks[events.IS_UNTIMED] = 1
             self.ledger[:, [events.WAITED, events.PROMPT]] = np.nan
         else:
             self._lines = lines._replace(joined=np.tile(lines.joined, copies), origin=np.tile(lines.origin, copies))
-        self._state.marks[events.IS_FULL] = 0
+        lines.marks[events.IS_FULL] = 0
 
     def advance(self, duration: float) -> float:
         """Up to the horizon at most. Returns the number of jobs present."""
-        state = self._state
+        layout, state = self._layout, self._state
         time = float(min(state.clock[events.NOW] + duration, self._rule.times[-1]))
+        given = (layout.demand, layout.routes, layout.stages, self._rule)
         while state.clock[events.NOW] < time:
-            events.advance(self._world, self._chance, time, self._layout, self._rule, self._lines, state)
-            if state.marks[events.IS_FULL]:
+            events.advance(
+                self._world, self._chance, time, *given, self._teams, self._lines, state, self.ledger, self.levels
+            )
+            if self._lines.marks[events.IS_FULL]:
                 self._make_room(2)
-        return float(self._lines.waiting.sum() + state.active.sum() + (state.begun_from != events.NONE).sum())
+        return float(state.backlog.sum() + state.active.sum())
 
     def audit(self) -> Mapping[str, float]:
         totals, layout = self.ledger.sum(axis=0), self._layout
@@ -200,7 +225,7 @@ class JobRun:
             "left": totals[events.DONE],
             "abandoned": totals[events.ABANDONED],
             "present": self.advance(0.0),
-            "overuse": (self._state.peak - layout.capacity - np.ceil(layout.part_time)).max(initial=0.0),
+            "overuse": (self._teams.peak - layout.capacity - np.ceil(layout.part_time)).max(initial=0.0),
         }
 
 

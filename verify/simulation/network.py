@@ -85,7 +85,7 @@ class Networks(RatedSetup[Network, _Options]):
         self.scale = Scale(events * self.steps_an_event, _EVENTS / events, False, fluid)
         if self.has_agents:
             self.layout = jobs.layout_of(self.system, self._workload(), self.options)
-            settled = min(_JOBS_IN_TURN * float(self.layout.mean_time.max()), _MOST_EVENTS / events)
+            settled = min(_JOBS_IN_TURN * float(self.layout.stages.mean_time.max()), _MOST_EVENTS / events)
             self.scale = Scale(events * jobs.steps_per_event(self.layout), max(_EVENTS / events, settled), False, fluid)
 
     def _workload(self) -> jobs.Workload:
@@ -108,12 +108,14 @@ class Networks(RatedSetup[Network, _Options]):
     def _with_agents(self, policy: str, static: Floats, world: Random, chance: Random) -> Run:
         layout, periods = self.layout, np.zeros(1, np.int64)
         if policy == "priority":
-            rule = jobs.rule_of(layout.edges, periods, jobs.ranks_of(self.order))
+            rule = jobs.rule_of(layout.demand.edges, periods, jobs.ranks_of(self.order))
         elif policy == "static":
-            rule = jobs.rule_of(layout.edges, periods, 0 * static, keeps=np.full(len(static), np.inf), rates=static)
+            rule = jobs.rule_of(
+                layout.demand.edges, periods, 0 * static, keeps=np.full(len(static), np.inf), rates=static
+            )
         else:
-            work = np.bincount(layout.activity, layout.mean_time)
-            rule = jobs.rule_of(layout.edges, periods, -1 / work, bonus=self.bonus)
+            work = np.bincount(layout.stages.activity, layout.stages.mean_time)
+            rule = jobs.rule_of(layout.demand.edges, periods, -1 / work, bonus=self.bonus)
         run = jobs.JobRun(layout, rule, np.zeros(len(self.system.buffers), np.int64), world, chance)
 
         def advance(duration: float, totals: Floats) -> float:
