@@ -25,6 +25,12 @@ from fluidopt.utility_functions.curve import AT_KINK, Concave
 # Stands for an infinite slope.
 STEEPEST = 1e250
 _MOST_ROUNDS = 40
+# The first LPs need only point to a face. Later ones have slopes too close together for floating point.
+_ROUGH_ROUNDS = 3
+# Newton's method: the most steps, the damping that copes with ties, and relative steps that are done or astray.
+_MOST_STEPS, _DAMPING, _DONE, _ASTRAY = 12, 1e-11, 1e-9, 1e3
+# Up to this many unknowns, dense arithmetic is quicker than sparse.
+_DENSE_UP_TO = 200
 _LADDER = np.concatenate([np.arange(1, 5), 4 * 3.0 ** np.arange(1, 30)])
 
 
@@ -82,16 +88,18 @@ class Separable:
         tops = np.array([curve.top for curve in self.curves])
         centres, steps = (tops / 2, tops / 8) if guess is None else (guess, guess / 300 + tops * 1e-6)
         best: tuple[float, Optimum] | None = None
-        for _ in range(rounds):
+        for done in range(rounds):
             stretches = [_tangents(*each) for each in zip(self.curves, centres.tolist(), steps.tolist(), strict=True)]
             outer, owners = self._stretched(stretches)
-            solution, n = Solver(outer.matrix).optimum(outer, quick=True), self.program.columns
+            solver, n = Solver(outer.matrix), self.program.columns
+            solution = solver.guess(outer) if done < _ROUGH_ROUNDS else solver.optimum(outer, quick=True)
             x = solution.levels[:n] + np.bincount(owners, solution.levels[n : outer.columns], n)
             x[self.columns] = [
                 _snapped(curve, level) for curve, level in zip(self.curves, x[self.columns], strict=True)
             ]
             found = Optimum(x, solution.duals[outer.columns :])
-            for point in (self._polished(found), found):
+            polished = self._polished(found)
+            for point in (polished, found):
                 error = self.certified(point.x, point.y)[1].check.worst
                 best = (error, point) if best is None or error < best[0] else best
                 if error <= TIE / 10:
@@ -114,13 +122,9 @@ class Separable:
             return start
         entries = program.matrix.entries
         bounds = np.where(y > 0, program.lower[n:], program.upper[n:])[rows]
-        # Steps are relative, and a little damping on both sides copes with ties.
-        block = sparse.diags_array(y[rows]) @ entries[:, moving].tocsr()[rows] @ sparse.diags_array(x[moving])
-        frame = sparse.block_array([[None, -block.T], [-block, None]], format="csc")
-        damping = 1e-11 * np.concatenate([abs(block).sum(axis=0), -abs(block).sum(axis=1)])
-        damping[damping == 0] = 1.0
+        system = _NewtonSystem(program.matrix, moving, rows, x, y)
         x_unit, y_unit, bend = x[moving], y[rows], np.zeros(n)
-        for _ in range(12):
+        for _ in range(_MOST_STEPS):
             for j, curve in zip(self.columns.tolist(), self.curves, strict=True):
                 if free[j]:
                     level = min(float(x[j]), curve.top)
@@ -128,22 +132,50 @@ class Separable:
             residual = np.append(
                 (program.matrix.transposed @ y - cost)[moving] * x_unit, ((entries @ x)[rows] - bounds) * y_unit
             )
-            diagonal = damping + np.append(bend[moving] * x_unit**2, np.zeros(len(rows)))
+            diagonal = system.damping + np.append(bend[moving] * x_unit**2, np.zeros(len(rows)))
             if not (np.isfinite(diagonal).all() and np.isfinite(residual).all()):
                 return start
             try:
-                step = splu((frame + sparse.diags_array(diagonal)).tocsc()).solve(residual)
-            except RuntimeError:
+                step = system.solve(diagonal, residual)
+            except (RuntimeError, np.linalg.LinAlgError):
                 return start
-            if not np.abs(step).max() < 1e3:
+            if not np.abs(step).max() < _ASTRAY:
                 return start
             x[moving] += x_unit * step[: len(moving)]
             y[rows] += y_unit * step[len(moving) :]
             if (x[self.columns] < 0).any():
                 return start
-            if np.abs(step).max() < 1e-9:
+            if np.abs(step).max() < _DONE:
                 break
         return Optimum(np.clip(x, program.lower[:n], program.upper[:n]), y)
+
+
+class _NewtonSystem:
+    """The equations for relative steps in the levels x of the `moving` columns, and then in the duals y of `rows`."""
+
+    def __init__(self, matrix: Matrix, moving: Ints, rows: Ints, x: Floats, y: Floats) -> None:
+        self._size = len(moving) + len(rows)
+        place = np.full(matrix.rows, -1)
+        place[rows] = np.arange(len(moving), self._size)
+        block = matrix.of_entries(moving)
+        column = np.repeat(np.arange(len(moving)), np.diff(block.indptr))
+        terms = -y[block.indices] * block.data * x[moving][column]
+        row = place[block.indices]
+        kept = row >= 0
+        own = np.arange(self._size)
+        self._at = np.concatenate([row[kept], column[kept], own]), np.concatenate([column[kept], row[kept], own])
+        self._terms = np.tile(terms[kept], 2)
+        sizes = np.bincount(self._at[0][: -self._size], np.abs(self._terms), self._size)
+        self.damping: Floats = np.where(sizes == 0, 1.0, _DAMPING * np.where(own < len(moving), sizes, -sizes))
+
+    def solve(self, diagonal: Floats, residual: Floats) -> Floats:
+        numbers, shape = np.append(self._terms, diagonal), (self._size, self._size)
+        if self._size > _DENSE_UP_TO:
+            step: Floats = splu(sparse.csc_array((numbers, self._at), shape)).solve(residual)
+            return step
+        table = np.zeros(shape)
+        table[self._at] = numbers
+        return np.linalg.solve(table, residual).astype(np.float64, copy=False)
 
 
 def _snapped(curve: Concave, level: float) -> float:

@@ -102,9 +102,11 @@ class Sensitivity:
 
     def extreme(self, limit: int, way: float) -> Solution | Infeasible:
         """Duals with the least price of one limit (`way` 1) or the greatest (-1); Infeasible if it has none."""
+        if known := self._extremes.get((limit, way)):
+            return known
         if not self.tight[limit] or self._basis_survives(limit, way):
             return self._vertex
-        return self._extremes.get((limit, way)) or self.derivative(way * (np.arange(len(self.limits)) == limit))
+        return self.derivative(way * (np.arange(len(self.limits)) == limit))
 
     def corners(self) -> list[Solution | Infeasible]:
         """The reported duals and those at the ends of each range. Columns that beat none of them change no range."""

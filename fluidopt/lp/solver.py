@@ -77,6 +77,11 @@ class Solver:
         rough = self._first.roughly(program) if self._matrix.entries.nnz else None
         return rough if rough and rough.check.error <= error else self.optimum(program)
 
+    def guess(self, program: Program) -> Solution:
+        """An optimum of a program next to this one, for a caller who checks what comes of it."""
+        rough = self._first.roughly(program) if self._matrix.entries.nnz else None
+        return rough or self.optimum(program, quick=True)
+
     def suggest(self, program: Program, quick: bool = False) -> Solution | None:
         """An optimum, if the first attempt certifies one."""
         outcome = self._at_once(program, quick)
