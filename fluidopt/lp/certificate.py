@@ -13,9 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidopt.lp.precise.doubled import EPSILON
 from fluidopt.lp.program import Check, Infeasible, Program, Solution
-from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints, Mask, Sparse
 
 # An optimal value is this close to the exact one, relatively.
 TOLERANCE = 1e-9

@@ -12,7 +12,7 @@ Objects: TypeAlias = NDArray[np.object_]
 Sparse: TypeAlias = Any  # scipy.sparse ships no types
 
 # Twice the relative error of one operation. Without subtraction, n of them in a row are off by less than n times this.
-ROUNDING = 2.0**-52
+EPSILON = 2.0**-52
 
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from fluidopt.errors import InputError
 from fluidopt.formulas.grammar import evaluate
-from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints
 from fluidopt.systems.data import exactly
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.wording import figure
@@ -152,5 +152,5 @@ class Posteriors:
     @property
     def error(self) -> float:
         """How far merging and rounding can move any policy's payoff or load, relatively."""
-        a_job = self._drift + (len(self.chances) + 6) * ROUNDING
-        return len(self.reached) * a_job + int(self.reached.sum()) * ROUNDING
+        a_job = self._drift + (len(self.chances) + 6) * EPSILON
+        return len(self.reached) * a_job + int(self.reached.sum()) * EPSILON

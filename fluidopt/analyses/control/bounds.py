@@ -25,7 +25,7 @@ import numpy as np
 from fluidopt.analyses.control.paths import DualPath, by_period, carried, decay, net_inflow, price_integrals
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.formulas.floats import meant
-from fluidopt.numerics.arrays import ROUNDING, Floats
+from fluidopt.numerics.arrays import EPSILON, Floats
 
 # A term has at most four of the problem's numbers, each 5 roundings from what it means, and a dozen operations.
 _ROUNDINGS_IN_A_TERM = 32
@@ -44,7 +44,7 @@ def allowance(problem: Problem, times: Floats) -> Floats:
     counts = (np.diff(flows.indptr), np.bincount(flows.indices), uses.sum(axis=0), uses.sum(axis=1))
     terms = max(int(count.max(initial=0)) for count in counts)
     # No term is more than quadratic in a cell's length.
-    by_cell: Floats = (terms + _ROUNDINGS_IN_A_TERM) * ROUNDING + 3 * problem.stretch[problem.period_of(times[:-1])]
+    by_cell: Floats = (terms + _ROUNDINGS_IN_A_TERM) * EPSILON + 3 * problem.stretch[problem.period_of(times[:-1])]
     return by_cell[:, None]
 
 
@@ -130,7 +130,7 @@ def activity_slack(problem: Problem, values: Floats, prices: Floats) -> Slack:
 def price_excess(problem: Problem, dual: DualPath, error: Floats) -> Floats:
     """Period x resource: the integral of p - w, rounded up."""
     cells = by_period(problem, dual.times, np.ones_like(error))
-    error = by_period(problem, dual.times, error, np.maximum) + cells * ROUNDING
+    error = by_period(problem, dual.times, error, np.maximum) + cells * EPSILON
     wages = np.diff(problem.edges)[:, None] * problem.wages
     excess: Floats = price_integrals(problem, dual) * (1 + error) - wages * (1 - error)
     return excess

@@ -13,7 +13,7 @@ from fluidopt.analyses.control.anchor import Anchor, anchor, unslowed
 from fluidopt.analyses.control.bounds import activity_slack, allowance, holding_slack, lower_bound, price_excess
 from fluidopt.analyses.control.paths import DualPath, price_integrals
 from fluidopt.analyses.control.problem import Problem
-from fluidopt.numerics.arrays import ROUNDING, Floats, Ints, Mask
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints, Mask
 
 # In allowances, the room that each pass aims for. One pass can undo a little of another.
 _AIMS = (2.0, 8.0, 128.0, 1e4, 1e6)
@@ -38,7 +38,7 @@ def _lowered(problem: Problem, times: Floats, values: Floats, error: Floats) -> 
     stiffness = np.diff(times)[:, None] * problem.abandonment
     # Lowering rounds each coefficient, and so moves the steps between those that differ.
     varies = np.ptp(values, axis=1) > 0
-    noise = 2 * coefficients * ROUNDING * np.abs(values).max(axis=1) * varies
+    noise = 2 * coefficients * EPSILON * np.abs(values).max(axis=1) * varies
     lack = np.maximum(noise - holding_slack(problem, times, values).less(error).min(axis=1), 0.0)
     # A ramp that ends at 0 mends a cell by its height, and a step mends it by its height times theta t.
     ramp = np.where(stiffness > 1, 0.0, lack)

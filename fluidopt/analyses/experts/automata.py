@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidopt.analyses.experts.memory import FALLBACK, Memory
 from fluidopt.analyses.experts.skills import Skills, decay_of, known_costs, repeated
-from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place, now
 
 # A policy goes round a loop until at most this share of the tasks is left, and then falls back.
@@ -81,7 +81,7 @@ def random_policy(skills: Skills, attempts: Floats, belief: Floats) -> Policy:
     mix = weights / weights.sum()
     draws = (belief[possible] / (mix @ skills.success[:, possible])).sum()
     operations = sum(skills.success.shape) + 4
-    load = mix * draws * (1 + 2 * operations * ROUNDING)
+    load = mix * draws * (1 + 2 * operations * EPSILON)
     then = np.zeros((1, np.diff(skills.starts).max()), np.int32)
     return Policy(0, np.array([-1], np.int32), then, np.zeros(1), mix, load)
 
@@ -117,7 +117,7 @@ def policy_of(skills: Skills, memory: Memory, endings: Endings, plan: int, belie
     patience = np.zeros(len(states))
     patience[:fallback] = laps
     patience[ending] = endings.repeats[:, 0]
-    return Policy(start, expert, then, patience, endings.mix, load * (1 + operations * ROUNDING))
+    return Policy(start, expert, then, patience, endings.mix, load * (1 + operations * EPSILON))
 
 
 @compiled

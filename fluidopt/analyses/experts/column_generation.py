@@ -20,7 +20,7 @@ from fluidopt.analyses.experts.baselines import known_types
 from fluidopt.analyses.experts.master import Master
 from fluidopt.analyses.experts.pool import PolicyPool
 from fluidopt.analyses.experts.rays import Ray
-from fluidopt.numerics.arrays import ROUNDING, Floats
+from fluidopt.numerics.arrays import EPSILON, Floats
 from fluidopt.numerics.jit import now
 from fluidopt.text.progress import report
 from fluidopt.text.wording import apart
@@ -77,7 +77,7 @@ class _Run:
 
     def bound(self, prices: Floats, lower: Floats) -> float:
         """The formula at the top, rounded up. Both of its parts may cancel."""
-        error = 2 * (len(prices) + len(lower) + 4) * ROUNDING
+        error = 2 * (len(prices) + len(lower) + 4) * EPSILON
         supply = float(self.attempts @ prices)
         held = float(self.ray.base @ lower)
         room = supply - held + error * (supply + held)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills
-from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
 
 # Only an attempt that leaves its point as rarely as this may be one that changes nothing.
@@ -83,7 +83,7 @@ def cell(ranks: Ints, belief: Floats, corners: Ints, weights: Floats) -> None:
     for k in range(1, last + 1):
         corners[k] = corners[k - 1] + (corners[k] if weights[k] > 0 else 0)
         weights[k - 1] -= weights[k]
-    excess = 2 * (last + 3) * steps * ROUNDING
+    excess = 2 * (last + 3) * steps * EPSILON
     for k in range(last + 1):
         weights[k] = max(weights[k] - excess, 0.0)
 
@@ -140,7 +140,7 @@ def raise_bounds(grid: Grid, skills: Skills, prices: Floats, lower: Floats, best
                     leaves -= weight if corner == point else 0.0
                     total += weight * lower[np.uint32(corner)] if corner != point else 0.0
             # Rounded up, which keeps the quotient a lower bound.
-            leaves += (skills.starts[expert + 1] - skills.starts[expert]) * ROUNDING
+            leaves += (skills.starts[expert + 1] - skills.starts[expert]) * EPSILON
             if total < least * leaves and (leaves > _RARELY or is_useful(skills, grid.points[point], expert)):
                 least = total / leaves
                 best[point] = expert

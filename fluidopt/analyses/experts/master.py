@@ -9,7 +9,7 @@ from fluidopt.analyses.experts.pool import PolicyPool
 from fluidopt.analyses.experts.rays import Ray
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.lp.highs import Growing
-from fluidopt.numerics.arrays import ROUNDING, Floats
+from fluidopt.numerics.arrays import EPSILON, Floats
 
 # A slack far below an expert's rate is lost in rounding if the mix may fill that expert, so this share is kept free.
 _KEPT_FREE = 4e-12
@@ -108,7 +108,7 @@ class Master:
         used = np.flatnonzero(weights)
         owners = self.owners[used]
         loads = weights[used, None] * self.loads[used]
-        error = 2 * (len(used) + len(ray.base) + 8) * ROUNDING
+        error = 2 * (len(used) + len(ray.base) + 8) * EPSILON
         held = ray.base[owners] @ loads
         room = attempts - held - error * (attempts + held)
         filled = (np.abs(room) <= TOLERANCE * attempts) & (self.spare == 0)

@@ -16,7 +16,7 @@ import numpy as np
 
 from fluidopt.analyses.experts.automata import LEFT_OVER, Policy
 from fluidopt.analyses.experts.skills import DISCOUNT, Skills, decay_of, repeated
-from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints
 
 # An expert screens if it can make at least this many attempts for each task, and they give this much evidence.
 _LEAST_ATTEMPTS, _LEAST_EVIDENCE = 30.0, 3.0
@@ -96,7 +96,7 @@ def _evidence(skills: Skills, expert: int) -> Floats:
     lost = (skills.success[expert] + skills.success[expert, :, None]) / 2
     for root in np.sqrt(skills.likelihood[skills.starts[expert] : skills.starts[expert + 1]]):
         # Less what rounding may have added, since the evidence must not be overstated.
-        distance = np.abs(root - root[:, None]) - 4 * ROUNDING * (root + root[:, None])
+        distance = np.abs(root - root[:, None]) - 4 * EPSILON * (root + root[:, None])
         lost += np.maximum(distance, 0.0) ** 2 / 2
     evidence: Floats = -np.log1p(-lost * DISCOUNT) * DISCOUNT
     return evidence

@@ -15,7 +15,7 @@ from fluidopt.analyses.learning.mesh import Mesh, new_mesh, refine
 from fluidopt.analyses.learning.mixture import Mix, mixed, worth
 from fluidopt.analyses.learning.regret import Schedule, add_blame, relax
 from fluidopt.errors import UndecidedError
-from fluidopt.numerics.arrays import ROUNDING, Floats
+from fluidopt.numerics.arrays import EPSILON, Floats
 from fluidopt.numerics.jit import now
 from fluidopt.systems.posteriors import Posteriors
 from fluidopt.text.progress import report
@@ -114,7 +114,7 @@ class Refinement:
         prior, gains = beliefs.weights[0, self._types], self._gains(prices)
         relaxed = relax(mesh, schedule, prior, gains, beliefs.jobs)
         net, rent = beliefs.rate * relaxed.net, worth(prices, self._capacity)
-        rounding = (len(prior) + len(prices) + 4) * ROUNDING * (abs(net) + rent)
+        rounding = (len(prior) + len(prices) + 4) * EPSILON * (abs(net) + rent)
         self._own_upper = min(self._own_upper, net + rent + rounding)
         self.upper = min(self.upper, self._own_upper)
         found = follow(mesh, schedule, relaxed.choices, prior, gains, beliefs.jobs)
@@ -131,7 +131,7 @@ class Refinement:
     def _gains(self, prices: Floats) -> Floats:
         """What a job nets, by type and choice, with dropping last. Each is rounded up, as its two terms may cancel."""
         beliefs = self._beliefs
-        served = beliefs.chances * (1 + 4 * ROUNDING) - prices * beliefs.usage * (1 - 4 * ROUNDING)
+        served = beliefs.chances * (1 + 4 * EPSILON) - prices * beliefs.usage * (1 - 4 * EPSILON)
         dropped = np.full(len(served), 0.0 if beliefs.system.may_drop else -np.inf)
         return np.column_stack([np.where(beliefs.allowed, served, -np.inf), dropped])[self._types]
 
@@ -142,7 +142,7 @@ class Refinement:
         loads = (rates * beliefs.usage[self._types]).sum(axis=0)
         # Nothing is subtracted. A state's share is added in three places, and each step multiplies by a rounded chance.
         operations = 2 * len(controller.servers) + 2 * self.steps + rates.size + 8
-        return Policy(Terms(1.0, prices), payoff, loads, net, operations * ROUNDING, controller)
+        return Policy(Terms(1.0, prices), payoff, loads, net, operations * EPSILON, controller)
 
     def _mix_in(self, policy: Policy) -> None:
         self._policies.append(policy)

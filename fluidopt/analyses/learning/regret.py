@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.learning.mesh import Mesh
-from fluidopt.numerics.arrays import ROUNDING, Floats, Ints
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints
 from fluidopt.numerics.jit import compiled, in_place
 
 # The loss of a choice that is not allowed. Any finite number understates it, and unlike `inf` it may be weighted by 0.
@@ -67,8 +67,8 @@ def relax(mesh: Mesh, schedule: Schedule, prior: Floats, gains: Floats, jobs: in
     choices = np.empty((steps - 1) * schedule.starts[0] + len(losses), np.int16)
     regrets = _backward(mesh, schedule, losses, choices)
     # A step rounds each weight of a posterior and of its mixture, and then sums two mixtures.
-    regret = regrets[0] * prior.max() / jobs * (1 - (steps + 1) * (3 * types + 16) * ROUNDING)
-    known = prior @ best + (2 * types + 4) * ROUNDING * (prior @ np.abs(best))
+    regret = regrets[0] * prior.max() / jobs * (1 - (steps + 1) * (3 * types + 16) * EPSILON)
+    known = prior @ best + (2 * types + 4) * EPSILON * (prior @ np.abs(best))
     return Relaxed(float(known - regret), choices, regrets)
 
 

@@ -11,11 +11,10 @@ from flint import arb, ctx
 
 from fluidopt.analyses.matching.market import Market
 from fluidopt.lp.certificate import TOLERANCE
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import EPSILON, Floats
 from fluidopt.utility_functions.curve import AT_KINK, LEAST_REWARD, Concave
 from fluidopt.utility_functions.jets import Real
 
-_EPSILON = float(np.finfo(np.float64).eps)
 # Roundings that any number may have had: in being read, multiplied, and summed by `fsum`.
 _ROUNDINGS = 16
 _PRECISION = 128
@@ -43,7 +42,7 @@ def _float_above(number: Real) -> float:
 def bracket(market: Market, shares: Floats, prices: Floats) -> tuple[float, float]:
     averaged = max(len(queue) + max(len(each.amounts) for each in queue) for queue in market.system.arrivals)
     terms = averaged + len(market.supply) + int(np.diff(market.starts).max())
-    rounding = (_ROUNDINGS + terms) * _EPSILON
+    rounding = (_ROUNDINGS + terms) * EPSILON
     sizes = market.sizes
     parts = sizes.data * np.repeat(shares, np.diff(sizes.indptr))
     parts, rows = parts[parts > 0], sizes.indices[parts > 0]
@@ -87,6 +86,6 @@ def _surplus(curve: Concave, price: float, near: float) -> Real:
     middle = arb(min(near, curve.top))
     # Close tangents suit a kink. On a smooth curve, those further out make up for an error in the price.
     left, right = curve.slopes(near)
-    step = 2 * AT_KINK if left > right else math.sqrt(_EPSILON)
+    step = 2 * AT_KINK if left > right else math.sqrt(EPSILON)
     below = under_tangent(near * (1 - step), arb(0), middle)
     return below.max(under_tangent(near * (1 + step), middle, arb(curve.limit)))

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from fluidopt.lp.certificate import ROUNDING, TIE, errors_with_play, roundings
-from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, EPSILON, Numbers, Terms, in_range, two_sum
+from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, Numbers, Terms, in_range, two_sum
 from fluidopt.lp.program import Basis, Check, Program
-from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.arrays import EPSILON, Floats, Ints, Mask
 
 _MOST_STEPS, _MOST_SHAKING_STEPS = 8, 4
 # Odd multipliers for hashing: one for each sample.
@@ -30,8 +30,6 @@ _MOST_PLAY, _FRAGILE = 10 * TIE, 1e-2
 _SURE_PLAY = 1e8
 # Pivoting mixes equations that have nothing to do with each other, and leaves about this share of one in another.
 LEAK = 1e-40
-# How far its meaning may lie from a float that is not a short decimal.
-_READING = 8 * EPSILON
 
 
 class TooHardError(Exception):
@@ -269,8 +267,8 @@ class Precise:
         unread += np.abs(self._dual.sums) @ self._resting.inexact
         unsolved = y[:-1] @ np.abs(primal.sums[:-1]) + DOUBLED_EPSILON * (y @ primal.sizes)
         tied = np.abs(self.program.cost) @ np.abs(self._shifts[: self.program.columns])
-        added = EPSILON * (abs(primal.sums[-1]) + abs(value)) + _READING * abs(self.program.constant)
-        return value, float(_READING * unread + 2 * unsolved + tied + added)
+        added = EPSILON * (abs(primal.sums[-1]) + abs(value)) + ROUNDING * abs(self.program.constant)
+        return value, float(ROUNDING * unread + 2 * unsolved + tied + added)
 
     def haze(self) -> float:
         """The most that may hide in a room or a dual that is taken to be 0, relative to the smallest term anywhere.

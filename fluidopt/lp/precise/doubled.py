@@ -12,7 +12,6 @@ import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 
-EPSILON = 2.0**-52
 # The error of a doubled sum, relative to the size of its terms, with a wide margin.
 DOUBLED_EPSILON = 1e-30
 SURE_DIGITS = 26
