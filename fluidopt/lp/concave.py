@@ -98,8 +98,7 @@ class Separable:
                 _snapped(curve, level) for curve, level in zip(self.curves, x[self.columns], strict=True)
             ]
             found = Optimum(x, solution.duals[outer.columns :])
-            polished = self._polished(found)
-            for point in (polished, found):
+            for point in (self._polished(found), found):
                 error = self.certified(point.x, point.y)[1].check.worst
                 best = (error, point) if best is None or error < best[0] else best
                 if error <= TIE / 10:

@@ -5,8 +5,8 @@ gain per unit by which it is relaxed (raised, for an equality). The optimal dual
 least and greatest price on it are the two one-sided derivatives of the optimum. Each derivative is itself an
 LP: the cheapest direction from the optimal point that respects the bounds it sits on.
 
-An end of a range or a span is settled by the first of these that can: the optimal basis alone; a few pivots from it,
-with all the other ends, in `faces`; the solver.
+An end of a range or a span is settled by the first of these that can: an optimal basis alone, in `ratios`; a few
+pivots from it, with all the other ends, in `faces`; the solver.
 """
 
 from collections.abc import Iterator
@@ -14,14 +14,14 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import SuperLU, splu
 
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, TURNS_ON_ROUNDING
+from fluidopt.lp.certificate import TIE, TOLERANCE, TURNS_ON_ROUNDING
 from fluidopt.lp.faces.face import Face
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
+from fluidopt.lp.ratios import Ratios
 from fluidopt.lp.solver import Solver
-from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.text.progress import report
 
 # Ends lie in two rows, the low and the high. These are their directions, and the ends that are infinite.
@@ -31,8 +31,6 @@ _FAR_ENDS = np.array([[-np.inf], [np.inf]])
 # all its ends, and so is any model that leaves the solver only a few.
 _FEW_LIMITS = 150
 _MANY_ENDS = 24
-# A move of this share of the largest is rounding.
-_ROUNDING = 1e-13
 
 
 class Sensitivity:
@@ -102,11 +100,8 @@ class Sensitivity:
 
     def extreme(self, limit: int, way: float) -> Solution | Infeasible:
         """Duals with the least price of one limit (`way` 1) or the greatest (-1); Infeasible if it has none."""
-        if known := self._extremes.get((limit, way)):
-            return known
-        if not self.tight[limit] or self._basis_survives(limit, way):
-            return self._vertex
-        return self.derivative(way * (np.arange(len(self.limits)) == limit))
+        known = self._extremes.get((limit, way)) or self._known_extreme(limit, way)
+        return known or self.derivative(way * (np.arange(len(self.limits)) == limit))
 
     def corners(self) -> list[Solution | Infeasible]:
         """The reported duals and those at the ends of each range. Columns that beat none of them change no range."""
@@ -136,8 +131,8 @@ class Sensitivity:
         """Fill in and close those of the open ends that need no solver."""
         vertex, prices = self._vertex, self.prices
         for limit, row in _reported(is_open, "price ranges") if self._has_few_limits else ():
-            if self._basis_survives(limit, -_WAYS[row]):
-                ends[row, limit] = self.prices_in(vertex)[limit]
+            if known := self._known_extreme(limit, -_WAYS[row]):
+                ends[row, limit] = self.prices_in(known)[limit]
                 is_open[row, limit] = False
         # An inequality whose two bounds are tied has a dual of either sign, and only one of those is its price.
         wanted = is_open & (self._equality | ~(vertex.at_lower & vertex.at_upper)[self.limits])
@@ -181,9 +176,9 @@ class Sensitivity:
         limits = self.limits
         movable = face.lower < face.upper
         movable[self._basis] = False
-        if self._has_few_limits and not movable.any() and self._factors is not None:
+        if self._has_few_limits and not movable.any():
             for limit, row in _reported(np.isnan(ends), "price spans"):
-                ends[row, limit] = self._ratio_test(int(limits[limit]), face.lower, face.upper, _WAYS[row])
+                ends[row, limit] = self._vertex_ratios.reach(face, self._units, int(limits[limit]), _WAYS[row])
         if (wanted := np.isnan(ends)).sum() >= _MANY_ENDS:
             released = own != [face.lower[limits], face.upper[limits]]
             found = Face.of_levels(face, self._vertex, self._units).ends(limits, wanted, released, "price spans")
@@ -197,67 +192,26 @@ class Sensitivity:
     def _has_few_limits(self) -> bool:
         return len(self.limits) <= _FEW_LIMITS
 
-    @cached_property
-    def _basic_columns(self) -> Sparse:
-        return self.program.matrix.of_entries(self._basis)
+    def _known_extreme(self, limit: int, way: float) -> Solution | None:
+        """The vertex or the reported duals, if the basis of either shows that it is at this end."""
+        if self.is_unique or not self.tight[limit]:
+            return self._vertex
+        entry, heading = int(self.limits[limit]), way * self.side[limit]
+        if self._vertex_ratios.survives(entry, heading):
+            return self._vertex
+        is_least = way > 0 and not self._equality[limit] and self.solution.duals[entry] == 0
+        if is_least or (self.solution is not self._vertex and self._reported_ratios.survives(entry, heading)):
+            return self.solution
+        return None
 
     @cached_property
-    def _factors(self) -> SuperLU | None:
-        try:
-            return splu(self._basic_columns) if len(self._basis) else None
-        except RuntimeError:
-            return None
+    def _vertex_ratios(self) -> Ratios:
+        return Ratios(self.program.matrix, self._vertex, self._basis)
 
-    def _response(self, entry: int) -> Floats:
-        """How the basic levels move when a nonbasic entry rises by one."""
-        assert self._factors is not None
-        full = self.program.matrix.with_slacks
-        column = np.zeros(full.shape[0])
-        inside = slice(full.indptr[entry], full.indptr[entry + 1])
-        column[full.indices[inside]] = -full.data[inside]
-        response: Floats = self._factors.solve(column)
-        # One step of refinement makes the small moves as accurate as the large.
-        response += self._factors.solve(column - self._basic_columns @ response)
-        return response
-
-    def _basis_survives(self, limit: int, way: float) -> bool:
-        entry = int(self.limits[limit])
-        if self.is_unique:
-            return True
-        if self._factors is None or entry in self._basis:
-            return False
-        moves = way * self.side[limit] * self._response(entry)[self._degenerate]
-        stuck = self._basis[self._degenerate]
-        return not ((moves < 0) & self._vertex.at_lower[stuck] | (moves > 0) & self._vertex.at_upper[stuck]).any()
-
-    def _ratio_test(self, entry: int, lower: Floats, upper: Floats, way: float) -> float:
-        """How far the entry goes with this basis; NaN where that says nothing, or floats lose the answer."""
-        levels, basis, own = self._vertex.levels, self._basis, float(self._vertex.levels[entry])
-        if entry in basis:
-            return np.nan if lower[entry] == upper[entry] else own
-        moves = way * self._response(entry)
-        scaled = np.abs(moves) / self._units[basis]
-        moving = scaled > _ROUNDING * scaled.max(initial=0.0)
-        if moves[~moving].any() and not self._keeps_rows(entry, way, moves * moving):
-            return np.nan  # a move that seemed to be rounding is real, as in the far tail of a queue
-        room = np.where(moves > 0, upper[basis], lower[basis]) - levels[basis]
-        steps = room[moving] / moves[moving]
-        if not np.isfinite(steps).any():
-            return way * np.inf
-        first = np.flatnonzero(moving)[steps.argmin()]
-        end = own + way * max(float(steps.min()), 0.0)
-        error = CLEAN * (abs(own) + abs(levels[basis[first]] / moves[first]))
-        if abs(end) <= error <= _ROUNDING * abs(own):
-            return 0.0
-        return end if error <= TOLERANCE * abs(end) else np.nan
-
-    def _keeps_rows(self, entry: int, way: float, moves: Floats) -> bool:
-        """Whether each row holds, relative to its own terms, when an entry and the basic ones move like this."""
-        matrix, n = self.program.matrix, self.program.columns
-        step = np.zeros(len(self._units))
-        step[self._basis] = moves
-        step[entry] = way
-        return bool((np.abs(matrix.entries @ step[:n] - step[n:]) <= TIE * (matrix.absolute @ np.abs(step[:n]))).all())
+    @cached_property
+    def _reported_ratios(self) -> Ratios:
+        assert self.solution.basis is not None
+        return Ratios(self.program.matrix, self._vertex, self.solution.basis)
 
     @cached_property
     def _units(self) -> Floats:
