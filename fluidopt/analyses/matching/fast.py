@@ -12,11 +12,12 @@ from scipy import sparse
 
 from fluidopt.analyses.matching.market import Market
 from fluidopt.lp.certificate import TIE
-from fluidopt.lp.concave import Separable
 from fluidopt.numerics.arrays import Floats, Ints
 
 # Up to this many actions, the core is the whole program.
 WHOLE_UP_TO = 300
+# Of solving the core and adding to it.
+MOST_ROUNDS = 8
 
 
 class Core:
@@ -32,29 +33,30 @@ class Core:
         for action in _earners(market):
             self.kept[action] = self.open[market.owner[action]] = True
         self.shares = np.zeros(len(market.cost))
+        self._arrange()
 
-    def _split(self) -> tuple[Ints, Ints]:
-        is_open = self.open[self.market.owner]
-        return np.flatnonzero(self.kept & is_open), np.flatnonzero(self.kept & ~is_open)
-
-    def problem(self) -> Separable:
-        market, (loose, fixed) = self.market, self._split()
-        weights, rank = market.chances[market.owner[fixed]], np.cumsum(self.open) - 1
+    def _arrange(self) -> None:
+        """`_loose` are the actions that have a column each in `problem`. The `_fixed` ones share the next."""
+        market, is_open = self.market, self.open[self.market.owner]
+        loose = self._loose = np.flatnonzero(self.kept & is_open)
+        fixed = self._fixed = np.flatnonzero(self.kept & ~is_open)
+        weights = market.chances[market.owner[fixed]]
+        rank = np.cumsum(self.open) - 1
         program = market.program(
             sparse.vstack([market.effects[loose], sparse.csr_array((weights @ market.effects[fixed])[None])]),
             np.append(rank[market.owner[loose]], self.open.sum()),
             np.append(market.cost[loose], weights @ market.cost[fixed]),
             np.append(market.chances[self.open], 1.0),
         )
-        return market.separable(program)
+        self.problem = market.separable(program)
 
     def settle(self) -> bool:
         """Whether a few rounds reach the whole program's optimum, which `shares` and `rewards` then hold."""
         market = self.market
-        for _ in range(8):
-            optimum, (loose, fixed) = self.problem().solve(self.rewards), self._split()
-            self.shares[loose] = optimum.x[: len(loose)]
-            self.shares[fixed] = market.chances[market.owner[fixed]] * optimum.x[len(loose)]
+        for _ in range(MOST_ROUNDS):
+            optimum = self.problem.solve(self.rewards)
+            self.shares[self._loose] = optimum.x[: len(self._loose)]
+            self.shares[self._fixed] = market.chances[market.owner[self._fixed]] * optimum.x[len(self._loose)]
             self.rewards = optimum.x[-market.tasks :]
             if not self.admit(-optimum.y[-len(market.supply) :], len(self.open)):
                 return True
@@ -64,12 +66,16 @@ class Core:
         """Add the actions, or the idling, that most beat the plan at these prices. Returns whether any do."""
         market, owner = self.market, self.market.owner
         gains = market.gains(prices)
+        # What a slot of each state earns under the plan.
         worth = np.bincount(owner, gains * self.shares, len(self.open))
         worth = np.divide(worth, market.chances, out=np.full(len(worth), np.inf), where=market.chances > 0)
-        excess = np.where(self.kept, np.where(self.open[owner], 0.0, -gains), gains - worth[owner])
+        by_idling = np.where(self.open[owner], 0.0, -gains)
+        excess = np.where(self.kept, by_idling, gains - worth[owner])
         found = np.flatnonzero(excess > TIE * (market.cost + market.sizes @ prices))
         found = found[np.argsort(-excess[found])[:most]]
         self.kept[found] = self.open[owner[found]] = True
+        if len(found):
+            self._arrange()
         return bool(len(found))
 
 

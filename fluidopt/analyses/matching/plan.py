@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fluidopt.analyses.matching.bounds import bracket, is_tight
-from fluidopt.analyses.matching.fast import WHOLE_UP_TO, Core
+from fluidopt.analyses.matching.fast import MOST_ROUNDS, WHOLE_UP_TO, Core
 from fluidopt.analyses.matching.market import Market
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TOLERANCE
@@ -48,8 +48,8 @@ def _ends(found: Sensitivity) -> tuple[Floats, Floats]:
 
 def _on_core(core: Core, ranges: bool) -> Sensitivity | None:
     """Grow the core until no action outside it beats the reported prices, or either end of a range."""
-    for _ in range(8):
-        found = _sensitivity(core.market, core.problem().tangent(core.rewards))
+    for _ in range(MOST_ROUNDS):
+        found = _sensitivity(core.market, core.problem.tangent(core.rewards))
         doubts = found.corners() if ranges else [found.solution]
         if not all(isinstance(doubt, Solution) for doubt in doubts):
             break

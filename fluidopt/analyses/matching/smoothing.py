@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dposv
 
 from fluidopt.analyses.matching.market import Market
 from fluidopt.numerics.arrays import Floats, Ints, spans
-from fluidopt.numerics.jit import compiled
+from fluidopt.numerics.jit import compiled, inner
 
 # The rewards among which a utility chooses, as shares of the most that can be earned.
 _GRID = np.union1d(np.logspace(-5, 0, 300), np.linspace(0, 1, 201)[1:])
@@ -130,15 +131,16 @@ def _minimised(choices: _Choices, supply: Floats, y: Floats, heat: float) -> tup
         value = total + supply @ prices - barrier * np.log(prices).sum()
         return _Soft(value, supply - used - barrier / prices, bend, torn)
 
-    here = at(y)
+    here, length = at(y), 1.0
     for _ in range(_MOST_STEPS):
         # In shares of each price. The diagonal is that of a primal-dual method, which nears a price of 0 sooner.
         scaled = y[:, None] * here.bend * y + np.diag(np.maximum(barrier, y * here.slope + barrier))
-        step = -y * np.linalg.lstsq(scaled, y * here.slope)[0]
+        step = -y * _solved(scaled, y * here.slope)
         gain = -here.slope @ step
         if not gain > _LEAST_GAIN * heat:
             break
-        length = _MOST_FALL / max(float((-step / y).max()), _MOST_FALL)
+        # Where few states are torn, full steps overshoot again and again. So each starts near the last one's length.
+        length = min(2 * length, _MOST_FALL / max(float((-step / y).max()), _MOST_FALL))
         for _ in range(_MOST_TRIALS):
             trial = at(y + length * step)
             if trial.value <= here.value - _ENOUGH * length * gain:
@@ -149,6 +151,13 @@ def _minimised(choices: _Choices, supply: Floats, y: Floats, heat: float) -> tup
         y = y + length * step
         here = trial
     return y, here.torn
+
+
+def _solved(matrix: Floats, side: Floats) -> Floats:
+    """The matrix is positive definite, unless rounding has swamped the barrier."""
+    _, solution, failure = dposv(matrix, side)
+    found: Floats = np.linalg.lstsq(matrix, side)[0] if failure else solution
+    return found
 
 
 @compiled
@@ -166,7 +175,6 @@ def _softened(choices: _Choices, y: Floats, heat: float) -> tuple[float, Floats,
     gains = np.empty(len(base))
     odds = np.empty(len(base))
     mean = np.zeros(size)
-    touched = np.empty(size, np.int64)
     for state in range(len(weights)):
         actions = range(starts[state], starts[state + 1])
         best = 0.0
@@ -187,23 +195,30 @@ def _softened(choices: _Choices, y: Floats, heat: float) -> tuple[float, Floats,
         if all_odds > 1 + _TORN and weights[state] < 1:
             torn += 1
 
-        # The covariance is the mean of the products, less the product of the means.
+        # A state with one choice has no covariance. Any other's is the mean of the products less the means' product.
+        is_decided = all_odds == 1
         scale = weights[state] / heat
         for action in actions:
-            if odds[action]:
-                for k in range(first_effect[action], first_effect[action + 1]):
-                    part = odds[action] / all_odds * amount[k]
+            if not odds[action]:
+                continue
+            for k in range(first_effect[action], first_effect[action + 1]):
+                part = odds[action] / all_odds * amount[k]
+                used[row[k]] += weights[state] * part
+                if not is_decided:
                     mean[row[k]] += part
                     for other in range(first_effect[action], first_effect[action + 1]):
                         bend[row[k], row[other]] += scale * part * amount[other]
-        count = 0
-        for i in range(size):
-            touched[count] = i
-            count += mean[i] != 0
-        for i in touched[:count]:
-            used[i] += weights[state] * mean[i]
-            for j in touched[:count]:
-                bend[i, j] -= scale * mean[i] * mean[j]
-        for i in touched[:count]:
-            mean[i] = 0.0
+        if not is_decided:
+            _take_products(bend, mean, scale)
     return total, used, bend, torn
+
+
+@inner
+def _take_products(bend: Floats, mean: Floats, scale: float) -> None:
+    """Take `scale` times the outer product of `mean` from `bend`, and clear `mean`."""
+    for i in range(len(mean)):
+        if mean[i]:
+            for j in range(len(mean)):
+                bend[i, j] -= scale * mean[i] * mean[j]
+    for i in range(len(mean)):
+        mean[i] = 0.0
