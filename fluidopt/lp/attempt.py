@@ -63,14 +63,16 @@ class Attempt:
 
     @np.errstate(all="ignore")
     def roughly(self, program: Program) -> Solution | None:
-        n, (vertex, unit, dual_unit) = program.columns, self._propose(program)
+        n = program.columns
+        vertex, unit, dual_unit = self._propose(program)
         if vertex is None:
             return None
         return polish(program, vertex.x, vertex.y, (unit[:n], dual_unit[n:]), vertex.basis, plain=False)
 
     @np.errstate(all="ignore")
     def solve(self, program: Program, quick: bool) -> Outcome | None:
-        n, self.basis = program.columns, None
+        n = program.columns
+        self.basis = None
         vertex, unit, dual_unit = self._propose(program)
         if vertex is None:
             weights = self.highs.conflict() if quick else None
@@ -87,7 +89,8 @@ class Attempt:
         return None if start is None else self._refine(program, start, unit, dual_unit, quick)
 
     def _refine(self, program: Program, start: Basis, unit: Floats, dual_unit: Floats, quick: bool) -> Outcome | None:
-        self.basis, floors = start, list[Precise]()
+        self.basis = start
+        floors: list[Precise] = []
         for precise in refined(program, start, unit, dual_unit, self.matrix, self.options):
             self.basis = precise.basis
             if precise.is_optimal:
@@ -123,7 +126,7 @@ def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) 
     if is_clear and (quick or is_accurate(check)):
         return solution
     try:
-        outcome = in_fractions(program, unit, vertex.basis, quick)
+        outcome = in_fractions(program, unit, vertex, quick)
         return expected(outcome) if vertex.has_ties else outcome
     except UndecidedError:
         if is_clear:
@@ -131,7 +134,7 @@ def _settled(vertex: Precise, unit: Floats, quick: bool, floors: list[Precise]) 
         raise
 
 
-def in_fractions(program: Program, unit: Floats, start: Basis | None, quick: bool = False) -> Outcome:
+def in_fractions(program: Program, unit: Floats, start: Precise | Basis | None, quick: bool = False) -> Outcome:
     from fluidopt.lp.exact.settling import InFractions
 
     return InFractions(program, unit, quick).solve(start)

@@ -30,13 +30,16 @@ TURNS_ON_ROUNDING = (
     "the answer turns on the last digits of numbers that were themselves rounded. Write them as fractions or short "
     "decimals, or leave out a constraint that follows from the others"
 )
+# A level or a dual within this many of its units of a bound, or of 0, may be there but for HiGHS's tolerances.
 _NOISE = 1e-9
+# A sum of up to this many floats is off by one `ROUNDING`.
+_SHORT_SUM = 32
 _MOST_REPAIRS = 30
 
 
 def roundings(count: Ints | int) -> Floats:
     """How many times `ROUNDING` a sum of `count` floats may be off, at worst."""
-    times: Floats = np.clip(np.divide(count, 32), 1.0, TIE / ROUNDING)
+    times: Floats = np.clip(np.divide(count, _SHORT_SUM), 1.0, TIE / ROUNDING)
     return times
 
 
@@ -101,7 +104,8 @@ class Dual:
         tied = near <= TIE
         if (near[tied] > CLEAN).any():
             return False
-        smallest, cost = _smallest_terms(program.matrix.absolute_transposed, self.y), np.abs(program.cost)
+        smallest = _smallest_terms(program.matrix.absolute_transposed, self.y)
+        cost = np.abs(program.cost)
         smallest = np.where(cost > 0, np.minimum(smallest, cost), smallest)
         return not (tied & (self.size > MOST_SPREAD * smallest)).any()
 
@@ -115,7 +119,9 @@ class Dual:
 
 def _smallest_terms(rows: Sparse, values: Floats) -> Floats:
     """For each row of a matrix of sizes in CSR form, its least product with `values` other than 0."""
-    terms = np.append(rows.data * np.where(values == 0, np.inf, np.abs(values))[rows.indices], np.inf)
+    sizes = np.where(values == 0, np.inf, np.abs(values))
+    # The added term is for a last row that is empty.
+    terms = np.append(rows.data * sizes[rows.indices], np.inf)
     return np.minimum.reduceat(terms, rows.indptr[:-1])
 
 
@@ -147,18 +153,26 @@ def polish(
     """
     n = program.columns
     lower, upper = program.lower[:n], program.upper[:n]
-    x, y = np.clip(x, lower, upper), _legal(program, y)
+    x = np.clip(x, lower, upper)
+    y = _legal(program, y)
+    level_unit, dual_unit = units
+    # Of its two bounds and 0, the one that each level is nearest to.
     nearest = np.where(x - lower <= upper - x, lower, upper)
     nearest = np.where(np.abs(x) < np.abs(x - nearest), 0.0, nearest)
     primal = Primal(program, x)
+
+    def column_errors(duals: Floats) -> Floats:
+        return Dual(program, duals).errors(primal)
+
+    def row_errors(levels: Floats) -> Floats:
+        return Primal(program, levels).errors(y)
+
     # The dual goes first: noise there would hold rows to bounds that they have no reason to meet.
-    y = _denoise(
-        y, np.zeros_like(y), units[1], lambda trial: Dual(program, trial).errors(primal), program.matrix.absolute
-    )
-    cleared = _denoise(
-        x, nearest, units[0], lambda trial: Primal(program, trial).errors(y), program.matrix.absolute_transposed
-    )
-    primal, dual = primal if cleared is x else Primal(program, cleared), Dual(program, y)
+    y = _denoise(y, np.zeros_like(y), dual_unit, column_errors, program.matrix.absolute)
+    cleared = _denoise(x, nearest, level_unit, row_errors, program.matrix.absolute_transposed)
+    if cleared is not x:
+        primal = Primal(program, cleared)
+    dual = Dual(program, y)
     if plain and not (primal.is_plain(program) and dual.is_plain(program)):
         return None
     solution = _judge(program, primal, dual, basis)
@@ -173,11 +187,13 @@ def plain_conflict(program: Program, y: Floats) -> Infeasible | None:
     used = np.flatnonzero(duals)
     bounds = np.where(duals[used] > 0, program.lower[used], program.upper[used])
     size = np.concatenate([dual.size, np.abs(y)])[used] @ np.abs(bounds)
+    # At any point the weighted levels add up to 0, and their bounds say that they add up to more.
     is_clear = MOST_SPREAD * (duals[used] @ bounds) > size
     return Infeasible(duals) if is_clear and dual.is_plain(costless) else None
 
 
 def _legal(program: Program, y: Floats) -> Floats:
+    """Without the duals that price a bound which their row does not have."""
     n = program.columns
     missing = np.where(y > 0, np.isinf(program.lower[n:]), np.isinf(program.upper[n:]))
     return np.where(missing, 0.0, y)
@@ -207,19 +223,24 @@ def _judge(program: Program, primal: Primal, dual: Dual, basis: Ints | None) -> 
     reduced = np.where((np.abs(dual.relative) <= TIE) | (column_errors > 0), 0.0, dual.reduced)
     duals = np.concatenate([reduced, y]) + 0.0
     priced = np.flatnonzero(duals)
-    terms = duals[priced] * np.where(duals[priced] > 0, program.lower[priced], program.upper[priced])
-    primal_value, dual_value = float((program.cost * x).sum()), float(terms.sum())
+    priced_bounds = np.where(duals[priced] > 0, program.lower[priced], program.upper[priced])
+    terms = duals[priced] * priced_bounds
+    primal_value = float((program.cost * x).sum())
+    dual_value = float(terms.sum())
     size = float((dual.size * np.abs(x)).sum() + np.abs(terms).sum())
-    residuals = float(primal.errors(y).max(initial=0.0)) + 0.0, float(column_errors.max(initial=0.0)) + 0.0
+    primal_residual = float(primal.errors(y).max(initial=0.0)) + 0.0
+    dual_residual = float(column_errors.max(initial=0.0)) + 0.0
     check = Check(
-        *residuals,
+        primal_residual,
+        dual_residual,
         gap=abs(primal_value - dual_value) / size if size else 0.0,
         primal_value=program.sign * (primal_value + program.constant) + 0.0,
         dual_value=program.sign * (dual_value + program.constant) + 0.0,
-        error=(CLEAN + sum(residuals)) * (size + abs(program.constant)),
+        error=(CLEAN + (primal_residual + dual_residual)) * (size + abs(program.constant)),
     )
     levels = np.concatenate([x, primal.activity]) + 0.0
     # An equality or a priced row sits on its bound, however its small residual falls.
     fixed = program.lower == program.upper
-    at_lower, at_upper = primal.at_lower | fixed | (duals > 0), primal.at_upper | fixed | (duals < 0)
+    at_lower = primal.at_lower | fixed | (duals > 0)
+    at_upper = primal.at_upper | fixed | (duals < 0)
     return Solution(levels, duals, at_lower, at_upper, check, basis)

@@ -100,12 +100,16 @@ class Separable:
             found = Optimum(x, solution.duals[outer.columns :])
             for point in (self._polished(found), found):
                 error = self.certified(point.x, point.y)[1].check.worst
-                best = (error, point) if best is None or error < best[0] else best
+                if best is None or error < best[0]:
+                    best = error, point
                 if error <= TIE / 10:
                     return point
             moved = np.abs(x[self.columns] - centres)
             centres = x[self.columns]
-            steps = np.maximum(np.minimum(np.maximum(steps / 8, moved / 16), centres / 8 + steps / 64), 1e-13 * centres)
+            # The tangents close in, but no faster than the levels settle, and never far apart beside a small level.
+            closer = np.maximum(steps / 8, moved / 16)
+            widest = centres / 8 + steps / 64
+            steps = np.maximum(np.minimum(closer, widest), AT_KINK * centres)
         if best is None or best[0] > TOLERANCE:
             raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
         return best[1]
@@ -122,15 +126,16 @@ class Separable:
         entries = program.matrix.entries
         bounds = np.where(y > 0, program.lower[n:], program.upper[n:])[rows]
         system = _NewtonSystem(program.matrix, moving, rows, x, y)
-        x_unit, y_unit, bend = x[moving], y[rows], np.zeros(n)
+        x_unit, y_unit = x[moving], y[rows]
+        bend = np.zeros(n)
         for _ in range(_MOST_STEPS):
             for j, curve in zip(self.columns.tolist(), self.curves, strict=True):
                 if free[j]:
                     level = min(float(x[j]), curve.top)
                     cost[j], bend[j] = -curve.slope(level), -curve.at(level).bend
-            residual = np.append(
-                (program.matrix.transposed @ y - cost)[moving] * x_unit, ((entries @ x)[rows] - bounds) * y_unit
-            )
+            gains = (program.matrix.transposed @ y - cost)[moving]
+            excesses = (entries @ x)[rows] - bounds
+            residual = np.append(gains * x_unit, excesses * y_unit)
             diagonal = system.damping + np.append(bend[moving] * x_unit**2, np.zeros(len(rows)))
             if not (np.isfinite(diagonal).all() and np.isfinite(residual).all()):
                 return start

@@ -39,10 +39,10 @@ class _Control(Record):
 
 
 class _SolveOptions(_Control):
-    observations: Any = None
+    observations: object = None
     resamples: int = Field(200, ge=40, le=100_000)
     seed: int = Field(0, ge=0)
-    reward_bias: Any = None
+    reward_bias: object = None
 
 
 class _ProgramOptions(Record):
@@ -68,7 +68,9 @@ class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
         return matching.outer(system, tangents)
 
     def solve(self, system: MatchingQueues, settings: Settings) -> MatchingResult:
-        options, market, formulated = read_options(_SolveOptions, settings.options), Market(system), None
+        options = read_options(_SolveOptions, settings.options)
+        market = Market(system)
+        formulated = None
         for lead, others in (("V", _Control.model_fields), ("observations", ("resamples", "seed"))):
             for name in sorted(settings.options.keys() & set(others)) if getattr(options, lead) is None else ():
                 raise InputError(f"options: {name} needs the option {lead} too")
@@ -152,7 +154,7 @@ def _out_of_reach(rates: Floats, duals: Floats) -> InfeasibleError:
     return InfeasibleError("infeasible: these rewards cannot be earned together")
 
 
-def _dual_at(market: Market, optimal: Floats, given: Mapping[str, Any]) -> tuple[float, Floats]:
+def _dual_at(market: Market, optimal: Floats, given: Mapping[str, object]) -> tuple[float, Floats]:
     system, prices, start = market.system, optimal.copy(), 0
     for name, axis in (("task_prices", system.tasks), ("prices", system.resources), ("reward_prices", system.tasks)):
         quantity = replace(

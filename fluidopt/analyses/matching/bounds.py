@@ -40,12 +40,14 @@ def _float_above(number: Real) -> float:
 
 
 def bracket(market: Market, shares: Floats, prices: Floats) -> tuple[float, float]:
+    # No sum that is taken in floats has more terms: a mean of arrivals, an action's gain, or a state's shares.
     averaged = max(len(queue) + max(len(each.amounts) for each in queue) for queue in market.system.arrivals)
     terms = averaged + len(market.supply) + int(np.diff(market.starts).max())
     rounding = (_ROUNDINGS + terms) * EPSILON
     sizes = market.sizes
     parts = sizes.data * np.repeat(shares, np.diff(sizes.indptr))
-    parts, rows = parts[parts > 0], sizes.indices[parts > 0]
+    rows = sizes.indices[parts > 0]
+    parts = parts[parts > 0]
     use = np.array([math.fsum(parts[rows == row].tolist()) for row in range(len(market.supply))])
     with ctx.workprec(_PRECISION):
         low = _earned(market, shares, use, rounding)
@@ -54,6 +56,7 @@ def bracket(market: Market, shares: Floats, prices: Floats) -> tuple[float, floa
 
 
 def _earned(market: Market, shares: Floats, use: Floats, rounding: float) -> Real:
+    """At most the value of the plan, once it is scaled down to fit. `rounding` is the relative error of any sum."""
     needs = np.append(np.bincount(market.owner, shares, len(market.chances)), use[: -market.tasks])
     limits = np.append(market.chances, market.supply[: -market.tasks])
     over = needs > limits
@@ -64,6 +67,7 @@ def _earned(market: Market, shares: Floats, use: Floats, rounding: float) -> Rea
 
 
 def _dual(market: Market, prices: Floats, rewards: Floats, rounding: float) -> Real:
+    """At least the dual function at these prices."""
     gains = market.gains(prices) + rounding * (market.cost + market.sizes @ prices)
     best = market.best(np.where(market.possible, gains, 0.0))
     worth = np.append(market.chances * best, market.supply[prices > 0] * prices[prices > 0])
@@ -75,6 +79,7 @@ def _surplus(curve: Concave, price: float, near: float) -> Real:
     """At least the greatest utility less price times reward, from the tangents on both sides of a reward."""
 
     def under_tangent(point: float, low: Real, high: Real) -> Real:
+        """The most that the tangent at a point, less the price's line, reaches between two rewards."""
         point = max(point, LEAST_REWARD) if math.isinf(curve.steepest) else point
         r = arb(point) if arb(point) < curve.limit else curve.limit
         value, slope, _ = curve.enclosed(r)

@@ -1,7 +1,6 @@
 """Planning on estimates: the empirical dual (33) with a bootstrap, and the utility that wrong rewards lose."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def believing(system: MatchingQueues, chances: Floats, rewards: Floats) -> Match
     )
 
 
-def misplanned(market: Market, best: float, bias: Any) -> Misplanned:
+def misplanned(market: Market, best: float, bias: object) -> Misplanned:
     system = market.system
     if isinstance(bias, str):
         bias = {name.strip(): amount for name, _, amount in (part.rpartition(":") for part in bias.split(","))}
@@ -51,7 +50,7 @@ def misplanned(market: Market, best: float, bias: Any) -> Misplanned:
 class Observations:
     """One row a slot: its state, and perhaps the action taken and the rewards seen."""
 
-    def __init__(self, system: MatchingQueues, given: Any) -> None:
+    def __init__(self, system: MatchingQueues, given: object) -> None:
         self.system, self.stated = system, system.reward.to_dense()
         table = Reader(system.parameters).columns(given, ("state", "action"), "observations")
         if "state" not in table.texts:
@@ -88,7 +87,7 @@ class Observations:
         return believing(self.system, chances, rewards), int(((counts == 0) & (self.stated > 0)).sum())
 
 
-def empirical(system: MatchingQueues, given: Any, resamples: int, seed: int) -> Empirical:
+def empirical(system: MatchingQueues, given: object, resamples: int, seed: int) -> Empirical:
     seen, random = Observations(system, given), np.random.default_rng(seed)
     count = len(seen.states)
     estimated, kept = seen.estimate(np.arange(count))

@@ -37,7 +37,7 @@ _SMALLEST, _LARGEST = rational(2) ** -1100, rational(2) ** 1000
 _RESOLUTION = 1e-40
 # How far a rounded number may be from the one that was meant, relatively.
 _READING = rational(2) ** -50
-_MOST_ROUNDS = 300
+_MOST_ROUNDS, _MOST_STALLS = 300, 2
 _ADMITTED_AT_ONCE = 30
 # The lines of a task that are kept although they do not bind.
 _SPARE_LINES = 8
@@ -124,7 +124,9 @@ def _line(curve: Concave, r: Exact) -> _Line | None:
 
 class _Master:
     def __init__(self, market: Market, start: Floats) -> None:
-        self.market, self._stalled, self._deadline = market, 0, time.monotonic() + MOST_SECONDS
+        self.market = market
+        self._stalled = 0
+        self._deadline = time.monotonic() + MOST_SECONDS
         self._action = cache(self._read_action)
         self._chances = list(map(_exact, market.chances.tolist()))
         self._supply = [
@@ -179,7 +181,8 @@ class _Master:
     def step(self) -> Refined | None:
         """Solve the LP and add to it. The answer, if nothing more is needed."""
         report("going on in fractions")
-        market, vertex = self.market, self._solve()
+        market = self.market
+        vertex = self._solve()
         cost, effects = self._total(vertex.shares)
         reward_rows = range(len(market.supply) - market.tasks, len(market.supply))
         rewards = [-effects[row] for row in reward_rows]
@@ -193,7 +196,7 @@ class _Master:
             floors = sum(2 * curve.floor * curve.top for curve in market.curves) + LEAST_REWARD / TOLERANCE
             # A line at the plan itself may yet close the last gap, as it must for a value of 0.
             self._stalled += as_float(vertex.value - value) <= _RESOLUTION * size + floors
-            if is_tight(low, high) or self._stalled > 2:
+            if is_tight(low, high) or self._stalled > _MOST_STALLS:
                 shares = np.zeros(len(market.cost))
                 shares[list(vertex.shares)] = list(map(as_float, vertex.shares.values()))
                 play = self._play(vertex)
@@ -284,7 +287,8 @@ class _Master:
         prices = self._rounded(vertex.prices)
         # Floating point rules out the actions that are clearly not the best of their state.
         with np.errstate(all="ignore"):
-            gains, doubt = market.gains(prices), TOLERANCE * (market.cost + market.sizes @ prices)
+            gains = market.gains(prices)
+            doubt = TOLERANCE * (market.cost + market.sizes @ prices)
             beaten = gains + doubt < market.best(np.where(market.possible, gains - doubt, 0.0))[market.owner]
         contenders = np.flatnonzero(market.possible & ~beaten).tolist()
         best = dict.fromkeys(range(len(market.chances)), (ZERO, _IDLE))

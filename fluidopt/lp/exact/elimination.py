@@ -28,13 +28,16 @@ def eliminate(equations: Sequence[Row], given: Sequence[Exact], sign: Sign, tick
     for k, equation in enumerate(equations):
         for unknown in equation:
             holders[unknown].add(k)
-    queue, pivots = [(len(equation), k) for k, equation in enumerate(equations)], dict[int, tuple[int, Exact]]()
+    # By equation, in the order of use: the unknown that it is solved for, and its coefficient.
+    pivots: dict[int, tuple[int, Exact]] = {}
+    queue = [(len(equation), k) for k, equation in enumerate(equations)]
     heapq.heapify(queue)
     while queue:
         size, k = heapq.heappop(queue)
         if k in pivots or size != len(equations[k]):
-            continue
+            continue  # it has changed since it was queued
         row = equations[k]
+        # The unknown that stands in the fewest equations makes the least fill.
         unknown = next((u for u in sorted(row, key=lambda u: len(holders[u])) if sign(row[u])), -1)
         if unknown < 0:
             raise SingularError

@@ -25,6 +25,10 @@ _GROWTH = 1.4
 # A fraction is believed when it agrees with this many more bits than it takes to write it.
 _SPARE_BITS = 40
 _MOST_ENTRY_BITS = 900
+# A digit makes up for the error of the one before, and may be this many times its nominal size.
+_MOST_OVERFLOW = 64
+# So the digits found so far are off by less than this many bits in their last place.
+_ERROR_BITS = 8
 
 
 def lift(equations: Sequence[Row], given: Sequence[Exact], tick: Tick) -> tuple[Row, Exact] | None:
@@ -104,12 +108,14 @@ class _Expansion:
 
     def _step(self) -> bool:
         """One more digit for each unknown. False if the floats are not accurate enough to go on."""
-        residual, half = np.empty_like(self._residual), 1 << (self.bits - 1)
+        half = 1 << (self.bits - 1)
+        # Shift the residual up by one digit. The top limb keeps what would fall off.
+        residual = np.empty_like(self._residual)
         residual[0] = self._waiting.pop() if self._waiting else 0
         residual[1:] = self._residual[:-1]
         residual[-1] += self._residual[-1] << self.bits
         digit = np.rint(self.system.estimate(self._weights @ residual))
-        if not np.abs(digit).max() < 64 * half:
+        if not np.abs(digit).max() < _MOST_OVERFLOW * half:
             return False
         self.digits.append(digit.astype(np.int32))
         taken = (self._matrix @ digit.astype(np.int64)).reshape(-1, self.system.size)
@@ -138,23 +144,26 @@ class _Expansion:
 
     def _fractions(self, tick: Tick) -> tuple[list[fmpz], fmpz] | None:
         """Most unknowns share most of their denominator, so a mixture of them all finds nearly all of it."""
-        digits, places = np.array(self.digits), (len(self.digits) - self.whole) * self.bits
+        digits = np.array(self.digits)
+        places = (len(self.digits) - self.whole) * self.bits
         weights = np.random.default_rng(0).integers(1, 256, self.system.size)
         mixture = sum(digit << (self.bits * k) for k, digit in enumerate((digits @ weights)[::-1].tolist()))
-        slack = int(weights.sum()) << 8
+        slack = int(weights.sum()) << _ERROR_BITS
         denominator = _denominator(fmpz(mixture), places, fmpz(slack))
         if denominator is None:
             return None
-        values, half = _joined(digits, self.width), fmpz(1) << (places - 1)
+        half = fmpz(1) << (places - 1)
         numerators: list[fmpz] = []
-        for value in values:
+        for value in _joined(digits, self.width):
             tick()
             scaled = value * denominator
-            if abs(scaled - ((scaled + half) >> places << places)) > denominator << 8:
-                missing = _denominator(scaled, places, denominator << 8)
+            nearest_whole = (scaled + half) >> places << places
+            if abs(scaled - nearest_whole) > denominator << _ERROR_BITS:
+                missing = _denominator(scaled, places, denominator << _ERROR_BITS)
                 if missing is None:
                     return None
-                denominator, scaled = denominator * missing, scaled * missing
+                denominator *= missing
+                scaled *= missing
                 numerators = [numerator * missing for numerator in numerators]
             numerators.append((scaled + half) >> places)
         return numerators, denominator
@@ -172,7 +181,8 @@ def _limbs(numbers: list[int], bits: int) -> Ints:
 def _joined(digits: Ints, width: int) -> list[fmpz]:
     """The number in each column of signed digits, highest first."""
     bits, count = 8 * width, len(digits)
-    plain, carry = np.empty(digits.shape, dtype="<u4"), np.zeros(digits.shape[1], dtype=np.int64)
+    plain = np.empty(digits.shape, dtype="<u4")
+    carry = np.zeros(digits.shape[1], dtype=np.int64)
     for k in range(count):
         carry += digits[count - 1 - k]
         plain[k] = carry & ((1 << bits) - 1)

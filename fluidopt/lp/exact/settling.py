@@ -10,7 +10,7 @@ from fluidopt.errors import UndecidedError
 from fluidopt.formulas.rational_functions import ZERO, Exact
 from fluidopt.lp.certificate import TIE, TURNS_ON_ROUNDING, certify
 from fluidopt.lp.exact.elimination import Row, SingularError
-from fluidopt.lp.exact.simplex import ExactProgram, Simplex, Verdict, sign_of
+from fluidopt.lp.exact.simplex import Bounds, ExactProgram, Simplex, Verdict, sign_of
 from fluidopt.lp.precise.basis import Precise, TooHardError
 from fluidopt.lp.program import Basis, Infeasible, Outcome, Program, Solution, Unbounded
 from fluidopt.numerics.arrays import Floats, Mask
@@ -25,7 +25,8 @@ class InFractions:
     """One program, and the time that it may take. `unit` scales its entries."""
 
     def __init__(self, program: Program, unit: Floats, quick: bool) -> None:
-        self._program, self._unit, self._exact = program, unit, ExactProgram.of(program)
+        self._program, self._unit = program, unit
+        self._exact = ExactProgram.of(program)
         self._seconds = MOST_SECONDS_IF_QUICK if quick else MOST_SECONDS
         self._deadline = time.monotonic() + self._seconds
 
@@ -37,11 +38,12 @@ class InFractions:
                 "Look for numbers that differ by many orders of magnitude within one table"
             )
 
-    def solve(self, start: Basis | None) -> Outcome:
+    def solve(self, start: Precise | Basis | None) -> Outcome:
         """The verdict on the numbers as they are written, unless it turns on a tie."""
-        if tied := self._with_ties(self._vertex(start)):
+        vertex = start if isinstance(start, Precise) else self._vertex(start)
+        if tied := self._with_ties(vertex):
             return tied
-        verdict = self._simplex(self._exact, start)
+        verdict = self._simplex(self._exact, start.basis if isinstance(start, Precise) else start)
         if verdict.crossed is not None:
             return Infeasible(1.0 * (np.arange(len(self._unit)) == verdict.crossed))
         last = self._last_vertex(verdict)
@@ -88,17 +90,29 @@ class InFractions:
         """The program with a bound moved onto each level that is within its play of it, and the same for costs."""
         if not (vertex.level_play.any() or vertex.dual_play.any()):
             return None
-        exact, basic, n = self._exact, set(vertex.basis.basic.tolist()), self._program.columns
+        exact, basic = self._exact, set(vertex.basis.basic.tolist())
         simplex = Simplex(exact, sign_of, self._tick)
-        levels = simplex.response(basic, simplex.resting(basic, set(np.flatnonzero(vertex.basis.at_upper).tolist())))
-        lower, upper, cost = list(exact.lower), list(exact.upper), list(exact.cost)
+        lower, upper = self._tied_bounds(vertex, simplex, basic)
+        tied = replace(exact, lower=lower, upper=upper, cost=self._tied_costs(vertex, simplex, basic))
+        return None if tied == exact else tied
+
+    def _tied_bounds(self, vertex: Precise, simplex: Simplex, basic: set[int]) -> tuple[Bounds, Bounds]:
+        at_upper = set(np.flatnonzero(vertex.basis.at_upper).tolist())
+        levels = simplex.response(basic, simplex.resting(basic, at_upper))
+        lower, upper = list(self._exact.lower), list(self._exact.upper)
         for bounds, room in ((lower, vertex.above), (upper, vertex.below)):
             for entry in np.flatnonzero((room == 0) & (vertex.level_play > 0)).tolist():
                 level = levels.tops.get(entry, ZERO) / levels.scale
                 if abs(_rounded(level - bounds[entry])) <= vertex.level_play[entry]:
                     bounds[entry] = level
+        return lower, upper
+
+    def _tied_costs(self, vertex: Precise, simplex: Simplex, basic: set[int]) -> list[Exact]:
+        exact, n = self._exact, self._program.columns
+        cost = list(exact.cost)
         y = simplex.multipliers(basic, dict(enumerate(cost)))
-        duals, rows = exact.duals(y.tops, y.scale), self._program.matrix.entries.tocsr()
+        duals = exact.duals(y.tops, y.scale)
+        rows = self._program.matrix.entries.tocsr()
         for entry in np.flatnonzero((vertex.duals == 0) & (vertex.dual_play > 0)).tolist():
             dual = duals[entry] / y.scale
             if not dual or abs(_rounded(dual)) > vertex.dual_play[entry]:
@@ -106,10 +120,11 @@ class InFractions:
             if entry < n:
                 cost[entry] -= dual
                 continue
-            for j in rows.indices[rows.indptr[entry - n] : rows.indptr[entry - n + 1]].tolist():
-                cost[j] -= dual * exact.columns[j][entry - n]
-        tied = replace(exact, lower=lower, upper=upper, cost=cost)
-        return None if tied == exact else tied
+            # A row has no cost of its own, so its columns take the change.
+            row = entry - n
+            for j in rows.indices[rows.indptr[row] : rows.indptr[row + 1]].tolist():
+                cost[j] -= dual * exact.columns[j][row]
+        return cost
 
     def _solution(self, solved: ExactProgram, verdict: Verdict, tied: Precise | None = None) -> Solution:
         """In floats. A level on a bound that was moved for a tie goes to the bound as it was written."""
@@ -122,11 +137,12 @@ class InFractions:
         duals = np.array([*map(_rounded, solved.duals(verdict.y))])
         with np.errstate(all="ignore"):
             check = tied.errors(rounded[:n], duals[n:]) if tied else certify(program, rounded[:n], duals[n:]).check
-        check = replace(check, primal_value=value, dual_value=value, error=abs(float(np.spacing(value))) * bool(value))
+        last_digit = abs(float(np.spacing(value))) if value else 0.0
+        check = replace(check, primal_value=value, dual_value=value, error=last_digit)
         return Solution(rounded + 0.0, duals, at_lower, at_upper, check, np.array(verdict.basis, dtype=np.int64))
 
 
-def _equal(levels: list[Exact], bounds: list[Exact | None]) -> Mask:
+def _equal(levels: list[Exact], bounds: Bounds) -> Mask:
     return np.array([bound is not None and level == bound for level, bound in zip(levels, bounds, strict=True)], bool)
 
 

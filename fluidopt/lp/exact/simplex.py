@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -21,12 +21,15 @@ from fluidopt.lp.exact.elimination import Row as Row
 from fluidopt.lp.exact.lifting import lift
 from fluidopt.lp.program import Matrix, Program
 from fluidopt.numerics.arrays import Floats
+from fluidopt.text.labels import Label
 
 # Elimination is quicker than lifting on few equations. On more it gets a short try, unless they are many and their
 # numbers short.
 _LIFT_FROM, _ALWAYS_LIFT_FROM, _MOST_WORDS = 25, 300, 2
 # Steps of length 0 in a row.
 _MOST_STALLS = 20
+
+Bounds: TypeAlias = list[Exact | None]
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,8 @@ class ExactProgram:
 
     columns: list[Row]
     cost: list[Exact]
-    lower: list[Exact | None]
-    upper: list[Exact | None]
+    lower: Bounds
+    upper: Bounds
     sign: int = 1
     constant: Exact = ZERO
 
@@ -45,7 +48,7 @@ class ExactProgram:
         """With the numbers that the floats stand for."""
         entries, meanings = program.matrix.entries, program.matrix.meanings
 
-        def exact(numbers: Floats) -> list[Any]:
+        def exact(numbers: Floats) -> list[Exact]:
             distinct, places = np.unique(numbers, return_inverse=True)
             meant = [rational(meanings.of(number)) if math.isfinite(number) else None for number in distinct.tolist()]
             return [meant[place] for place in places.tolist()]
@@ -95,7 +98,7 @@ class Named:
 
     program: ExactProgram
     names: list[str]
-    limits: dict[Any, int]
+    limits: dict[Label, int]
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,8 @@ class Simplex:
     def response(self, basis: Iterable[int], moved: Row) -> Scaled:
         """The levels that go with these levels of the entries that are not basic."""
         count = len(self.vectors) - self.n
-        equations, given = list[Row]({} for _ in range(count)), [ZERO] * count
+        equations: list[Row] = [{} for _ in range(count)]
+        given = [ZERO] * count
         for entry in basis:
             for i, value in self.vectors[entry].items():
                 equations[i][entry] = value
@@ -159,9 +163,13 @@ class Simplex:
 
     def resting(self, basis: Container[int], at_upper: Container[int]) -> Row:
         """The levels of the entries that are not basic, without those that are 0."""
-        sides = enumerate(zip(self.program.lower, self.program.upper, strict=True))
-        levels = {e: high if low is None or (e in at_upper and high is not None) else low for e, (low, high) in sides}
-        return {entry: level for entry, level in levels.items() if level and entry not in basis}
+        levels: Row = {}
+        for entry, (low, high) in enumerate(zip(self.program.lower, self.program.upper, strict=True)):
+            on_upper = low is None or (entry in at_upper and high is not None)
+            level = high if on_upper else low
+            if level and entry not in basis:
+                levels[entry] = level
+        return levels
 
     def multipliers(self, basis: Iterable[int], costs: Row) -> Scaled:
         """The row duals at which each basic entry just pays its cost."""
@@ -191,20 +199,17 @@ class Simplex:
 
     def _run(self, basis: set[int], at_upper: set[int]) -> Verdict:
         """While a basic entry is out of bounds, the costs are those of the sum of such excesses."""
-        program, n, stalled = self.program, self.n, 0
+        program, n = self.program, self.n
+        stalled = 0
         while True:
             self.tick()
             levels = self.response(basis, self.resting(basis, at_upper))
-            out = {e: way for e in basis for way in (1, -1) if self._gap(e, levels, way) < 0}
-            y = self.multipliers(basis, {e: ONE * way for e, way in out.items()} or dict(enumerate(program.cost)))
+            # By entry that is out of its bounds: 1 if it is above them, and -1 if below.
+            out = {entry: way for entry in basis for way in (1, -1) if self._gap(entry, levels, way) < 0}
+            costs = {entry: ONE * way for entry, way in out.items()} if out else dict(enumerate(program.cost))
+            y = self.multipliers(basis, costs)
             duals = program.duals(y.tops, ZERO if out else y.scale)
-            ways = ((e, -self.sign(dual)) for e, dual in enumerate(duals) if dual)
-            moves = ((e, w) for e, w in ways if w and self._gap(e, levels, w) > 0)
-            # The first move that gains cannot cycle (Bland's rule), but the steepest gets there far sooner.
-            if stalled < _MOST_STALLS and Ratio not in map(type, duals):
-                entering, way = max(moves, key=lambda move: abs(duals[move[0]]), default=(0, 0))
-            else:
-                entering, way = next(moves, (0, 0))
+            entering, way = self._gaining_move(duals, levels, stalled >= _MOST_STALLS)
             verdict = partial(Verdict, basis=sorted(basis), at_upper=sorted(at_upper))
             if not way and out:
                 return verdict("infeasible", y=y.plain())
@@ -217,21 +222,36 @@ class Simplex:
             leaving, side = blocking
             stalled = 0 if self._gap(leaving, levels, side) else stalled + 1
             basis = (basis | {entering}) - {leaving}
-            (at_upper.add if side > 0 else at_upper.discard)(leaving)
+            if side > 0:
+                at_upper.add(leaving)
+            else:
+                at_upper.discard(leaving)
+
+    def _gaining_move(self, duals: list[Exact], levels: Scaled, is_stalled: bool) -> tuple[int, int]:
+        """An entry that has room to move against its dual, and which way; a way of 0 if there is none."""
+        ways = ((entry, -self.sign(dual)) for entry, dual in enumerate(duals) if dual)
+        moves = ((entry, way) for entry, way in ways if way and self._gap(entry, levels, way) > 0)
+        # The first move that gains cannot cycle (Bland's rule), but the steepest gets there far sooner.
+        if is_stalled or Ratio in map(type, duals):
+            return next(moves, (0, 0))
+        return max(moves, key=lambda move: abs(duals[move[0]]), default=(0, 0))
 
     def _first_to_block(self, levels: Scaled, rates: Scaled, out: dict[int, int]) -> tuple[int, int] | None:
         """The entry that first meets a bound as the levels move at these rates, and which bound: 1 for the upper."""
         first, shortest = None, ZERO
         for entry, rate in sorted(rates.tops.items()):
             heading = self.sign(rate)
+            # An entry that is out of bounds stops at the bound that it breaks, and meets none if it moves away.
             side = out.get(entry, heading)
             bound = (self.program.upper if side > 0 else self.program.lower)[entry]
-            if heading and bound is not None and out.get(entry) != heading:
-                step = (bound * levels.scale - levels.tops.get(entry, ZERO)) / rate
-                if first is None or self.sign(step - shortest) < 0:
-                    first, shortest = (entry, side), step
+            if not heading or bound is None or out.get(entry) == heading:
+                continue
+            step = (bound * levels.scale - levels.tops.get(entry, ZERO)) / rate
+            if first is None or self.sign(step - shortest) < 0:
+                first = entry, side
+                shortest = step
         return first
 
 
-def sign_of(number: Any) -> int:
+def sign_of(number: Exact) -> int:
     return 0 if not number else 1 if number > ZERO else -1

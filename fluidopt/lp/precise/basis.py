@@ -11,7 +11,7 @@ measured by passing a few sample disturbances through the basis:
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -51,7 +51,8 @@ def _shaken(numbers: Numbers, times: Floats | float) -> Floats:
 
 
 def _largest(samples: Floats) -> Floats:
-    sizes: Floats = np.abs(samples).max(axis=1)
+    """Of each row. numpy's own maximum is slow along so short an axis."""
+    sizes: Floats = reduce(np.maximum, np.abs(samples).T)
     return sizes
 
 
@@ -73,9 +74,12 @@ class _Side:
     def __init__(
         self, terms: Terms, given: Numbers, unknown: Ints, equations: Ints, solve: Callable[[Floats], Floats]
     ) -> None:
-        self.terms, self._given, self._unknown, self._equations, self._solve = terms, given, unknown, equations, solve
+        self.terms, self._given = terms, given
+        self._unknown, self._equations = unknown, equations
+        self._solve = solve
         self.values, self.remainders = given.value.copy(), given.remainder.copy()
-        self.values[unknown] = solve(-terms.by_line(terms.numbers.value * self.values[terms.source])[equations])
+        known_sums = terms.by_line(terms.numbers.value * self.values[terms.source])
+        self.values[unknown] = solve(-known_sums[equations])
         self.sums, self.sizes = terms.sums(self.values, self.remainders)
         # Sample errors of the inputs.
         self.blur = np.zeros((len(self.values), len(_MIXERS)))
@@ -84,17 +88,19 @@ class _Side:
         self._refine()
 
     def _refine(self) -> None:
-        unknown, blur = self._unknown, _largest(self.blur[self._unknown])
-        step, before = np.zeros(len(unknown)), np.inf
+        """Correct the inputs until the corrections are within their blur, or stop shrinking."""
+        unknown = self._unknown
+        blur = _largest(self.blur[unknown])
+        step = np.zeros(len(unknown))
+        before = np.inf
         for _ in range(_MOST_STEPS):
             step = self._solve(-self.sums[self._equations])
             left = np.abs(step[np.abs(step) > blur]).max(initial=0.0)
             if not left or left > before / 2:
                 break
             before = left
-            self.values[unknown], self.remainders[unknown] = two_sum(
-                self.values[unknown], self.remainders[unknown] + step
-            )
+            corrected = two_sum(self.values[unknown], self.remainders[unknown] + step)
+            self.values[unknown], self.remainders[unknown] = corrected
             self.sums, self.sizes = self.terms.sums(self.values, self.remainders)
         if not (np.abs(self.values) < np.inf).all():
             raise TooHardError
@@ -104,10 +110,10 @@ class _Side:
     def passed(self, samples: Floats) -> Floats:
         """What these changes in the inputs do to the lines."""
         terms = self.terms
-        return self._by_line(terms.numbers.value[:, None] * samples[terms.source])
+        return self._by_line(terms.numbers.value[:, None] * samples.take(terms.source, axis=0))
 
     def _by_line(self, samples: Floats) -> Floats:
-        return np.column_stack([self.terms.by_line(sample) for sample in samples.T])
+        return np.array([self.terms.by_line(sample) for sample in samples.T]).T
 
     def shaken(self, of_given: Floats | float, of_terms: Floats) -> tuple[Floats, Floats]:
         """Sample changes in the inputs and in the lines, when the inexact numbers move by so many roundings."""
@@ -134,12 +140,14 @@ class Precise:
     and `duals` the duals; each is exactly 0 if it is within its doubt of 0."""
 
     def __init__(self, program: Program, basis: Basis, unit: Floats, leak: float = LEAK) -> None:
-        self.program, self.basis, self._unit, self._leak = program, basis, unit, leak
-        n, entries, matrix = program.columns, len(unit), program.matrix
+        self.program, self.basis = program, basis
+        self._unit, self._leak = unit, leak
+        matrix = program.matrix
+        n, entries = program.columns, len(unit)
         numbers = matrix.meanings.doubled(np.concatenate([program.lower, program.upper, program.cost]))
-        self._lower, self._upper, cost = (
-            Numbers(*(part[start : start + entries] for part in numbers)) for start in (0, entries, 2 * entries)
-        )
+        self._lower = numbers.take(slice(entries))
+        self._upper = numbers.take(slice(entries, 2 * entries))
+        cost = numbers.take(slice(2 * entries, None))
         self._is_basic = np.zeros(entries, dtype=bool)
         self._is_basic[basis.basic] = True
         self._resting = self._resting_levels()
@@ -167,11 +175,13 @@ class Precise:
         return Numbers(*parts)
 
     def _solve_both_sides(self) -> None:
-        basic, rows = self.basis.basic, np.arange(self.program.matrix.rows)
+        basic = self.basis.basic
+        rows = np.arange(self.program.matrix.rows)
         forward, backward = _solvers(self.program, basic, self._unit)
+        # Most entries rest at 0, and their terms add nothing to a row.
         self._moving = (self._is_basic | (self._resting.value != 0))[self._by_row.source]
         self._primal = _Side(self._by_row.take(self._moving), self._resting, basic, rows, forward)
-        objective = Numbers(np.append(np.zeros(len(rows)), -1.0), *np.zeros((2, len(rows) + 1)))
+        objective = Numbers.plain(np.append(np.zeros(len(rows)), -1.0))
         self._dual = _Side(self._by_entry, objective, rows, basic, backward)
 
     @cached_property
@@ -200,11 +210,13 @@ class Precise:
         primal, lower, upper = self._primal, self._lower, self._upper
         above = (primal.values - lower.value) + (primal.remainders - lower.remainder)
         below = (upper.value - primal.values) + (upper.remainder - primal.remainders)
-        own = DOUBLED_EPSILON * np.abs(primal.values) + self._leak * _largest_beside(primal.values, self._unit)
-        self._level_blur = _largest(primal.blur) + own * self._is_basic
+        own = DOUBLED_EPSILON * np.abs(primal.values)
+        leaked = self._leak * _largest_beside(primal.values, self._unit)
+        self._level_blur = _largest(primal.blur) + (own + leaked) * self._is_basic
         self.level_play = np.zeros(len(above))
         if self._has_play:
             bounds = roundings(self.program.matrix.lengths[0])
+            # The bound that a level is compared with has play of its own.
             nearest = np.where(np.abs(above) <= np.abs(below), lower.inexact, upper.inexact) * bounds
             changes = primal.shaken(bounds, self._term_roundings[self._moving])[0]
             play = ROUNDING * _net(changes, self._level_blur) * self._is_basic
@@ -215,17 +227,22 @@ class Precise:
         self.below: Floats = np.where(np.abs(below) <= doubt, 0.0, below)
         off_zero = np.where(np.abs(primal.values) <= self._level_blur, 0.0, primal.values)
         self.levels: Floats = np.where(self.above == 0, lower.value, np.where(self.below == 0, upper.value, off_zero))
+        # How far each level was moved to put it on its bound.
         self._shifts = np.where(self.above == 0, above, np.where(self.below == 0, below, 0.0))
 
     def _read_duals(self) -> None:
-        dual, free = self._dual, ~self._is_basic
-        own = DOUBLED_EPSILON * dual.sizes + self._leak * _largest_beside(dual.sizes, 1 / self._unit)
-        self._dual_blur = (_largest(dual.passed(dual.blur)) + own) * free
+        dual = self._dual
+        free = ~self._is_basic
+        own = DOUBLED_EPSILON * dual.sizes
+        leaked = self._leak * _largest_beside(dual.sizes, 1 / self._unit)
+        self._dual_blur = (_largest(dual.passed(dual.blur)) + (own + leaked)) * free
         self.dual_play = np.zeros(len(free))
         if self._has_play:
-            play = ROUNDING * _net(dual.shaken(1.0, self._term_roundings)[1], self._dual_blur) * free
+            changes = dual.shaken(1.0, self._term_roundings)[1]
+            play = ROUNDING * _net(changes, self._dual_blur) * free
             self.dual_play = self._capped(play, dual.sizes * self._unit, 1 / self._unit)
-        self.duals: Floats = np.where(free & (np.abs(dual.sums) > self._dual_blur + self.dual_play), -dual.sums, 0.0)
+        is_clear = np.abs(dual.sums) > self._dual_blur + self.dual_play
+        self.duals: Floats = np.where(free & is_clear, -dual.sums, 0.0)
 
     @property
     def outside(self) -> Floats:
@@ -259,12 +276,14 @@ class Precise:
 
     def value(self) -> tuple[float, float]:
         """The minimum, and a bound on its error."""
-        primal, terms, y = self._primal, self._primal.terms, np.abs(self._dual.values)
+        primal, terms = self._primal, self._primal.terms
+        y = np.abs(self._dual.values)
         constant = self.program.matrix.meanings.doubled(np.array([self.program.constant]))
         value = float(primal.sums[-1] + constant.value[0])
         # To first order, an error in a row counts at the row's dual, and one in a bound at the entry's.
         unread = y @ terms.by_line(terms.numbers.inexact * np.abs(primal.values[terms.source]))
         unread += np.abs(self._dual.sums) @ self._resting.inexact
+        # What the rows still miss, what ties have moved, and the rounding of the last sum.
         unsolved = y[:-1] @ np.abs(primal.sums[:-1]) + DOUBLED_EPSILON * (y @ primal.sizes)
         tied = np.abs(self.program.cost) @ np.abs(self._shifts[: self.program.columns])
         added = EPSILON * (abs(primal.sums[-1]) + abs(value)) + ROUNDING * abs(self.program.constant)
@@ -275,19 +294,29 @@ class Precise:
 
         What has far more play than blur is a tie whatever hides in it.
         """
-        program, unit, haze = self.program, self._unit, 0.0
+        return max(self._level_haze(), self._dual_haze())
+
+    def _level_haze(self) -> float:
+        unit = self._unit
         tight = (self.above == 0) | (self.below == 0)
-        if blur := (self._level_blur / unit)[tight & (self.level_play < _SURE_PLAY * self._level_blur)].max(
-            initial=0.0
-        ):
-            bounds = np.abs(self.levels / unit)[tight & (self.levels != 0)]
-            terms = self._primal.smallest_term(self.levels, np.append(unit[program.columns :], np.inf))
-            haze = blur / min(terms, bounds.min(initial=np.inf))
-        level = (self.duals == 0) & (program.lower < program.upper)
-        if blur := (self._dual_blur * unit)[level & (self.dual_play < _SURE_PLAY * self._dual_blur)].max(initial=0.0):
-            y = np.append(self.duals[program.columns :], -1.0)
-            haze = max(haze, blur / self._dual.smallest_term(y, 1 / unit))
-        return float(haze)
+        in_doubt = tight & (self.level_play < _SURE_PLAY * self._level_blur)
+        blur = (self._level_blur / unit)[in_doubt].max(initial=0.0)
+        if not blur:
+            return 0.0
+        least_bound = np.abs(self.levels / unit)[tight & (self.levels != 0)].min(initial=np.inf)
+        # The objective is no row here.
+        least_term = self._primal.smallest_term(self.levels, np.append(unit[self.program.columns :], np.inf))
+        return float(blur / min(least_term, least_bound))
+
+    def _dual_haze(self) -> float:
+        program, unit = self.program, self._unit
+        unpriced = (self.duals == 0) & (program.lower < program.upper)
+        in_doubt = unpriced & (self.dual_play < _SURE_PLAY * self._dual_blur)
+        blur = (self._dual_blur * unit)[in_doubt].max(initial=0.0)
+        if not blur:
+            return 0.0
+        y = np.append(self.duals[program.columns :], -1.0)
+        return float(blur / self._dual.smallest_term(y, 1 / unit))
 
 
 def _solvers(program: Program, basic: Ints, unit: Floats) -> list[Callable[[Floats], Floats]]:

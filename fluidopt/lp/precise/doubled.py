@@ -28,7 +28,7 @@ class Numbers(NamedTuple):
     remainder: Floats
     inexact: Floats
 
-    def take(self, chosen: Ints | Mask) -> "Numbers":
+    def take(self, chosen: Ints | Mask | slice) -> "Numbers":
         return Numbers(self.value[chosen], self.remainder[chosen], self.inexact[chosen])
 
     def negated(self) -> "Numbers":

@@ -20,6 +20,7 @@ _MOST_ROUNDS = 36
 _LEEWAYS = (0.0, 1 / 32, 1 / 4, 1.0)
 # After magnifying, a bound this far off cannot matter, and a cost this large pins its entry anyway.
 _FAR = 1e12
+_MOST_ZOOM_BITS = 500
 
 
 def refined(
@@ -61,8 +62,10 @@ def _corrected(vertex: Precise, highs: Highs, unit: Floats, dual_unit: Floats) -
     for leeway in _LEEWAYS if rounding.any() else _LEEWAYS[:1]:
         give = leeway * rounding
         give[vertex.basis.basic] = rounding[vertex.basis.basic]
-        lower, upper = -(vertex.above + give) * zoom, (vertex.below + give) * zoom
-        lower, upper = np.where(lower < -_FAR, -np.inf, lower), np.where(upper > _FAR, np.inf, upper)
+        lower = -(vertex.above + give) * zoom
+        upper = (vertex.below + give) * zoom
+        lower[lower < -_FAR] = -np.inf
+        upper[upper > _FAR] = np.inf
         data = cost, np.append(lower, np.zeros(rows)), np.append(upper, np.zeros(rows))
         highs.start_from(vertex.basis.basic, *data)
         if step := highs.solve(*data):
@@ -73,5 +76,9 @@ def _corrected(vertex: Precise, highs: Highs, unit: Floats, dual_unit: Floats) -
 
 
 def _zoom(violations: Floats) -> float:
+    """The power of two that brings the worst violation near 1."""
     worst = float(violations.max(initial=0.0))
-    return float(np.exp2(np.clip(-np.ceil(np.log2(worst)), -500, 500))) if worst > 0 else 1.0
+    if not worst > 0:
+        return 1.0
+    bits = -np.ceil(np.log2(worst))
+    return float(np.exp2(np.clip(bits, -_MOST_ZOOM_BITS, _MOST_ZOOM_BITS)))
