@@ -19,6 +19,9 @@ _MOST_STAGES, _COOLING = 16, 4
 _MOST_STEPS, _MOST_TRIALS = 25, 20
 # While most states are torn between choices, about this many of them and every so many rewards stand for all.
 _SAMPLED_STATES, _GRID_STRIDE = 100, 5
+# A utility is softened this many times less than a state, as it weighs as much as all of them. That biases its reward
+# far less. Its numbers are multiplied by this, and its weight divided.
+_CHILL = 20
 # In heats: how far behind its state's best an action has no weight, and may still be the best in the end.
 _WEIGHTLESS, _MARGIN = 16, 8
 # A state is torn if its other choices weigh this much beside its best.
@@ -32,7 +35,7 @@ _MOST_FALL, _ENOUGH = 0.95, 0.05
 class _Choices(NamedTuple):
     """State s has the actions from `starts[s]` on, and action a the effects from `first_effect[a]` on.
 
-    An action gains `base`, less each effect's `amount` at the price of its `row`. The utilities are the last states.
+    An action gains `base`, less each effect's `amount` at the price of its `row`. The utilities follow the `states`.
     """
 
     starts: Ints
@@ -41,6 +44,7 @@ class _Choices(NamedTuple):
     amount: Floats
     base: Floats
     weights: Floats
+    states: int
 
 
 class _Soft(NamedTuple):
@@ -73,20 +77,29 @@ def guess_prices(market: Market) -> tuple[Floats, float, Floats]:
         # The minimum moves nearly in proportion to the heat.
         start = y if before is None else np.maximum(y + (y - before) / _COOLING, y / _COOLING)
         before = y
-        if choices is not whole and torn < (len(choices.weights) - tasks) / 2:
+        if choices is not whole and torn < choices.states / 2:
             choices, before = whole, None
         heat /= _COOLING
     prices = np.zeros(shared)
     prices[live] = y
-    chosen = np.argmax(values - prices[-tasks:, None] * levels, axis=1)
-    return prices, _MARGIN * heat, levels[np.arange(tasks), chosen] * (chosen > 0)
+    return prices, _MARGIN * heat, np.array(list(map(_demand, levels, values, prices[-tasks:])))
+
+
+def _demand(levels: Floats, values: Floats, price: float) -> float:
+    """The reward at which a utility's slope falls to the price, between the levels of its grid."""
+    if not levels[-1]:
+        return 0.0
+    # Rounding must not make a slope rise.
+    slopes = np.minimum.accumulate(np.diff(values) / np.diff(levels))
+    middles = (levels[1:] + levels[:-1]) / 2
+    return float(np.interp(-price, -slopes, middles, left=0.0, right=levels[-1]))
 
 
 def _choices(market: Market, levels: Floats, values: Floats, live: Ints) -> _Choices:
     """With the `live` shared rows. Each utility has a row of `levels` of reward, and of `values` at them."""
     tasks, shared = market.tasks, len(market.supply)
     reward_rows = np.repeat(np.arange(shared - tasks, shared), len(_GRID))
-    wants = sparse.csr_array((levels.ravel(), reward_rows, np.arange(levels.size + 1)), (levels.size, shared))
+    wants = sparse.csr_array((_CHILL * levels.ravel(), reward_rows, np.arange(levels.size + 1)), (levels.size, shared))
     effects = sparse.vstack([market.effects, wants], format="csr")
     if len(live) < shared:
         effects = effects[:, live]
@@ -95,14 +108,15 @@ def _choices(market: Market, levels: Floats, values: Floats, live: Ints) -> _Cho
         first_effect=effects.indptr.astype(np.uint32),
         row=effects.indices.astype(np.uint32),
         amount=effects.data,
-        base=np.append(np.where(market.possible, -market.cost, -np.inf), values),
-        weights=np.append(market.chances, np.ones(tasks)),
+        base=np.append(np.where(market.possible, -market.cost, -np.inf), _CHILL * values),
+        weights=np.append(market.chances, np.full(tasks, 1 / _CHILL)),
+        states=len(market.chances),
     )
 
 
 def _sample(whole: _Choices, tasks: int) -> _Choices:
     """States at even steps of their total chance, each weighted by how often it is hit; and a coarser grid."""
-    states = len(whole.weights) - tasks
+    states = whole.states
     total = np.cumsum(whole.weights[:states])
     hits = np.searchsorted(total, total[-1] * (np.arange(_SAMPLED_STATES) + 0.5) / _SAMPLED_STATES)
     chosen, times = np.unique(hits, return_counts=True)
@@ -118,7 +132,8 @@ def _sample(whole: _Choices, tasks: int) -> _Choices:
         row=whole.row[effects],
         amount=whole.amount[effects],
         base=whole.base[actions],
-        weights=np.append(times / _SAMPLED_STATES, np.ones(tasks)),
+        weights=np.append(times / _SAMPLED_STATES, whole.weights[states:]),
+        states=len(chosen),
     )
 
 
@@ -156,8 +171,7 @@ def _minimised(choices: _Choices, supply: Floats, y: Floats, heat: float) -> tup
 def _solved(matrix: Floats, side: Floats) -> Floats:
     """The matrix is positive definite, unless rounding has swamped the barrier."""
     _, solution, failure = dposv(matrix, side)
-    found: Floats = np.linalg.lstsq(matrix, side)[0] if failure else solution
-    return found
+    return np.asarray(np.linalg.lstsq(matrix, side)[0] if failure else solution, dtype=np.float64)
 
 
 @compiled
@@ -167,7 +181,7 @@ def _softened(choices: _Choices, y: Floats, heat: float) -> tuple[float, Floats,
     A state takes each action with odds exp(gain / heat), and idles with odds 1. Its part of the Hessian is the
     covariance of the effects under those odds, over the heat.
     """
-    starts, first_effect, row, amount, base, weights = choices
+    starts, first_effect, row, amount, base, weights, states = choices
     size = len(y)
     total, torn = 0.0, 0
     used = np.zeros(size)
@@ -192,7 +206,7 @@ def _softened(choices: _Choices, y: Floats, heat: float) -> tuple[float, Floats,
             odds[action] = np.exp(-behind / heat) if behind < _WEIGHTLESS * heat else 0.0
             all_odds += odds[action]
         total += weights[state] * (best + heat * np.log(all_odds))
-        if all_odds > 1 + _TORN and weights[state] < 1:
+        if all_odds > 1 + _TORN and state < states:
             torn += 1
 
         # A state with one choice has no covariance. Any other's is the mean of the products less the means' product.
