@@ -35,7 +35,7 @@ _ROUNDINGS_IN_A_FLOW = 7
 
 def flow_allowance(problem: Problem) -> float:
     """A bound on the error of a net inflow, relative to all that comes and goes."""
-    return (int(np.diff(problem.turnover.indptr).max(initial=0)) + _ROUNDINGS_IN_A_FLOW) * ROUNDING
+    return (int(np.diff(problem.turnover.indptr).max(initial=0)) + _ROUNDINGS_IN_A_FLOW) * EPSILON
 
 
 def allowance(problem: Problem, times: Floats) -> Floats:

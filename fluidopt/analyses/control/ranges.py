@@ -22,7 +22,7 @@ from fluidopt.analyses.control.by_simplex import Simplex
 from fluidopt.analyses.control.grid_programs import MOST_NUMBERS, GridPrograms
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
-from fluidopt.numerics.arrays import ROUNDING, Floats, Mask
+from fluidopt.numerics.arrays import EPSILON, Floats, Mask
 from fluidopt.numerics.jit import now
 from fluidopt.text.progress import report
 
@@ -37,7 +37,7 @@ _MOVES = (1.0, 6.0)
 # An end this near the reported price, relatively, and but for so many widths of the bounds, is not worth another plan.
 _TIGHT, _WIDTHS = 2e-3, 4.0
 # A float means a number at most this far away, relatively.
-_MEANING = 8 * ROUNDING
+_MEANING = 8 * EPSILON
 
 
 class _End(NamedTuple):

@@ -20,6 +20,7 @@ from fluidopt.systems.base import System
 from fluidopt.systems.data import Figures
 from fluidopt.systems.numbers import evaluate
 from fluidopt.systems.operations import with_numbers
+from fluidopt.text.labels import Label
 from fluidopt.text.records import Record
 from fluidopt.text.wording import shown, unknown
 
@@ -122,7 +123,7 @@ def exact_model(
 
 
 def named_exactly(file: LinearProgram) -> Named:
-    limits = {name: len(file.columns) + i for i, name in enumerate(file.rows)}
+    limits: dict[Label, int] = {name: len(file.columns) + i for i, name in enumerate(file.rows)}
     return Named(ExactProgram.of(file.program), [*file.columns, *file.rows], limits)
 
 
