@@ -78,10 +78,10 @@ class _Bracket:
 
 def guess(chain: Chain, capacity: float) -> Guess | None:
     """None where the exact search is as quick alone."""
-    cycles, arrivals = chain.cycles, float(chain.arrivals.sum())
-    if cycles is None or chain.size <= _LEAST_STATES or arrivals <= capacity:
+    cycles = chain.cycles
+    if cycles is None or chain.size <= _LEAST_STATES or chain.arrivals.sum() <= capacity:
         return None
-    bracket = _Bracket(capacity, arrivals)
+    bracket = _Bracket(capacity, float(chain.arrivals.sum()))
     gains = np.column_stack([chain.cost, chain.exits])
     price, waits = math.inf, ~chain.trapped
     fates, queue = np.zeros((chain.size, 3)), None

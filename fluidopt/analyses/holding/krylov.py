@@ -134,8 +134,10 @@ def _unsettled(block: Block, values: Floats, change: Floats) -> float:
     largest = square = 0.0
     for state in range(np.uint64(block.first), np.uint64(block.end)):
         relative = abs(change[state]) / (values[state] + _FLOOR)
-        square += relative * relative
-        largest = max(largest, abs(change[state]) if relative > _WORST else 0.0)
+        if relative > _WORST:
+            largest = max(largest, abs(change[state]))
+        else:
+            square += relative * relative
     return largest if largest or square <= (block.end - block.first) * _TYPICAL**2 else _FLOOR
 
 
