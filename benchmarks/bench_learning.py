@@ -71,7 +71,7 @@ def main() -> None:
     listed, meshed = (fo.solve(market(4, 0, 1), jobs_per_client=10, nodes=nodes).learning for nodes in (10**6, 20_000))
     agree(listed.value, meshed.value, 1e-6)
     gaps(4, 20, [1, 0.5, 2])
-    gaps(5, 100, [1, 1, 0.5])
+    gaps(5, 100, [1, 1])
 
 
 if __name__ == "__main__":

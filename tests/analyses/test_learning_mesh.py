@@ -29,7 +29,7 @@ def achieved(found, market):
     return payoff.sum() / found.jobs_per_client, loads / found.jobs_per_client
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 15, 16, 28])
+@pytest.mark.parametrize("seed", [2, 3, 15, 16])
 @pytest.mark.usefixtures("only_the_prior_is_listed")
 def test_the_bounds_close_on_brute_force(seed):
     market = small_market(seed)

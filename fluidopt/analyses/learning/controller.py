@@ -113,9 +113,8 @@ def _advance(mesh: Mesh, layer: Layer, chosen: Ints, after: Layer, places: Ints,
             elif mesh.levels[node, outcome] == EXACT:
                 target = int(mesh.targets[node, outcome, 0])
             else:
-                # A finer grid than the arc's lacks some corner, but may have the nearest one.
-                level = min(int(mesh.levels[node, outcome]) + 1, mesh.axis.finest)
-                target = nearest(mesh, shares, largest, level if largest > _FEW else mesh.axis.coarsest)
+                level = int(mesh.levels[node, outcome]) if largest > _FEW else mesh.axis.coarsest
+                target = nearest(mesh, shares, largest, level)
             if places[target] == ABSENT:
                 places[target] = count
                 after.nodes[count] = target
