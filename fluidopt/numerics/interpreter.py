@@ -21,10 +21,11 @@ class _Call(threading.local):
     """The call that this thread is interpreting."""
 
     deadline: float | None = None
-    turns = 0
 
 
 _call = _Call()
+# Of all threads together, which is quicker to reach than a thread's own, and only says when to look at the clock.
+_turns = 0
 
 
 class State:
@@ -87,13 +88,14 @@ def stoppable(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _watched_range(*ends: int) -> Iterable[int]:
+    global _turns
     steps = range(*ends)
-    if len(steps) > _TURNS:
-        return _in_stretches(steps)
-    _call.turns += len(steps) + 1
-    if _call.turns > _TURNS:
-        _check_deadline()
-    return steps
+    _turns += len(steps) + 1
+    if _turns <= _TURNS:
+        return steps
+    _turns = 0
+    _check_deadline()
+    return steps if len(steps) <= _TURNS else _in_stretches(steps)
 
 
 def _in_stretches(steps: range) -> Iterator[int]:
@@ -103,7 +105,6 @@ def _in_stretches(steps: range) -> Iterator[int]:
 
 
 def _check_deadline() -> None:
-    _call.turns = 0
     if _call.deadline is not None and time.thread_time() > _call.deadline:
         raise TimeoutError
 

@@ -109,7 +109,13 @@ class Kernel:
 
     @cached_property
     def _plain(self) -> Callable[..., Any]:
-        return interpreter.stoppable(self._function)
+        plain = interpreter.stoppable(self._function)
+        # It calls its helpers' plain forms directly, which spares a step on every call.
+        for name in plain.__code__.co_names:
+            helper = plain.__globals__.get(name)
+            if isinstance(helper, Kernel) and helper is not self:
+                plain.__globals__[name] = helper._plain
+        return plain
 
     @cached_property
     def _is_saved(self) -> bool:
