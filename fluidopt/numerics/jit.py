@@ -11,7 +11,7 @@ For a kernel to mean the same both ways:
 - Do not add two truth values, or negate one with `~`.
 - Where the last bit matters, as in a simulation, add in a loop and use `math`: numpy rounds in its own way.
 
-`pytest --kernels compiled` and `--kernels interpreted` run tests one way only.
+The interpreter accepts much that numba does not, so try a new kernel with `pytest --kernels compiled`.
 """
 
 import math
@@ -83,7 +83,7 @@ class Kernel:
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         if interpreter.is_running():
-            return self._plain(*arguments, **named)
+            return self.plain(*arguments, **named)
         if (seconds := self._seconds_left()) > 0:
             with suppress(interpreter.GaveUpError):
                 return self._interpret(arguments, named, seconds)
@@ -103,19 +103,19 @@ class Kernel:
         started = time.thread_time()
         try:
             with CLOCK.stopped():
-                return interpreter.attempt(lambda: self._plain(*arguments, **named), state, seconds)
+                return interpreter.attempt(lambda: self.plain(*arguments, **named), state, seconds)
         finally:
             _allowance.spent[self._package] += time.thread_time() - started
 
     @cached_property
-    def _plain(self) -> Callable[..., Any]:
-        plain = interpreter.stoppable(self._function)
-        # It calls its helpers' plain forms directly, which spares a step on every call.
-        for name in plain.__code__.co_names:
-            helper = plain.__globals__.get(name)
+    def plain(self) -> Callable[..., Any]:
+        """The function for the interpreter. It calls its helpers' plain forms, which spares a step on every call."""
+        function = interpreter.stoppable(self._function)
+        for name in function.__code__.co_names:
+            helper = function.__globals__.get(name)
             if isinstance(helper, Kernel) and helper is not self:
-                plain.__globals__[name] = helper._plain
-        return plain
+                function.__globals__[name] = helper.plain
+        return function
 
     @cached_property
     def _is_saved(self) -> bool:
@@ -152,8 +152,3 @@ def in_place(function: Function) -> Function:
     It is inlined in compiled callers: passing a tuple of arrays costs more than most such functions do.
     """
     return cast(Function, Kernel(function, _nrt=False, forceinline=True))
-
-
-def inner(function: Function) -> Function:
-    """Like `in_place`, for a function that only other kernels call. It compiles far sooner if it takes many arrays."""
-    return cast(Function, Kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True))

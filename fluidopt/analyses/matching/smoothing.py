@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dposv
 
 from fluidopt.analyses.matching.market import Market
 from fluidopt.numerics.arrays import Floats, Ints, spans
-from fluidopt.numerics.jit import compiled, inner
+from fluidopt.numerics.jit import compiled, in_place
 
 # The rewards among which a utility chooses, as shares of the most that can be earned.
 _GRID = np.union1d(np.logspace(-5, 0, 300), np.linspace(0, 1, 201)[1:])
@@ -227,7 +227,7 @@ def _softened(choices: _Choices, y: Floats, heat: float) -> tuple[float, Floats,
     return total, used, bend, torn
 
 
-@inner
+@in_place
 def _take_products(bend: Floats, mean: Floats, scale: float) -> None:
     """Take `scale` times the outer product of `mean` from `bend`, and clear `mean`."""
     for i in range(len(mean)):

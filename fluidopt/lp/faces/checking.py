@@ -31,14 +31,14 @@ from fluidopt.lp.faces.state import (
 )
 from fluidopt.lp.precise import doubled
 from fluidopt.numerics.arrays import Floats
-from fluidopt.numerics.jit import inner
+from fluidopt.numerics.jit import in_place
 
 _MOST_CORRECTIONS = 4
 # A correction is itself wrong by up to this share of its largest part.
 _LEFT_OVER = 1e-11
 
-_two_sum = inner(doubled.two_sum)
-_two_product = inner(doubled.two_product)
+_two_sum = in_place(doubled.two_sum)
+_two_product = in_place(doubled.two_product)
 
 
 class Standard(NamedTuple):
@@ -59,7 +59,7 @@ FOR_EXACT_NUMBERS = Standard(zero=1e-25, clear=1e-25, spread=1e18, noise=1e-27)
 FOR_ROUNDED_NUMBERS = Standard(zero=CLEAN, clear=TIE, spread=MOST_SPREAD, noise=CLEAN)
 
 
-@inner
+@in_place
 def _sum(table: Table, k: int, values: Floats, remainders: Floats, start: float) -> tuple[float, float, float, float]:
     """`start` less row k of the table times the values, in two parts; the size of its terms; and the least of them."""
     total, lost = start, 0.0
@@ -78,13 +78,13 @@ def _sum(table: Table, k: int, values: Floats, remainders: Floats, start: float)
     return total, lost, size, smallest
 
 
-@inner
+@in_place
 def _may_hide(total: float, size: float, smallest: float, standard: Standard) -> bool:
     """Whether the smallest term of a sum could be lost in its error, if the sum is taken to be 0."""
     return size > standard.spread * smallest or abs(total) > CLEAN * MOST_SPREAD * smallest
 
 
-@inner
+@in_place
 def _add(values: Floats, remainders: Floats, place: int, amount: float, doubt: float) -> None:
     """Add in doubled precision. What is then within `doubt` of 0 becomes 0."""
     total, lost = _two_sum(values[place], amount)
@@ -94,14 +94,14 @@ def _add(values: Floats, remainders: Floats, place: int, amount: float, doubt: f
     remainders[place] = 0.0 if is_zero else lost
 
 
-@inner
+@in_place
 def _room(vector: Vector, entry: int, side: int) -> float:
     beyond = vector.level[entry] - vector.bound[side, entry]
     beyond += vector.remainder[entry] - vector.bound_remainder[side, entry]
     return float(-beyond if side else beyond)
 
 
-@inner
+@in_place
 def largest_moved(vector: Vector) -> float:
     largest = 0.0
     for k in range(vector.moved.size[0]):
@@ -109,7 +109,7 @@ def largest_moved(vector: Vector) -> float:
     return largest
 
 
-@inner
+@in_place
 def is_in_face(equations: Equations, basis: Factored, vector: Vector, scratch: Scratch, standard: Standard) -> bool:
     """Correct the levels until every line is 0 and every bound is kept, as they are known to be at home."""
     for _ in range(_MOST_CORRECTIONS):
@@ -131,7 +131,7 @@ def is_in_face(equations: Equations, basis: Factored, vector: Vector, scratch: S
     return False
 
 
-@inner
+@in_place
 def _lines_hold(equations: Equations, vector: Vector, scratch: Scratch, standard: Standard) -> bool:
     """For the entries that have moved, and their lines. `scratch.errors` gets what each line lacks."""
     by_entry, holds = equations.by_entry, True
@@ -154,7 +154,7 @@ def _lines_hold(equations: Equations, vector: Vector, scratch: Scratch, standard
     return holds
 
 
-@inner
+@in_place
 def is_at_end(
     equations: Equations, basis: Factored, point: Vector, scratch: Scratch, standard: Standard, target: int, side: int
 ) -> bool:
@@ -177,7 +177,7 @@ def is_at_end(
     return False
 
 
-@inner
+@in_place
 def _mark_rated(equations: Equations, scratch: Scratch, target: int) -> float:
     """Mark the entries whose rates have any terms. Returns the largest weight."""
     by_line = equations.by_line
@@ -190,13 +190,13 @@ def _mark_rated(equations: Equations, scratch: Scratch, target: int) -> float:
     return largest
 
 
-@inner
+@in_place
 def _rate(equations: Equations, scratch: Scratch, entry: int, target: int) -> tuple[float, float, float, float]:
     own = 1.0 if entry == target else 0.0
     return _sum(equations.by_entry, entry, scratch.weights, scratch.weight_remainders, own)
 
 
-@inner
+@in_place
 def _measure_basic_rates(equations: Equations, basis: Factored, scratch: Scratch, target: int) -> None:
     """They should be 0. `scratch.errors` gets them, by slot."""
     clear(scratch.errors)
@@ -206,7 +206,7 @@ def _measure_basic_rates(equations: Equations, basis: Factored, scratch: Scratch
             scratch.errors[basis.slot[entry]] = _rate(equations, scratch, entry, target)[0]
 
 
-@inner
+@in_place
 def _bound_is_met(
     equations: Equations, point: Vector, scratch: Scratch, standard: Standard, target: int, side: int
 ) -> bool:

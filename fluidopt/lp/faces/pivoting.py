@@ -16,7 +16,7 @@ from fluidopt.lp.faces.state import (
     solve_transposed,
     unmark_all,
 )
-from fluidopt.numerics.jit import inner
+from fluidopt.numerics.jit import in_place
 
 # How a climb ends: on the entry's own bound, where nothing gains, on a ray, or with no room for more pivots.
 ON_BOUND, AT_TOP, ON_RAY, LOST = range(4)
@@ -27,7 +27,7 @@ _STALL = 12
 _GOLDEN_RATIO = 1.618033988749895
 
 
-@inner
+@in_place
 def climb(
     equations: Equations,
     basis: Factored,
@@ -74,7 +74,7 @@ def climb(
     return LOST
 
 
-@inner
+@in_place
 def _best_move(
     equations: Equations, basis: Factored, point: Vector, scratch: Scratch, target: int, side: int, negligible: float
 ) -> tuple[int, int]:
@@ -104,7 +104,7 @@ def _best_move(
     return best, best_heading
 
 
-@inner
+@in_place
 def _respond(equations: Equations, basis: Factored, scratch: Scratch, entering: int, negligible: float) -> int:
     """Put in `column` how fast each slot falls as this entry rises, and list the slots that move in `support`."""
     column, by_entry = scratch.column, equations.by_entry
@@ -120,7 +120,7 @@ def _respond(equations: Equations, basis: Factored, scratch: Scratch, entering: 
     return kept
 
 
-@inner
+@in_place
 def _first_to_block(
     basis: Factored, point: Vector, scratch: Scratch, count: int, entering: int, heading: int
 ) -> tuple[int, float]:
@@ -139,7 +139,7 @@ def _first_to_block(
     return first, shortest
 
 
-@inner
+@in_place
 def _out_of_stall(basis: Factored, point: Vector, scratch: Scratch, count: int, heading: int, is_new: bool) -> int:
     """The slot that would block first if each one on a bound had a little room, its nudge (Wolfe, 1963).
 
@@ -165,19 +165,19 @@ def _out_of_stall(basis: Factored, point: Vector, scratch: Scratch, count: int, 
     return first
 
 
-@inner
+@in_place
 def _side_ahead(scratch: Scratch, slot: int, heading: int) -> int:
     """The side for which a slot heads, when the entering entry heads for this one."""
     return heading if scratch.column[slot] < 0 else 1 - heading
 
 
-@inner
+@in_place
 def _room(basis: Factored, point: Vector, scratch: Scratch, slot: int, heading: int) -> float:
     entry = basis.basic[slot]
     return float(abs(point.bound[_side_ahead(scratch, slot, heading), entry] - point.level[entry]))
 
 
-@inner
+@in_place
 def _move(basis: Factored, vector: Vector, scratch: Scratch, count: int, entering: int, step: float) -> None:
     _shift(vector, entering, step)
     for k in range(count):
@@ -185,7 +185,7 @@ def _move(basis: Factored, vector: Vector, scratch: Scratch, count: int, enterin
         _shift(vector, basis.basic[slot], -step * scratch.column[slot])
 
 
-@inner
+@in_place
 def _shift(vector: Vector, entry: int, change: float) -> None:
     mark(vector.moved, entry)
     level = vector.level[entry] + change
@@ -198,7 +198,7 @@ def _shift(vector: Vector, entry: int, change: float) -> None:
         put_on_bound(vector, entry, 1)
 
 
-@inner
+@in_place
 def _exchange(basis: Factored, scratch: Scratch, count: int, slot: int, entering: int) -> None:
     pivots = basis.pivots
     made = pivots.size[0]
@@ -218,7 +218,7 @@ def _exchange(basis: Factored, scratch: Scratch, count: int, slot: int, entering
     basis.slot[entering] = slot
 
 
-@inner
+@in_place
 def undo_pivots(basis: Factored) -> None:
     pivots = basis.pivots
     for k in range(pivots.size[0]):

@@ -8,7 +8,7 @@ from fluidopt.lp.faces.checking import Standard, is_at_end, is_in_face, largest_
 from fluidopt.lp.faces.pivoting import AT_TOP, LOST, ON_RAY, climb, undo_pivots
 from fluidopt.lp.faces.state import Equations, Factored, Scratch, Vector, go_home, is_on_bound, unmark_all
 from fluidopt.numerics.arrays import Floats, Ints, Mask
-from fluidopt.numerics.jit import in_place, inner
+from fluidopt.numerics.jit import in_place
 
 # After this many climbs in a row that run out of pivots, the face is left to a solver that is made for long ways.
 _MOST_LOST = 6
@@ -80,7 +80,7 @@ def search(
     return True
 
 
-@inner
+@in_place
 def _make_home(point: Vector) -> None:
     for entry in range(len(point.level)):
         point.home[entry] = point.level[entry]
@@ -88,13 +88,13 @@ def _make_home(point: Vector) -> None:
     unmark_all(point.moved)
 
 
-@inner
+@in_place
 def _set_bound(point: Vector, ray: Vector, entry: int, side: int, bound: float) -> None:
     point.bound[side, entry] = bound
     ray.bound[side, entry] = bound if np.isinf(bound) else 0.0
 
 
-@inner
+@in_place
 def _note_bounds(point: Vector, ends: Ends) -> None:
     """An entry that reaches its own bound at some point of the face can go no further."""
     for k in range(point.moved.size[0]):
@@ -104,7 +104,7 @@ def _note_bounds(point: Vector, ends: Ends) -> None:
                 ends.level[side, entry] = point.level[entry]
 
 
-@inner
+@in_place
 def _note_ray(ray: Vector, ends: Ends, standard: Standard, released: int) -> None:
     """Every entry that clearly moves along a ray has no end; but a ray that needs one released counts for it alone."""
     least = largest_moved(ray) / standard.spread

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.numerics.arrays import Floats, Ints, Mask
-from fluidopt.numerics.jit import inner
+from fluidopt.numerics.jit import in_place
 
 # What is left of two floats that agree this closely is rounding. Clearing it keeps vectors sparse.
 _CANCELLED = 1e-14
@@ -125,33 +125,33 @@ def scratch_for(lines: int, entries: int) -> Scratch:
     )
 
 
-@inner
+@in_place
 def mark(marks: Marks, item: int) -> None:
     marks.items[marks.size[0]] = item
     marks.size[0] += not marks.has[item]
     marks.has[item] = True
 
 
-@inner
+@in_place
 def unmark_all(marks: Marks) -> None:
     for k in range(marks.size[0]):
         marks.has[marks.items[k]] = False
     marks.size[0] = 0
 
 
-@inner
+@in_place
 def put_on_bound(vector: Vector, entry: int, side: int) -> None:
     vector.level[entry] = vector.bound[side, entry]
     vector.remainder[entry] = vector.bound_remainder[side, entry]
 
 
-@inner
+@in_place
 def is_on_bound(vector: Vector, entry: int, side: int) -> bool:
     same_float = vector.level[entry] == vector.bound[side, entry]
     return bool(same_float and vector.remainder[entry] == vector.bound_remainder[side, entry])
 
 
-@inner
+@in_place
 def go_home(vector: Vector) -> None:
     for k in range(vector.moved.size[0]):
         entry = vector.moved.items[k]
@@ -160,7 +160,7 @@ def go_home(vector: Vector) -> None:
     unmark_all(vector.moved)
 
 
-@inner
+@in_place
 def _apply(etas: Etas, x: Floats) -> None:
     for k in range(etas.size[0]):
         amount = x[etas.pivot[k]]
@@ -173,14 +173,14 @@ def _apply(etas: Etas, x: Floats) -> None:
                 x[etas.place[term]] = left if abs(left) > _CANCELLED * abs(change) else 0.0
 
 
-@inner
+@in_place
 def solve(basis: Factored, x: Floats) -> None:
     """Multiply x by the inverse of the basis."""
     _apply(basis.inverse, x)
     _apply(basis.pivots, x)
 
 
-@inner
+@in_place
 def solve_transposed(basis: Factored, y: Floats) -> None:
     """Multiply y by the inverse of the basis's transpose."""
     pivots = basis.pivots
@@ -193,14 +193,14 @@ def solve_transposed(basis: Factored, y: Floats) -> None:
     _apply(basis.inverse_transposed, y)
 
 
-@inner
+@in_place
 def clear(x: Floats) -> None:
     """`x[:] = 0` takes far longer to compile."""
     for place in range(len(x)):
         x[place] = 0.0
 
 
-@inner
+@in_place
 def gather(x: Floats, support: Ints) -> tuple[int, float]:
     """List the places at which x is not 0. Returns how many there are, and the largest size."""
     count = 0
