@@ -1,7 +1,7 @@
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, Phase, settings
 from fluidopt.cli.app import main
 from fluidopt.numerics import jit
 
-# Test workers already fill the cores, and boosting with more threads than cores crawls.
+# Test workers already fill the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 # `make test` tries the same few inputs each time; `make fuzz` asks for many new ones.
@@ -26,10 +26,11 @@ settings.register_profile(
 settings.load_profile("fluidopt")
 
 
+# With `auto` a package is compiled once its kernels have taken a second, so a few small tests need no compiler.
 _ALLOWANCES = {
-    "auto": jit.Allowance,
-    "compiled": lambda: jit.Allowance(seconds=0.0),
-    "interpreted": lambda: jit.Allowance(math.inf, math.inf, math.inf),
+    "auto": jit.Allowance(seconds=1.0),
+    "compiled": jit.Allowance(seconds=0.0),
+    "interpreted": jit.Allowance(math.inf, math.inf, math.inf),
 }
 
 
@@ -39,8 +40,8 @@ def pytest_addoption(parser):
 
 @pytest.fixture(autouse=True)
 def _own_allowance(request):
-    """Each test starts as a new process does, so that how its kernels run does not depend on the tests before it."""
-    with jit.allowing(_ALLOWANCES[request.config.getoption("--kernels")]()):
+    """The time spent carries over from test to test. A pricer's demand to compile everything does not."""
+    with jit.allowing(replace(_ALLOWANCES[request.config.getoption("--kernels")])):
         yield
 
 

@@ -1,14 +1,17 @@
 """A kernel gives the same answer whichever way it runs, and is compiled only when that pays."""
 
 import math
+import runpy
 import time
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from fluidopt.numerics import compiler, jit
+from fluidopt.text import progress
 
 
 class Tally(NamedTuple):
@@ -81,7 +84,8 @@ def _awkward(calls, narrow, x, y):
 )
 def test_where_python_would_raise_or_wrap_the_compiled_answer_stands(narrow, x, y, expected):
     calls = np.zeros(1)
-    assert _awkward(calls, np.array([narrow], np.int32), x, y) == expected
+    with jit.allowing(jit.Allowance()):
+        assert _awkward(calls, np.array([narrow], np.int32), x, y) == expected
     assert calls[0] == 1
 
 
@@ -91,3 +95,15 @@ def test_the_clock_stands_still_while_numba_compiles():
         time.sleep(0.05)
     counted, passed = jit.now() - start, time.monotonic() - real
     assert passed - counted > 0.04
+
+
+def test_code_that_an_earlier_run_saved_is_found_and_compiling_is_announced(write, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path / "cache"))
+    scaled = runpy.run_path(str(write("source.py", "def scaled(x):\n    return 3 * x\n")), run_name=__name__)["scaled"]
+    heard = []
+    with progress.hearing_announcements(heard.append), jit.allowing(jit.Allowance(seconds_if_saved=0.0)):
+        assert jit.compiled(scaled)(2) == 6 and not heard
+        assert jit.compiled(scaled).dispatcher(2) == 6 and heard.pop().startswith("compiling")
+        later = jit.compiled(scaled)
+        assert later(2) == 6 and later.dispatcher.stats.cache_hits and not heard

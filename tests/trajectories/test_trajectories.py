@@ -11,7 +11,7 @@ from support import EXAMPLES
 
 import fluidopt as fo
 from fluidopt.systems.trajectories import Trajectories
-from fluidopt.trajectories.hindsight import LearnOptions
+from fluidopt.trajectories.hindsight import LearnOptions, require_regressor
 from fluidopt.trajectories.policies import POLICIES, Training
 from fluidopt.trajectories.queue import Trial
 from fluidopt.trajectories.replaying import _saving
@@ -201,3 +201,17 @@ def test_bad_arguments(run, arguments, message):
 def test_a_fresh_fit_has_its_parameters():
     found = fo.sweep(fo.fit(VIEWS, 0.1).model, {"review_ratio": [0.2]})
     assert found.table["value"][0] == pytest.approx(fo.fit(VIEWS, 0.2).result.value)
+
+
+@pytest.mark.parametrize(("rows", "allowed", "used"), [(8000, 4, 1), (1_500_000, 4, 3), (4_000_000, 2, 2)])
+def test_boosting_takes_threads_only_for_many_rows(rows, allowed, used, monkeypatch):
+    from sklearn.ensemble import HistGradientBoostingRegressor
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    def threads(*_):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "openmp"}
+
+    monkeypatch.setattr(HistGradientBoostingRegressor, "predict", threads)
+    with threadpool_limits(allowed, "openmp"):
+        assert require_regressor(None).predict(np.empty((rows, 0))) == {used}
+        assert threads() == {allowed}

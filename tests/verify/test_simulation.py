@@ -1,3 +1,4 @@
+import math
 import signal
 
 import numpy as np
@@ -6,10 +7,11 @@ from scipy import stats
 from support import EXAMPLES, example, running
 
 import fluidopt as fo
+from fluidopt.numerics import interpreter, jit
 from fluidopt.results.access import parts_of
 from fluidopt.results.simulation import first_outcome
 from fluidopt.verify import experiments
-from fluidopt.verify.simulation import belief_policies
+from fluidopt.verify.simulation import belief_policies, engine, simulating
 
 EXPERT_POLICIES = ["random", "greedy", "greedy-nonpreemptive", "backpressure", "backpressure-cells", "priced"]
 MM1 = fo.ExpertSystem(experts={"e": 2}, success={"e": {"t": 0.5}}, arrivals={"new": {"share": 1, "prior": {"t": 1}}})
@@ -230,3 +232,33 @@ def test_the_market_has_room_whatever_the_unit_of_time():
     model = fo.StaticPlanning(clients=[0.002], servers=[0.0009], payoff=[[100]])
     assert fo.simulate(model).metrics["mean"]["payoff"] == pytest.approx(0.09, rel=0.05)
     assert "raise the option size" in fo.simulate(model, size=1000).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "policies", "options"),
+    [
+        ("re-entrant-line", ["max-weight", "static", "priority"], {"horizon": 50}),
+        ("asymmetric", ["backpressure", "random", "greedy-nonpreemptive", "backpressure-cells", "priced"], {}),
+        ("water-filling", ["oarc"], {"size": 10**6}),
+        ("crowd-work", ["dram"], {"noise": 0.3}),
+        ("know-your-customer", ["guess-confirm-exploit", "optimal"], {"jobs_per_client": 5, "size": 10}),
+        ("uncertain-payoffs", ["utility-guided", "myopic", "queue-length"], {"jobs_per_client": 5}),
+    ],
+)
+def test_a_seed_gives_the_same_run_interpreted_as_compiled(name, policies, options, monkeypatch):
+    compared = []
+
+    def both_ways(*arguments):
+        with jit.allowing(jit.Allowance(seconds=0.0)):
+            compiled = engine.traces(*arguments)
+        with jit.allowing(jit.Allowance(math.inf, math.inf, math.inf)), monkeypatch.context() as patch:
+            patch.setattr(interpreter.State, "saved", lambda state: pytest.fail)  # no call may be given up
+            compared.extend(zip(compiled, engine.traces(*arguments), strict=True))
+        return compiled
+
+    monkeypatch.setattr(simulating, "traces", both_ways)
+    fo.simulate(example(name), policies, **{"horizon": 320} | options)
+    assert len(compared) == len(policies)
+    for compiled, interpreted in compared:
+        assert compiled.totals.any() and (compiled.totals == interpreted.totals).all()
+        assert (compiled.backlog == interpreted.backlog).all()
