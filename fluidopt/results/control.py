@@ -15,7 +15,7 @@ from fluidopt.results.listing import Listing, by_label, plain
 from fluidopt.results.paths import Paths, Timeline
 from fluidopt.results.result import Result
 from fluidopt.text.labels import Label, Labels
-from fluidopt.text.wording import apart, figure, listed
+from fluidopt.text.wording import apart, enclosure, figure, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,7 +154,8 @@ class ControlResult(Result):
         yield from super()._faults()
         parts = self._parts
         total, terms = parts.holding + parts.wages - parts.rewards, parts.holding + parts.wages + abs(parts.rewards)
-        if differ(total, self.value, max(terms, parts.size)):
+        is_zero = self.bounds[0] <= 0 <= total <= self.value
+        if differ(total, self.value, max(terms, parts.size)) and not is_zero:
             yield "the plan costs {}, and the value is {}".format(*apart(total, self.value))
         if not (parts.use <= parts.staffing * (1 + AGREEMENT)).all() or not (parts.staffing <= parts.capacity).all():
             yield "the plan uses more than the capacity of some period"
@@ -218,6 +219,8 @@ class ControlResult(Result):
         tables = [*self._sheet.blocks("mean capacity"), self._shown_buffers()]
         if len(parts.prices) > 1 or parts.staffed.any():
             tables.append(self._shown_periods())
+        if parts.price_ranges is not None and np.isinf(parts.price_ranges[1][parts.capacity > 0]).any():
+            tables.append("A range that ends in inf was not narrowed in the time that ranges get.")
         return [*lines, *tables]
 
     def _cost_lines(self) -> list[str]:
@@ -277,7 +280,7 @@ class ControlResult(Result):
                 columns[f"{name}: price"] = parts.prices[:, k]
             if parts.price_ranges is not None and f"{name}: price" in columns:
                 ends = zip(parts.price_ranges[0][:, k].tolist(), parts.price_ranges[1][:, k].tolist(), strict=True)
-                columns[f"{name}: proven range"] = [f"{figure(low, 4)} to {figure(high, 4)}" for low, high in ends]
+                columns[f"{name}: proven range"] = [enclosure(low, high, 4) for low, high in ends]
         starts = [figure(start) for start in parts.timeline.edges[:-1].tolist()]
         keys = {"period": list(parts.timeline.names)} if parts.timeline.names else {}
         return Listing("periods", keys | {"start": starts}, columns)

@@ -14,7 +14,7 @@ from fluidopt.results.gate import AGREEMENT, differ, exceeds
 from fluidopt.results.lazy import Lazy, Noted
 from fluidopt.results.listing import Column, JsonObject, Listing, by_label
 from fluidopt.text.labels import Labels
-from fluidopt.text.wording import apart, figure, shown
+from fluidopt.text.wording import apart, enclosure, figure, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,7 +130,7 @@ class PriceSheet(Noted):
         columns["price"] = self.price
         footnotes = []
         if self.ranges is not None and self.enclosed:
-            columns["proven range"] = [f"{figure(a, 5)} to {figure(b, 5)}" for a, b in zip(*self.ranges, strict=True)]
+            columns["proven range"] = [enclosure(a, b, 5) for a, b in zip(*self.ranges, strict=True)]
         elif self.ranges is not None and self.ambiguous.any():
             ends = zip(*self.ranges, strict=True)
             columns["range"] = ["" if a == b else "* {} to {}".format(*apart(a, b)) for a, b in ends]

@@ -49,6 +49,16 @@ def apart(first: float, second: float) -> tuple[str, str]:
     return figure(first, digits), figure(second, digits)
 
 
+def enclosure(low: float, high: float, digits: int) -> str:
+    """`1.2 to 3.5`, rounded outwards, so that what is shown is still proven."""
+    from decimal import ROUND_CEILING, ROUND_FLOOR, Context  # a price table should load without it
+
+    ends = (
+        Context(digits, way).create_decimal(repr(float(x))) for x, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
+    )
+    return " to ".join(figure(float(end), digits) for end in ends)
+
+
 def distance(lower: float, upper: float) -> str:
     """`12 apart (a relative gap of 0.002)`."""
     relative = f" (a relative gap of {(upper - lower) / lower:.2g})" if lower > 0 else ""

@@ -18,6 +18,8 @@ def test_price_tables_1():
     assert tables["network"].route("second", random.Random(0)) == "second_on_flexible"
     assert tables["holding"].index("red2") > tables["holding"].index("text1") > tables["holding"].index("video")
     assert tables["experts"].after_failure(tables["experts"].prior("new"), "s2") == {"c2": 1}
+    assert tables["control"].plan(1) == {"answer": pytest.approx(3)} and tables["control"].value == pytest.approx(8)
+    assert tables["control"].priorities(1) == {"agents": ["answer"]}
     state, mix = next(iter(tables["matching"].data["mix"].items()))
     assert tables["matching"].action(state) in mix
 

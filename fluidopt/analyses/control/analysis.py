@@ -1,6 +1,7 @@
 """The least cost of a network over time: from the system to the method's arrays, and from its answer to a result."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field
 from fluidopt.analyses.base import Analysis, Settings, refuse_fast
 from fluidopt.analyses.control import outline, solving
 from fluidopt.analyses.control.problem import EndlessRewardError, FreeLoopError, Problem
+from fluidopt.analyses.control.ranges import price_ranges
 from fluidopt.analyses.control.solution import Solution
 from fluidopt.errors import InputError, UnboundedError, UndecidedError
 from fluidopt.numerics.arrays import Floats
@@ -25,6 +27,10 @@ from fluidopt.text.wording import counted, figure, listed
 
 # The most variables of a Pyomo model on a grid.
 MOST_FORMULATED = 2_000_000
+# Ranges get at least this share of the limit of time, even after a solve that took all of it.
+_SHARE_FOR_RANGES = 0.1
+
+Ends = tuple[Floats, Floats]
 
 
 class SolveOptions(Record):
@@ -90,7 +96,8 @@ class ControlAnalysis(Analysis[FluidControl, ControlResult]):
         seconds = read_options(SolveOptions, settings.options).seconds
         problem = problem_of(system)
         solution = solution_of(system, problem, settings.tolerance, seconds)
-        ranges, period_ranges = None, None
+        solution = replace(solution, period_prices=outline.without_noise(problem, solution))
+        ranges, period_ranges = _ranges(problem, solution, seconds) if settings.ranges else (None, None)
         parts = ControlParts(
             timeline=Timeline(problem.edges, system.period_names, clock_of(system.period_names, problem.edges[:-1])),
             capacity=problem.capacity,
@@ -135,6 +142,15 @@ class ControlAnalysis(Analysis[FluidControl, ControlResult]):
         return {"activities": by_label(system.activities.names, activities)}
 
 
+def _ranges(problem: Problem, solution: Solution, limit: float) -> tuple[Ends, Ends]:
+    """Of the prices for the horizon, and of those for each period. They share the time that the solve has left."""
+    seconds = max(limit - solution.seconds, _SHARE_FOR_RANGES * limit) / 2
+    low, high = price_ranges(problem, solution, seconds)
+    if problem.periods == 1:
+        return (low, high), (low[None], high[None])
+    return (low, high), price_ranges(problem, solution, seconds, by_period=True)
+
+
 def _size(solution: Solution, tolerance: float) -> float:
     """What the method judged the gap against. Bounds that hold 0 may be apart by rounding alone, and have no gap."""
     lower, upper = solution.bounds
@@ -143,7 +159,7 @@ def _size(solution: Solution, tolerance: float) -> float:
     return (upper - lower) / (solution.gap or tolerance)
 
 
-def _sheet(system: FluidControl, parts: ControlParts, ranges: tuple[Floats, Floats] | None) -> PriceSheet:
+def _sheet(system: FluidControl, parts: ControlParts, ranges: Ends | None) -> PriceSheet:
     edges = parts.timeline.edges
     shares = np.diff(edges) / edges[-1]
     is_constant = (parts.capacity == parts.capacity[0]).all(axis=0)

@@ -11,11 +11,16 @@ from fluidopt.results.paths import Curves, Paths
 from fluidopt.systems.control import FluidControl
 from fluidopt.text.labels import Labels
 
-# A plan is optimal only within a tolerance, so these shares count as nothing: of the jobs that pass through a buffer,
-# of its peak, of a capacity, of the highest worth of any capacity, and of the horizon.
-_NO_JOBS, _DRAINED, _IDLE, _NO_PRICE, _INSTANT = 1e-9, 1e-6, 1e-4, 1e-6, 1e-5
-# A cell is halved while a curve strays from its chord by this share of the curve's height, up to so many numbers.
-_STRAY, _MOST_NUMBERS, _MOST_HALVINGS = 1e-3, 2_000_000, 12
+# A plan is optimal only within a tolerance, so each of these shares counts as nothing.
+_NO_JOBS = 1e-9  # of the jobs that pass through a buffer
+_DRAINED = 1e-5  # of a peak backlog
+_IDLE = 1e-4  # of a capacity
+_NO_PRICE = 1e-6  # of the highest worth of any capacity
+_INSTANT = 1e-5  # of the horizon
+# A cell is halved while a curve strays from its chord by this share of the curve's height, up to two limits.
+_STRAY = 1e-3
+_MOST_NUMBERS = 2_000_000
+_MOST_HALVINGS = 12
 
 
 def mean_use(problem: Problem, solution: Solution) -> Floats:
@@ -26,12 +31,21 @@ def mean_use(problem: Problem, solution: Solution) -> Floats:
     return np.minimum(use, plan.staffing)  # which a mean may pass by its rounding
 
 
+def without_noise(problem: Problem, solution: Solution) -> Floats:
+    """The prices by period, with 0 where an optimal plan never fills the resource: there, only the gap gives it one."""
+    plan = solution.plan
+    busiest = by_period(problem, plan.times, plan.rates @ problem.usage.T, np.maximum)
+    is_spare = busiest < problem.capacity * (1 - _IDLE)
+    return np.where(is_spare & solution.optimal, 0.0, solution.period_prices)
+
+
 def cleaned(problem: Problem, solution: Solution, levels: Floats) -> Floats:
-    """Levels of the plan, with 0 for what only rounding has left."""
+    """Levels of the plan, with 0 for what only rounding or the tolerance has left."""
     plan = solution.plan
     lengths = np.diff(plan.times)
     passing = problem.initial + np.diff(problem.edges) @ problem.arrivals + problem.feeds.T @ (lengths @ plan.rates)
-    return np.where(levels > _NO_JOBS * passing, levels, 0.0)
+    least = np.clip(_DRAINED * plan.levels.max(), _NO_JOBS * passing, _DRAINED * passing)
+    return np.where(levels > least, levels, 0.0)
 
 
 def backlogs(problem: Problem, solution: Solution, labels: Labels) -> Backlogs:
