@@ -12,6 +12,7 @@ from fluidopt.numerics.arrays import Floats, Mask, frozen
 from fluidopt.systems.activities import ActivitySchema, ActivityTable, WithActivities
 from fluidopt.systems.data import CAPACITY, COST, RATE, Pairs, Quantity, Vector, as_cells
 from fluidopt.systems.edits import Editor, entries
+from fluidopt.systems.frames import is_series
 from fluidopt.systems.inputs import Array, Items, NumberOrFormula, NumberTable, ParameterTable, RecordTable
 from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader, is_table
@@ -123,6 +124,8 @@ class FluidControl(WithActivities):
         for position in (position for position in range(len(resource_labels)) if position not in capacity):
             raise InputError(f"resources: the table lacks the resource {shown(resource_labels[position])}")
         paid = {} if wages is None else reader.row(wages, WAGE, resource_labels, "wages")
+        if is_table(wages) and not paid:
+            raise InputError(f"wages: found no resource of the model ({listed(resource_labels.names, 3)})")
         self._hold(
             horizon=found.horizon,
             periods=found.starts,
@@ -169,6 +172,8 @@ def _read_buffers(reader: Reader, given: object, drained: list[Label]) -> tuple[
 
 def _read_resources(reader: Reader, given: object, table: ActivityTable) -> tuple[Labels, list[ByPeriod]]:
     """A table over time may hold other numbers too, so its resources are those that the activities use."""
+    if is_series(given) and given.index.nlevels > 1:
+        given = given.to_frame("value")
     if is_table(given):
         used = reader.declare({str(name): name for name in table.resources_used()}.values(), "resource", "activities")
         if (found := reader.by_period(given, CAPACITY, used, "resources")) is not None:

@@ -15,7 +15,7 @@ from fluidopt.systems.numbers import at
 from fluidopt.systems.reader import Reader, is_table
 from fluidopt.systems.sheets.grid import label_text
 from fluidopt.systems.tables import ByPeriod
-from fluidopt.systems.times import HOUR, Times, clock_seconds, read_times
+from fluidopt.systems.times import HOUR, Times, clock_seconds, has_zone, is_iso_date, read_times, time_of_day
 from fluidopt.text.labels import Labels, folded
 from fluidopt.text.wording import counted, figure, shown
 
@@ -35,6 +35,8 @@ class Periods:
 
 def read_timetable(reader: Reader, given: object, quantity: Quantity, labels: Labels, place: str) -> list[ByPeriod]:
     """One table for all labels, or for each label a number, a list, a series or a table of its own."""
+    if is_series(given) and given.index.nlevels > 1:
+        given = given.to_frame("value")
     if is_table(given):
         found = reader.by_period(given, quantity, labels, place)
         if found is not None:
@@ -42,6 +44,8 @@ def read_timetable(reader: Reader, given: object, quantity: Quantity, labels: La
     elif isinstance(given, np.ndarray) and given.ndim == 2:
         given = dict(enumerate(given.T))
     elif isinstance(given, list | tuple):
+        if len(given) > 1 and all(len(_items(row) or ()) == len(given) for row in given):
+            raise InputError(f"{place}: a row may be a period or a {labels.noun}; expected a list under each name")
         given = dict(enumerate(given))
     if not isinstance(given, Mapping):
         constant = reader.row(given, quantity, labels, place)
@@ -97,6 +101,7 @@ def read_periods(reader: Reader, periods: object, horizon: object, tables: Seque
     for table, own in zip(headed, times, strict=True):
         if own is None or not own.are_counts:
             require_same_periods(table, names)
+            _compare_hours(reader, table, names)
             names = names or tuple(table.headings or ())
         if own is not None and not own.are_counts:
             _compare_spacing(reader, table, own, found.starts.values.tolist())
@@ -112,9 +117,12 @@ def _stated(reader: Reader, periods: object, horizon: object) -> Periods:
         return f"periods, item {period + 1}"
 
     texts = list(map(label_text, given))
+    if len(texts) > 1 and all(map(is_iso_date, texts)) and (times := read_times(texts, where)):
+        found = _from_headings(reader, ByPeriod({}, texts, where, "periods"), times, horizon)
+        return replace(found, names=tuple(texts))
     if clock_seconds(texts[0]) is None:
-        starts = [reader.number(start, TIME, where(k)) for k, start in enumerate(given)]
-        return _periods(starts, reader.number(horizon, TIME, "horizon"), ())
+        starts = [_time(reader, start, where(k)) for k, start in enumerate(given)]
+        return _periods(starts, _time(reader, horizon, "horizon"), ())
     for k, text in enumerate(texts):
         if clock_seconds(text) is None:
             raise InputError(f"{where(k)}: found {shown(text)}; expected a clock time, as the first is")
@@ -125,11 +133,18 @@ def _stated(reader: Reader, periods: object, horizon: object) -> Periods:
     return _periods(starts, _hours(reader, horizon, times), tuple(texts))
 
 
+def _time(reader: Reader, given: object, place: str) -> float:
+    """As a formula, `2026-03-05` would be 2018."""
+    if is_iso_date(label_text(given)):
+        raise InputError(f"{place}: found a date; expected a number, unless two or more periods are all dates")
+    return reader.number(given, TIME, place)
+
+
 def _hours(reader: Reader, horizon: object, times: Times) -> float:
     """A horizon that is a clock time is the next such time after the start of the last period."""
     end = clock_seconds(label_text(horizon))
     if end is None:
-        return reader.number(horizon, TIME, "horizon")
+        return _time(reader, horizon, "horizon")
     day = 24 * HOUR
     last = (end - times.ticks[-1]) % day or day
     if last > day / 2 and times.ticks[-1] + last - times.ticks[0] > day:
@@ -142,19 +157,39 @@ def _from_headings(reader: Reader, table: ByPeriod, times: Times | None, horizon
     first, ticks = table.headings[0], [tick - times.ticks[0] for tick in times.ticks]
     if clock_seconds(label_text(horizon)) is not None and clock_seconds(first) is not None:
         return _stated(reader, table.headings, horizon)
-    end = reader.number(horizon, TIME, "horizon")
-    # The last period is taken to be as long as the one before it, which shows the unit of time.
-    units = [unit for unit in times.units if math.isclose((2 * ticks[-1] - ticks[-2]) / unit, end, rel_tol=_SAME)]
-    if times.units == (1.0,) and times.ticks[0] == 0 and not times.are_counts:
-        units = [1.0]
+    if is_iso_date(first) and is_iso_date(last := label_text(horizon)):
+        return _until_date(reader, table, last)
+    hour = time_of_day(first) or 0.0  # a date is written without its midnight
+    if clock_seconds(label_text(horizon)) is not None and HOUR in times.units:
+        units, end = [HOUR], _hours(reader, horizon, Times([hour + tick for tick in ticks], times.units))
+    elif times.units == (1.0,) and times.ticks[0] == 0 and not times.are_counts:
+        units, end = [1.0], _time(reader, horizon, "horizon")
+    else:
+        # The last period is taken to be as long as the one before it, which shows the unit of time.
+        end = _time(reader, horizon, "horizon")
+        units = [unit for unit in times.units if math.isclose((2 * ticks[-1] - ticks[-2]) / unit, end, rel_tol=_SAME)]
     if not units:
         raise InputError(
             f"{table.whole}: its {len(ticks):,} periods, from {shown(first)} to {shown(table.headings[-1])}, do not "
             f"fill the horizon of {figure(end)} evenly; list the time at which each starts under `periods`"
         )
-    starts = [tick / units[0] for tick in ticks]
-    second = f"{table.headings[1]} the time {figure(starts[1])}"
-    reader.note(f"{table.whole}: its headings give the periods: {first} is the time 0, and {second}")
+    return _headed(reader, table, [tick / units[0] for tick in ticks], end)
+
+
+def _until_date(reader: Reader, table: ByPeriod, horizon: str) -> Periods:
+    """Time is in hours if the times of day differ, and else in days or months."""
+    dates = [*(table.headings or ()), horizon]
+    times = read_times(dates, lambda k: table.place(k) if k < len(dates) - 1 else "horizon")
+    if times is None or has_zone(horizon) != has_zone(dates[0]):
+        raise InputError(f"horizon: found {shown(horizon)}; expected a date in the form of {shown(dates[0])}")
+    *starts, end = ((tick - times.ticks[0]) / times.units[0] for tick in times.ticks)
+    return _headed(reader, table, starts, end)
+
+
+def _headed(reader: Reader, table: ByPeriod, starts: Sequence[float], end: float) -> Periods:
+    first, second = (table.headings or ())[:2]
+    scale = f"{first} is the time 0, and {second} the time {figure(starts[1])}"
+    reader.note(f"{table.whole}: its headings give the periods: {scale}")
     return _periods(starts, end, ())
 
 
@@ -205,6 +240,15 @@ def require_same_periods(table: ByPeriod, names: Sequence[str]) -> None:
 def _key(heading: str) -> float | str:
     seconds = clock_seconds(heading)
     return folded(heading) if seconds is None else seconds
+
+
+def _compare_hours(reader: Reader, table: ByPeriod, names: Sequence[str]) -> None:
+    """Headings of different forms, as `9` and `8:00`, may differ by a zone or by how they count, so this only warns."""
+    for k, (name, heading) in enumerate(zip(names, table.headings or (), strict=False)):
+        ours, theirs = time_of_day(name), time_of_day(heading)
+        if ours is not None and theirs is not None and ours != theirs:
+            reader.note(f"warning: {table.place(k)}: {shown(heading)} was read as the period {shown(name)}")
+            return
 
 
 def _compare_spacing(reader: Reader, table: ByPeriod, times: Times, starts: list[float]) -> None:
