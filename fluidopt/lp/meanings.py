@@ -12,8 +12,8 @@ from fractions import Fraction
 import numpy as np
 
 from fluidopt.formulas.floats import SHORT_DIGITS, WRITTEN_DIGITS, is_rounded, meant
-from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
 from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.numerics.doubled import DOUBLED_EPSILON, Numbers, in_range, two_product
 
 # Up to this share of floats that were computed are short decimals by chance. Past a count, they are taken to be.
 _BY_CHANCE, _MOST_READ = 0.2, 100

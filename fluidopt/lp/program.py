@@ -21,8 +21,8 @@ import numpy as np
 from scipy import sparse
 
 from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.precise.doubled import Terms
 from fluidopt.numerics.arrays import Floats, Ints, Mask, Sparse, spans
+from fluidopt.numerics.doubled import Terms
 
 
 class Matrix:

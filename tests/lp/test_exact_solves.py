@@ -13,7 +13,7 @@ import fluidopt as fo
 from fluidopt.formulas.floats import meant
 from fluidopt.lp.exact.lifting import lift
 from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.precise.doubled import Terms
+from fluidopt.numerics.doubled import Terms
 
 
 def decimals(random, count, digits):

@@ -15,8 +15,8 @@ import numpy as np
 
 from fluidopt.analyses.planning.kernels import DROP, Market, largest, option_at, server_of
 from fluidopt.lp.certificate import ROUNDING
-from fluidopt.lp.precise.doubled import DOUBLED_EPSILON
 from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.doubled import DOUBLED_EPSILON
 from fluidopt.numerics.jit import compiled, in_place
 
 NONE = -1

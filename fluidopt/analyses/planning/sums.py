@@ -7,8 +7,8 @@ import numpy as np
 
 from fluidopt.formulas.floats import meant
 from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.precise.doubled import Terms
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.doubled import Terms
 from fluidopt.systems.planning import StaticPlanning
 
 _CLIENTS_AT_ONCE = 1 << 15

@@ -18,8 +18,8 @@ from fluidopt.analyses.planning.smoothing import proves_overload, sampled
 from fluidopt.analyses.planning.vertex import Vertex
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import ROUNDING, TIE, roundings
-from fluidopt.lp.precise.doubled import LARGEST
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.doubled import LARGEST
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.progress import report
 

@@ -21,8 +21,8 @@ from fluidopt.errors import UndecidedError
 from fluidopt.formulas.floats import meant
 from fluidopt.lp.certificate import ROUNDING, TIE, roundings
 from fluidopt.lp.meanings import Meanings
-from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, SURE_DIGITS, Numbers, in_range, two_sum
 from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.doubled import DOUBLED_EPSILON, SURE_DIGITS, Numbers, in_range, two_sum
 from fluidopt.numerics.jit import compiled
 from fluidopt.systems.planning import StaticPlanning
 

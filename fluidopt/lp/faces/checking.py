@@ -29,7 +29,7 @@ from fluidopt.lp.faces.state import (
     solve_transposed,
     unmark_all,
 )
-from fluidopt.lp.precise import doubled
+from fluidopt.numerics import doubled
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import in_place
 

@@ -12,9 +12,9 @@ from scipy.sparse.linalg import splu
 from fluidopt.lp.faces.checking import FOR_EXACT_NUMBERS, FOR_ROUNDED_NUMBERS
 from fluidopt.lp.faces.search import Ends, Way, search
 from fluidopt.lp.faces.state import Equations, Etas, Factored, Marks, Scratch, Table, Vector, no_ray, scratch_for
-from fluidopt.lp.precise.doubled import Numbers, Terms, in_range
 from fluidopt.lp.program import Program, Solution
 from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.doubled import Numbers, Terms, in_range
 from fluidopt.text.progress import report
 
 # Each pivot toward an end costs more than the one before. These limit their count, and the numbers that they store.

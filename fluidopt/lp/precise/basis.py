@@ -17,9 +17,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from fluidopt.lp.certificate import ROUNDING, TIE, errors_with_play, roundings
-from fluidopt.lp.precise.doubled import DOUBLED_EPSILON, Numbers, Terms, in_range, two_sum
 from fluidopt.lp.program import Basis, Check, Program
 from fluidopt.numerics.arrays import EPSILON, Floats, Ints, Mask
+from fluidopt.numerics.doubled import DOUBLED_EPSILON, Numbers, Terms, in_range, two_sum
 
 _MOST_STEPS, _MOST_SHAKING_STEPS = 8, 4
 # Odd multipliers for hashing: one for each sample.
