@@ -74,7 +74,10 @@ def period_headings(
 
 def _filled_down(texts: list[str]) -> list[str]:
     """A workbook merges the cells of one day, which leaves all but the first blank."""
-    return list(itertools.accumulate(texts, lambda above, text: text or above))
+    filled = texts[:1]
+    for text in texts[1:]:
+        filled.append(text or filled[-1])
+    return filled
 
 
 def _joined(units: Sequence[str], parts: Sequence[str]) -> str:
