@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 # The clock is read once in so many turns of a loop.
 _TURNS = 2000
+# A small model's kernel may be given arrays this many times as large as its data.
+_ROOM = 10
 
 
 class GaveUpError(Exception):
@@ -35,7 +37,11 @@ class State:
         self._arrays: list[NDArray[Any]] = []
         self._generators: list[np.random.BitGenerator] = []
         self._gather(arguments)
-        self.largest_array = max((array.size for array in self._arrays), default=0)
+
+    def has_more_than(self, numbers: float) -> bool:
+        """Whether any one array does. Zeros are mostly room to work in, so they count for little."""
+        large = (array for array in self._arrays if array.size > numbers)
+        return any(array.size > _ROOM * numbers or np.count_nonzero(array) > numbers for array in large)
 
     def _gather(self, value: object) -> None:
         if isinstance(value, np.ndarray):

@@ -97,7 +97,7 @@ class Kernel:
 
     def _interpret(self, arguments: tuple[Any, ...], named: dict[str, Any], seconds: float) -> Any:
         state = interpreter.State((*arguments, *named.values()))
-        if state.largest_array > _allowance.largest_array:
+        if state.has_more_than(_allowance.largest_array):
             compile_from_now_on(self._package)
             raise interpreter.GaveUpError
         started = time.thread_time()

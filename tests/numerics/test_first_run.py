@@ -38,3 +38,9 @@ def test_small_models_load_no_compiler_and_get_the_compiled_answers(tmp_path):
             later = fo.solve(example(name), **options).to_dict()
         for key in ("value", "bounds", "prices"):
             assert first[key] == pytest.approx(later[key], rel=1e-9)
+
+
+def test_the_example_of_fit_is_small_enough_to_need_no_compiler(monkeypatch):
+    monkeypatch.setattr(jit.Kernel, "dispatcher", property(lambda kernel: pytest.fail(f"{kernel.__name__} compiles")))
+    with jit.allowing(jit.Allowance(seconds=1e6, seconds_if_saved=1e6)):
+        assert fo.fit(EXAMPLES / "views.csv", 0.1).result.status == "optimal"

@@ -62,9 +62,16 @@ def test_many_small_calls_end_up_compiled(compiles):
 
 def test_after_a_large_array_the_whole_package_is_compiled(compiles):
     with jit.allowing(jit.Allowance()):
-        drawn(jit.compiled(_draw), 1, size=100_000)
+        drawn(jit.compiled(_draw), 1, size=1_000_000)
         drawn(jit.compiled(_draw), 1)
     assert compiles == ["_draw", "_draw"]
+
+
+@pytest.mark.parametrize(("fill", "expected"), [(np.zeros, []), (np.ones, ["_draw"])])
+def test_empty_room_does_not_make_a_model_large(compiles, fill, expected):
+    with jit.allowing(jit.Allowance()):
+        jit.compiled(_draw)(np.random.default_rng(1), Tally(fill(60_000), 1), 1)
+    assert compiles == expected
 
 
 @jit.in_place

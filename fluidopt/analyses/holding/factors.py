@@ -48,7 +48,7 @@ def pattern_of(rows: Rows, blocks: Ints) -> Pattern:
     widths = np.diff(blocks)
     entries = np.minimum(widths**2, _STEPS_A_BLOCK).sum() + _STEPS_AN_ENTRY * (size + len(rows.targets))
     room = min(int(entries), size * size, _MOST_ENTRIES) + size
-    lower, upper = (Triangle(np.zeros(size + 1, np.int64), np.empty(room, np.int32)) for _ in range(2))
+    lower, upper = (Triangle(np.zeros(size + 1, np.int64), np.zeros(room, np.int32)) for _ in range(2))
     is_tangled = _find_pattern(rows, blocks, lower, upper, _STEPS_A_BLOCK)
     columns = lower.columns[: lower.starts[-1]]
     ordered = sparse.csr_array((np.ones(len(columns), bool), columns, lower.starts), (size, size)).sorted_indices()
