@@ -43,7 +43,7 @@ def anchor(problem: Problem, chosen: Mask, enough: float) -> Anchor:
     entries = sparse.hstack([problem.outflow.T[np.flatnonzero(chosen)], np.ones((count, 1))])
     cost = np.append(np.zeros(problem.buffers), 1.0)
     program = Program.of(entries, cost, enough + rewards - wages, np.full(count, np.inf))
-    optimum = Solver(program.matrix).optimum(program)
+    optimum = Solver(program.matrix).optimum(program, quick=True)
     room = enough - float(optimum.levels[problem.buffers])
     weights = optimum.duals[program.columns :]
     is_tied = abs(room) <= _TIE * (enough + weights @ (wages + np.abs(rewards)))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fluidopt.analyses.control.bounds import activity_slack, allowance, holding_slack, upper_bound
-from fluidopt.analyses.control.dual_repair import feasible_dual
+from fluidopt.analyses.control.bounds import activity_slack, flow_allowance, holding_slack, upper_bound
+from fluidopt.analyses.control.dual_repair import DualRepair
 from fluidopt.analyses.control.paths import DualPath, Plan, carried, decay, job_time, net_inflow, period_prices
 from fluidopt.analyses.control.plan_repair import feasible_rates, plan_of
 from fluidopt.analyses.control.problem import Problem
@@ -13,8 +13,10 @@ from fluidopt.analyses.control.solution import Course, Solution
 from fluidopt.errors import UndecidedError
 from fluidopt.numerics.arrays import Floats
 
-# A proof loses about this many allowances of the cost of doing nothing.
-_ALLOWANCES_LOST = 100
+# Rounding leaves less than this share of the jobs that pass through a buffer lying in it.
+_LEFT_BY_ROUNDING = 1e-11
+# And it leaves about this many allowances of them at the least.
+_LEAST_LEFT = 8
 # A gap to aim for where that is cheap, as times and prices are only as good as its square root.
 POLISHED = 1e-10
 _SPARE = 1e-3
@@ -31,15 +33,15 @@ class Best:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._repair = DualRepair(problem)
         shape = (problem.periods, 2)
         worthless = DualPath(problem.edges, np.zeros((*shape, problem.buffers)), np.zeros((*shape, problem.resources)))
         idle = np.zeros((problem.periods, problem.activities))
         self.plan = plan_of(problem, problem.edges, idle)
         self.upper = upper_bound(problem, problem.edges, idle)
-        self.dual, self.lower = feasible_dual(problem, worthless)
+        self.dual, self.lower = self._repair.feasible(worthless)
         if math.isinf(self.upper):
             raise UndecidedError("the model's costs are too large for floating point. Use larger units")
-        self._idle_cost = self.upper
 
     def offer_plan(self, times: Floats, rates: Floats, leeway: float = 0.0) -> tuple[Plan, float]:
         """Repair the plan, and keep it unless it costs more than `leeway` above the best."""
@@ -49,7 +51,7 @@ class Best:
         return plan, cost
 
     def offer_dual(self, dual: DualPath, leeway: float = 0.0) -> tuple[DualPath, float]:
-        dual, value = feasible_dual(self._problem, dual)
+        dual, value = self._repair.feasible(dual)
         if value >= self.lower - leeway:
             self.dual, self.lower = dual, value
         return dual, value
@@ -76,13 +78,18 @@ class Best:
         """The width, relative to the value.
 
         Bounds that hold 0 have no relative accuracy. Their width is then relative to the plan's costs and rewards,
-        taken without their signs; and it counts as none if it is only the rounding of the cost of doing nothing.
+        taken without their signs; and it counts as none if it is only the cost of what rounding leaves in buffers.
         """
-        problem = self._problem
-        rounding = _ALLOWANCES_LOST * float(allowance(problem, problem.edges).max()) * self._idle_cost
-        if self.lower <= 0 <= self.upper and self.width <= rounding:
+        if self.lower <= 0 <= self.upper and self.width <= _LEFT_BY_ROUNDING * _cost_of_keeping(
+            self._problem, self.plan
+        ):
             return 0.0
         return self.width / self.size if self.size else math.inf
+
+    @property
+    def is_at_rounding(self) -> bool:
+        """Whether the width is about what rounding alone costs, so that no finer grid can help."""
+        return self.width <= _LEAST_LEFT * flow_allowance(self._problem) * _cost_of_keeping(self._problem, self.plan)
 
     def solution(self, tolerance: float, course: Course | None, seconds: float) -> Solution:
         problem = self._problem
@@ -116,6 +123,14 @@ def _parts_of_cost(problem: Problem, plan: Plan) -> tuple[float, float, Floats]:
     holding = job_time(problem, plan).sum(axis=0) @ problem.holding_cost
     wages = np.diff(problem.edges) @ np.where(problem.staffed, plan.staffing, 0.0) @ problem.wages
     return float(holding), float(wages), np.diff(plan.times) @ plan.rates * problem.rewards
+
+
+def _cost_of_keeping(problem: Problem, plan: Plan) -> float:
+    """The holding cost if every job that enters a buffer stayed there, until it abandons."""
+    over = decay(problem.abandonment, np.diff(plan.times))
+    entering = problem.arrivals[problem.period_of(plan.times[:-1])] + (problem.feeds.T @ plan.rates.T).T
+    levels = carried(problem.initial, over.left, over.once * entering)
+    return float((over.once * levels[:-1] + over.twice * entering).sum(axis=0) @ problem.holding_cost)
 
 
 def _primal_residual(problem: Problem, plan: Plan) -> float:

@@ -34,7 +34,12 @@ def refine(problem: Problem, best: Best, tolerance: float, deadline: float) -> N
     for _ in range(_MOST_ROUNDS):
         cells = len(times) - 1
         aim = min(tolerance, POLISHED) if programs.entries(cells) <= _CHEAP else tolerance
-        if best.gap <= aim or programs.numbers(cells) > MOST_NUMBERS or now() > deadline:
+        if (
+            best.gap <= aim
+            or (stalls and best.is_at_rounding)
+            or programs.numbers(cells) > MOST_NUMBERS
+            or now() > deadline
+        ):
             return
         accuracy = _SPARE * max(aim, _BEST_ROUND * min(best.gap, _BEST_ROUND))
         rates = programs.best_rates(times, accuracy, deadline)

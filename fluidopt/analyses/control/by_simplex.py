@@ -24,6 +24,7 @@ from fluidopt.text.progress import report
 
 _MOST_IN_A_TABLEAU = 2_000_000
 _COLLISIONS_A_REPORT = 200
+_WIDEST_DETOUR = 0.1
 # Equations for the durations that are this near to dependent are dependent.
 _DEPENDENT = 1e-11
 _NO_DRIFT = 1e-13
@@ -69,13 +70,15 @@ class Simplex:
         )
 
     @np.errstate(all="ignore")
-    def run(self, blur: float, deadline: float) -> tuple[Proposal, Course | None] | None:
+    def run(self, blur: float, detour: int, deadline: float) -> tuple[Proposal, Course | None] | None:
         """The optimum with all numbers blurred by this share, and its bases.
 
-        If the method sticks or runs out of time, it is the optimum for as long a horizon as it reached, with no bases.
+        Each `detour` but 0 starts from other initial levels, and so meets other collisions on the way. If the
+        method sticks or runs out of time, it is the optimum for as long a horizon as it reached, with no bases.
         """
-        blurred = _blurred(self._scaled, blur)
+        blurred, tolls = _blurred(self._scaled, blur)
         states = _boundary_states(blurred)
+        extra = states * np.random.default_rng(detour).uniform(0.0, _WIDEST_DETOUR if detour else 0.0, len(states))
         collisions = 0
 
         def pulse(way: float) -> None:
@@ -87,9 +90,9 @@ class Simplex:
                 report(f"optimal up to a horizon of {way * self._problem.horizon:.6g}")
 
         try:
-            program = RatesProgram(blurred)
+            program = RatesProgram(blurred, tolls)
             first = program.by_primal(program.idle, program.is_slope & (states > 0), ~program.is_slope & (states > 0))
-            boundary = Boundary(np.column_stack([states, np.zeros_like(states)]), np.array([0.0, 1.0]))
+            boundary = Boundary(np.column_stack([states + extra, -extra]), np.array([0.0, 1.0]))
             sequence = Sequence(
                 program, first, boundary, np.zeros(len(states), dtype=bool), lambda: pulse(sequence.way)
             )
@@ -154,7 +157,8 @@ class Simplex:
         return Proposal(self._rates(bases, numbers)[cells], DualPath(times, values[cells], prices[cells]))
 
 
-def _blurred(problem: Problem, blur: float) -> Problem:
+def _blurred(problem: Problem, blur: float) -> tuple[Problem, Floats]:
+    """Also a small toll for each activity: one that moves jobs between buffers of equal value is a tie without it."""
     generator = np.random.default_rng(0)
 
     def raised(numbers: Floats, instead_of_zero: float) -> Floats:
@@ -162,7 +166,7 @@ def _blurred(problem: Problem, blur: float) -> Problem:
         return numbers + blur * generator.uniform(0.5, 1.0, numbers.shape) * sizes
 
     jobs = float(np.mean(problem.initial + problem.arrivals[0]))
-    return replace(
+    blurred = replace(
         problem,
         initial=raised(problem.initial, jobs),
         holding_cost=raised(problem.holding_cost, 1.0),
@@ -170,6 +174,7 @@ def _blurred(problem: Problem, blur: float) -> Problem:
         uses=sparse.csr_array(raised(problem.usage, 0.0).T),
         rewards=raised(problem.rewards, 0.0),
     )
+    return blurred, raised(np.zeros(problem.activities), 1.0)
 
 
 def _boundary_states(problem: Problem) -> Floats:

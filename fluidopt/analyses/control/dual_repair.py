@@ -17,20 +17,71 @@ from fluidopt.numerics.arrays import EPSILON, Floats, Ints, Mask
 
 # In allowances, the room that each pass aims for. One pass can undo a little of another.
 _AIMS = (2.0, 8.0, 128.0, 1e4, 1e6)
-# A price this near its wage, relatively, is taken to be the wage.
-_AT_THE_WAGE = 1e-7
+# A capacity is ample at this multiple of the work of all jobs. A gain below this share of the values may be none.
+_AMPLE, _NO_GAIN = 1e3, 1e-7
 
 
-def feasible_dual(problem: Problem, dual: DualPath) -> tuple[DualPath, float]:
-    """The mended path and its proven bound, which is minus infinity if it could not be mended."""
-    error = allowance(problem, dual.times)
-    for aim in _AIMS:
-        values = _lowered(problem, dual.times, dual.values, aim * error)
-        dual = _covering(problem, DualPath(dual.times, values, np.maximum(dual.prices, 0.0)), aim * error)
-        bound = lower_bound(problem, dual)
-        if bound > -math.inf:
-            break
-    return dual, bound
+class DualRepair:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._anchors: dict[tuple[bytes, float], Anchor] = {}
+
+    def feasible(self, dual: DualPath) -> tuple[DualPath, float]:
+        """The mended path and its proven bound, which is minus infinity if it could not be mended."""
+        problem = self._problem
+        error = allowance(problem, dual.times)
+        size = max(np.abs(dual.values).max(initial=0.0), np.abs(problem.rewards).max(initial=0.0))
+        unlimited = np.isinf(problem.capacity)
+        mended = [self._mended(dual, unlimited, size, error)]
+        # A capacity far above what is used would multiply a mere rounding of its price, so that is capped too.
+        lengths, heaviest = np.diff(problem.edges)[:, None], problem.usage.max(axis=1, initial=0.0)
+        jobs = problem.initial.sum() + (lengths * problem.arrivals).sum()
+        is_ample = (problem.wages > 0) | (problem.capacity * lengths > _AMPLE * jobs * heaviest)
+        is_spare = is_ample & (price_excess(problem, dual, error) * heaviest <= _NO_GAIN * lengths * size)
+        if (is_spare & ~unlimited).any():
+            mended.append(self._mended(dual, unlimited | is_spare, size, error))
+        return max(mended, key=lambda pair: pair[1])
+
+    def _mended(self, dual: DualPath, capped: Mask, size: float, error: Floats) -> tuple[DualPath, float]:
+        """`capped` is period x resource: where the price must stay within the wage."""
+        problem = self._problem
+        toward = self._anchor(capped, size)
+        for aim in _AIMS:
+            values = _lowered(problem, dual.times, dual.values, aim * error)
+            lowered = DualPath(dual.times, values, np.maximum(dual.prices, 0.0))
+            dual = _covering(problem, lowered, capped, toward, aim * error)
+            bound = lower_bound(problem, dual)
+            if bound > -math.inf:
+                break
+        return dual, bound
+
+    def _anchor(self, capped: Mask, size: float) -> Anchor | None:
+        chosen = np.logical_or.reduce(unslowed(self._problem, capped))
+        if not (chosen.any() and 0 < size < math.inf):
+            return None
+        # Room of about the values' own size keeps the move small. A power of ten lets anchors be used again.
+        key = chosen.tobytes(), 10.0 ** math.ceil(math.log10(size))
+        if key not in self._anchors:
+            self._anchors[key] = anchor(self._problem, chosen, key[1])
+        return self._anchors[key] if self._anchors[key].room > 0 else None
+
+
+def _covering(problem: Problem, dual: DualPath, capped: Mask, toward: Anchor | None, error: Floats) -> DualPath:
+    periods = problem.period_of(dual.times[:-1])
+    excess = price_excess(problem, dual, error)
+    integrals = price_integrals(problem, dual)
+    cut = np.divide(excess, integrals, out=np.zeros_like(excess), where=capped & (integrals > 0))
+    values, prices = dual.values, dual.prices * (1 - np.clip(cut, 0.0, 1.0))[periods, None]
+
+    if toward is not None:
+        stuck = unslowed(problem, capped)[periods, None]
+        lack = -activity_slack(problem, values, prices).less(error)
+        share = min(2 * float(np.max(lack * stuck, initial=0.0)) / toward.room, 1.0)
+        values = (1 - share) * values - share * toward.depths
+        prices = (1 - share) * prices + share * (capped * problem.wages)[periods, None]
+
+    lack = np.maximum(-activity_slack(problem, values, prices).less(error), 0.0)
+    return DualPath(dual.times, values, prices + _raises(problem, lack, periods, capped))
 
 
 def _lowered(problem: Problem, times: Floats, values: Floats, error: Floats) -> Floats:
@@ -48,42 +99,6 @@ def _lowered(problem: Problem, times: Floats, values: Floats, error: Floats) -> 
     lowered: Floats = values - (at_end[:, None] + ramp[:, None] * np.linspace(1.0, 0.0, coefficients)[:, None])
     lowered[:, -1] = np.minimum(lowered[:, -1], np.vstack([lowered[1:, 0], np.zeros(buffers)]))
     return lowered
-
-
-def _covering(problem: Problem, dual: DualPath, error: Floats) -> DualPath:
-    periods = problem.period_of(dual.times[:-1])
-    capped, toward = _capped_prices(problem, dual, error)
-    integrals = price_integrals(problem, dual)
-    excess = np.where(capped, np.maximum(price_excess(problem, dual, error), 0.0), 0.0)
-    kept = 1 - np.divide(excess, integrals, out=np.zeros_like(excess), where=integrals > 0)
-    values, prices = dual.values, dual.prices * np.maximum(kept, 0.0)[periods, None]
-
-    if toward is not None:
-        stuck = unslowed(problem, capped)[periods, None]
-        lack = -activity_slack(problem, values, prices).less(error)
-        share = min(2 * float(np.max(lack * stuck, initial=0.0)) / toward.room, 1.0)
-        values = (1 - share) * values - share * toward.depths
-        prices = (1 - share) * prices + share * (capped * problem.wages)[periods, None]
-
-    lack = np.maximum(-activity_slack(problem, values, prices).less(error), 0.0)
-    return DualPath(dual.times, values, prices + _raises(problem, lack, periods, capped))
-
-
-def _capped_prices(problem: Problem, dual: DualPath, error: Floats) -> tuple[Mask, Anchor | None]:
-    """Period x resource: where the price must stay within the wage. And the anchor that this calls for, if any."""
-    unlimited = np.isinf(problem.capacity)
-    wages = np.diff(problem.edges)[:, None] * problem.wages
-    # A cap far above the staff that is hired would multiply a mere rounding of the price.
-    at_wage = (wages > 0) & (price_excess(problem, dual, error) <= _AT_THE_WAGE * wages)
-    enough = max(np.abs(dual.values).max(initial=0.0), np.abs(problem.rewards).max(initial=0.0))
-    for capped in (unlimited | at_wage, unlimited):
-        chosen = np.logical_or.reduce(unslowed(problem, capped))
-        if not (chosen.any() and enough):
-            return capped, None
-        toward = anchor(problem, chosen, enough)
-        if toward.room > 0:
-            return capped, toward
-    return unlimited, None
 
 
 def _raises(problem: Problem, lack: Floats, periods: Ints, capped: Mask) -> Floats:

@@ -13,12 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidopt.analyses.control.anchor import unslowed
 from fluidopt.analyses.control.bounds import activity_slack, holding_slack
 from fluidopt.analyses.control.paths import DualPath, Plan, decay, net_inflow, price_integrals
 from fluidopt.analyses.control.problem import Problem, cell_of
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 
 _FIRST_CELLS = 4
+# In units of the mean patience: the first of the cells that shrink, their growth, and a cell that is too long by far.
+_FIRST_BEND, _NEXT_BEND, _STIFF = 1.5, 3.3, 20.0
+_INSTANT = 2e-12
 # The cells that hold this share of the gap are split.
 _SHARE_TO_SPLIT = 0.95
 # A level or reduced cost is 0 if it is this small beside its value at the cell's other end.
@@ -34,17 +38,25 @@ _REACH_AFTER_STALLS = (1.0, 1.0, 0.25, 0.06)
 _FEW_EDGES = 50
 # No cell is shorter than this share of the time at its end.
 _SHORTEST = 1e-13
-_SAME_RATE = 1e-9
+_SAME_RATE, _REAL_CHANGE = 1e-9, 1e-2
+_STALLS_TO_SPLIT_ALL = 3
 
 
 def first_grid(problem: Problem) -> Floats:
-    """Equal cells, but with fast abandonment they shrink toward each period's end, where the values bend."""
+    """Equal cells, but with fast abandonment they shrink toward each period's ends, where values and levels bend.
+
+    An activity that nothing slows can empty a buffer at once, and gets a very short cell at both ends of each period.
+    """
     starts, lengths = problem.edges[:-1, None], np.diff(problem.edges)[:, None]
     count = -(-_FIRST_CELLS // problem.periods)
     points = [starts + lengths * np.arange(count) / count]
     if problem.abandonment.any():
-        before_end = np.array([1.5, 5.0, 15.0]) / problem.abandonment.max()
-        points.append((starts + lengths - before_end)[2 * before_end < lengths / count])
+        slowest, fastest = problem.abandonment[problem.abandonment > 0].min(), problem.abandonment.max()
+        spans = _FIRST_BEND / fastest * _NEXT_BEND ** np.arange(3 + int(np.log(fastest / slowest) / np.log(_NEXT_BEND)))
+        points.append((starts + lengths - spans)[2 * spans < lengths / count])
+        points.append((starts + spans)[_STIFF * spans < lengths / count])
+    if (unslowed(problem, np.isinf(problem.capacity) & (problem.wages == 0))).any():
+        points.append(starts + lengths * np.array([_INSTANT, 1 - _INSTANT]))
     return with_edges(problem.edges, np.concatenate([part.ravel() for part in points]))
 
 
@@ -95,10 +107,14 @@ def refined(problem: Problem, plan: Plan, dual: DualPath, negligible: float, gap
     # An edge is out of place by about the square root of the gap.
     reach = min(_FARTHEST, _REACH * np.sqrt(gap)) * _REACH_AFTER_STALLS[stalls % len(_REACH_AFTER_STALLS)]
     split_lengths = np.concatenate([[np.inf], np.where(is_split, lengths, np.inf), [np.inf]])
-    is_probed = np.isfinite(split_lengths[:-1]) | np.isfinite(split_lengths[1:]) | (stalls > 0)
+    is_suspect = np.full(len(times), stalls > 0)
+    if problem.abandonment.any() and stalls < _STALLS_TO_SPLIT_ALL:
+        # No edge is ever dropped here, so the plan's own changes are tried first.
+        is_suspect &= np.isin(times, problem.edges) | np.pad(_changes(plan.rates, _REAL_CHANGE), 1)
+    is_probed = np.isfinite(split_lengths[:-1]) | np.isfinite(split_lengths[1:]) | is_suspect
     more = [
         foretold,
-        (times[:-1] + lengths / 2)[is_split | (stalls > 0)],
+        (times[:-1] + lengths / 2)[is_split | is_suspect[:-1] | is_suspect[1:]],
         (times[:-1] + np.minimum(split_lengths[:-2], reach * lengths))[is_probed[:-1]],
         (times[1:] - np.minimum(split_lengths[2:], reach * lengths))[is_probed[1:]],
     ]
@@ -142,7 +158,7 @@ def tidied(problem: Problem, plan: Plan, negligible: float) -> tuple[Floats, Flo
     allowed = negligible / len(plan.rates)
     while True:
         times, rates = plan.times, plan.rates
-        is_idle = (np.abs(np.diff(rates, axis=0)) <= _SAME_RATE * rates.max(axis=0)).all(axis=1)
+        is_idle = ~_changes(rates, _SAME_RATE)
         if not problem.abandonment.any():
             is_idle = _rise_if_straight(times, plan.levels @ problem.holding_cost) <= allowed
         kept = ~_every_other(problem, times, is_idle)
@@ -150,6 +166,12 @@ def tidied(problem: Problem, plan: Plan, negligible: float) -> tuple[Floats, Flo
             return times, rates
         amounts = np.add.reduceat(rates * np.diff(times)[:, None], np.flatnonzero(kept)[:-1], axis=0)
         plan = Plan(times[kept], amounts / np.diff(times[kept])[:, None], plan.levels[kept], plan.staffing)
+
+
+def _changes(rates: Floats, share: float) -> Mask:
+    """By inner edge: whether an activity's rate changes by more than this share of its rates on the two sides."""
+    sizes = np.maximum(rates[1:] + rates[:-1], rates.mean(axis=0))
+    return np.logical_or.reduce(np.abs(np.diff(rates, axis=0)) > share * sizes, axis=1)
 
 
 def _every_other(problem: Problem, times: Floats, is_idle: Mask) -> Mask:

@@ -9,7 +9,7 @@ The horizon grows from 0. Durations and states move linearly with it, until one 
 method, on a small problem that magnifies that instant.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,11 +20,13 @@ from fluidopt.analyses.control.rates_program import Basis, RatesProgram, Stuck
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 
 # Intervals vanish together if they do so within this share of the way. The next is tried if that makes no sense.
-_TOGETHER = (1e-10, 1e-12, 1e-8)
+_TOGETHER = (1e-10, 1e-13, 1e-8)
 _STILL = 1e-14
+# What rounding may leave of a duration or a state that is 0.
+_NOISE = 1e-15
 _DEEPEST = 60
-# Collisions in a row that may bring no progress.
-_MOST_IN_PLACE = 50
+# After so many collisions in a row with no progress the next tolerance comes first, and then the method gives up.
+_TRIES_IN_PLACE, _MOST_IN_PLACE = 10, 60
 
 
 class Boundary(NamedTuple):
@@ -55,7 +57,6 @@ class Sequence:
         self._pulse = pulse
         self._depth = depth
         self._is_slope = program.is_slope
-        self._watched = (~settled).nonzero()[0]
         self._is_held = settled | (boundary.states != 0).any(axis=1)
         self.bases = [first]
         self.leavers: list[int] = []
@@ -69,8 +70,9 @@ class Sequence:
             durations = self._lines()
             variables, edges = self._troughs()
             states = self._boundary.states[variables] + self._sums(variables, edges) @ durations
-            vanishing, touching = _zeros(durations), _zeros(states)
-            way = min(vanishing.min(), touching.min(initial=np.inf))
+            interval, vanishing = _first_zero(durations)
+            trough, touching = _first_zero(states)
+            way = min(vanishing, touching)
             if way >= 1:
                 self.way = 1.0
                 return
@@ -79,11 +81,11 @@ class Sequence:
                 raise Stuck
             self.way = max(self.way, way)
             self._pulse()
-            if vanishing.min() <= way + _TOGETHER[0] * abs(way):
-                self._remove(vanishing, durations)
+            tolerances = np.roll(_TOGETHER, -(in_place // _TRIES_IN_PLACE)).tolist() if in_place else _TOGETHER
+            if vanishing <= way + tolerances[0] * abs(way):
+                self._remove(interval, vanishing, durations, tolerances)
             else:
-                first = int(touching.argmin())
-                self._touch(int(variables[first]), int(edges[first]))
+                self._touch(int(variables[trough]), int(edges[trough]))
 
     def durations(self) -> Floats:
         """As far along the way as it has come."""
@@ -113,22 +115,20 @@ class Sequence:
 
     def _troughs(self) -> tuple[Ints, Ints]:
         """The variables and edges at which a state has a local minimum."""
-        drifts = self._drifts[self._watched] if self._depth else self._drifts
-        slopes = int(self._is_slope[self._watched].sum())
-        falls, rises = drifts < -_STILL, drifts > _STILL
-        is_trough = np.zeros((len(drifts), len(self.bases) + 1), dtype=bool)
-        is_trough[:slopes, 1:] = falls[:slopes]
-        is_trough[:slopes, 1:-1] &= rises[:slopes, 1:]
-        is_trough[slopes:, :-1] = falls[slopes:]
-        is_trough[slopes:, 1:-1] &= rises[slopes:, :-1]
-        rows, edges = np.divmod(is_trough.ravel().nonzero()[0], is_trough.shape[1])
-        return self._watched[rows], edges
+        count, slopes = len(self.bases), int(self._is_slope.sum())
+        falls = np.zeros((len(self._drifts), count + 2), dtype=bool)
+        np.less(self._drifts, -_STILL, out=falls[:, 1:-1])
+        is_trough = np.vstack([falls[:slopes, :-1] > falls[:slopes, 1:], falls[slopes:, 1:] > falls[slopes:, :-1]])
+        is_trough[self._settled] = False
+        is_trough[self.leavers, np.arange(1, count)] = False
+        return np.divmod(is_trough.ravel().nonzero()[0], count + 1)
 
-    def _remove(self, vanishing: Floats, durations: Floats) -> None:
-        """Some intervals in a row have shrunk to nothing."""
-        first, count = int(vanishing.argmin()), len(self.bases)
-        for tolerance in _TOGETHER:
-            is_gone = vanishing <= vanishing[first] + tolerance * abs(vanishing[first])
+    def _remove(self, first: int, way: float, durations: Floats, tolerances: Iterable[float]) -> None:
+        """This interval has shrunk to nothing, and perhaps its neighbours with it."""
+        count = len(self.bases)
+        lengths = durations[:, 0] + way * durations[:, 1]
+        for tolerance in tolerances:
+            is_gone = lengths <= -tolerance * abs(way) * durations[:, 1] + _NOISE * lengths.sum()
             start, stop = first, first + 1
             while start > 0 and is_gone[start - 1]:
                 start -= 1
@@ -237,8 +237,15 @@ def state_sums(drifts: Floats, is_slope: Mask, variables: Ints, edges: Ints) -> 
     return rows
 
 
-def _zeros(lines: Floats) -> Floats:
-    """Where on the way each of these reaches 0 from above."""
-    zeros = np.full(len(lines), np.inf)
-    np.divide(lines[:, 0], -lines[:, 1], out=zeros, where=lines[:, 1] < -_STILL)
-    return zeros
+def _first_zero(lines: Floats) -> tuple[int, float]:
+    """Which of these first reaches 0 from above, and where on the way.
+
+    Rounding blurs the zero of a flat line, so the steepest is taken of those that may be first (Harris, 1973).
+    """
+    falling = (lines[:, 1] < -_STILL).nonzero()[0]
+    if not len(falling):
+        return -1, np.inf
+    heights, falls = lines[falling, 0], -lines[falling, 1]
+    zeros = heights / falls
+    first = int(np.where(zeros <= ((heights + _NOISE) / falls).min(), falls, 0.0).argmax())
+    return int(falling[first]), float(zeros[first])

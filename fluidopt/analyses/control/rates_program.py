@@ -47,8 +47,8 @@ class Basis:
 
 
 class RatesProgram:
-    def __init__(self, problem: Problem) -> None:
-        """For one period, in units in which rates, uses and holding costs are about 1."""
+    def __init__(self, problem: Problem, tolls: Floats | float = 0.0) -> None:
+        """For one period, in units in which its numbers are about 1. `tolls` are costs on u, to break ties."""
         buffers, resources = problem.buffers, problem.resources
         self.columns = np.block(
             [
@@ -57,7 +57,7 @@ class RatesProgram:
             ]
         )
         self._rhs = np.concatenate([problem.arrivals[0], problem.capacity[0]])
-        self._cost = np.append(problem.holding_cost, np.zeros(problem.activities + resources))
+        self._cost = np.concatenate([problem.holding_cost, np.zeros(problem.activities) + tolls, np.zeros(resources)])
         self.is_slope = np.arange(len(self._cost)) < buffers
         self._kept: deque[Basis] = deque()
         self._most_kept = _MOST_KEPT // (len(self._rhs) * problem.activities) + 1

@@ -20,7 +20,7 @@ MOST_RESOURCES = 500
 # Summed over the activities, the pairs of buffers and resources that each one touches.
 MOST_PAIRS = 10_000_000
 # Tried in turn. The first is skipped if a number is 0, which is sure to make a tie.
-_BLURS = (0.0, 1e-8, 1e-6, 1e-4)
+_BLURS = (0.0, 1e-8, 1e-7, 1e-5, 1e-4)
 _SIMPLEX_SHARE_OF_TIME = 0.8
 
 
@@ -65,10 +65,10 @@ def _try_simplex(problem: Problem, best: Best, tolerance: float, deadline: float
 
     simplex = Simplex(problem)
     has_zeros = not (problem.initial.all() and problem.arrivals.all() and problem.holding_cost.all())
-    for blur in _BLURS[has_zeros:]:
+    for detour, blur in enumerate(_BLURS[has_zeros:]):
         if now() > deadline:
             break
-        found = simplex.run(blur, deadline)
+        found = simplex.run(blur, detour, deadline)
         if found is None:
             continue
         proposal, course = found
