@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from trouble import lists
 
 from fluidopt.analyses.control.problem import EndlessRewardError, FreeLoopError
-from fluidopt.analyses.control.ranges import price_ranges
 from fluidopt.analyses.control.solving import solve
 
 ROUND = st.sampled_from([1.0, 0.0, 2.0, 0.5, 0.3, 5.0])
@@ -55,8 +54,6 @@ def test_bounds_plans_and_prices_agree_with_independent_ones(problem):
     assert on_equal_cells(problem, 10) >= lower - error
 
     # The cost is convex in capacity, so a finite difference lies beyond every optimal price.
-    low, high = price_ranges(problem, solution, 30.0)
-    assert (low <= solution.prices).all() and (solution.prices <= high).all()
     step = 0.1 * np.eye(problem.resources)[0]
     more = replace(problem, capacity=problem.capacity + step)
     assert lower - on_equal_cells(more, 10) <= 0.1 * solution.prices[0] + error

@@ -24,6 +24,7 @@ _CHEAP = 6_000
 _MOST_FOR_A_VERTEX = 15_000
 # Shares of the largest, that stand in for no capacity and for no arrivals.
 _A_LITTLE_CAPACITY, _A_FEW_ARRIVALS = 1e-4, 1e-5
+_TO_FEEL_THE_NUDGE = 1e-7
 
 
 def refine(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:
@@ -86,6 +87,6 @@ def settle_dual(problem: Problem, best: Best, tolerance: float, deadline: float)
     programs = GridPrograms(nudged)
     times = grids.with_edges(best.dual.times, grids.first_grid(problem))
     if programs.numbers(len(times) - 1) <= MOST_NUMBERS:
-        dual = programs.best_dual(times, _SPARE * min(best.gap, _A_FEW_ARRIVALS**2), deadline)
+        dual = programs.best_dual(times, _SPARE * min(max(best.gap, POLISHED), _TO_FEEL_THE_NUDGE), deadline)
         if dual is not None:
             best.offer_dual(dual, best.leeway(tolerance))

@@ -171,7 +171,8 @@ def tidied(problem: Problem, plan: Plan, negligible: float) -> tuple[Floats, Flo
 def _changes(rates: Floats, share: float) -> Mask:
     """By inner edge: whether an activity's rate changes by more than this share of its rates on the two sides."""
     sizes = np.maximum(rates[1:] + rates[:-1], rates.mean(axis=0))
-    return np.logical_or.reduce(np.abs(np.diff(rates, axis=0)) > share * sizes, axis=1)
+    changes: Mask = np.logical_or.reduce(np.abs(np.diff(rates, axis=0)) > share * sizes, axis=1)
+    return changes
 
 
 def _every_other(problem: Problem, times: Floats, is_idle: Mask) -> Mask:
