@@ -23,6 +23,8 @@ FRAMES = {
     "other times": NUMBERS.assign(**{"handle time": [4, 3, 5, 1], "AHT": ["0:04", "0:03"] * 2, "hour": range(4)}),
     "a site": NUMBERS.assign(hour=[8, 9, 10, 11]).set_axis(["Leeds"] * 4),
     "two rows of headings": LONG.pivot_table(index="time", columns="type", values=["rate"]),
+    "a row a pair, backwards": LONG.set_index("rate")[["type", "time"]],
+    "remarks beside a row a name": NUMBERS.set_axis(HOURS).T.assign(Remarks="checked"),
     "two levels": LONG.set_index(["time", "type"])["rate"],
 }
 
@@ -115,6 +117,7 @@ def test_periods_that_are_dates(periods, horizon):
         ({"arrivals": NUMBERS.rename(columns={"mail": "mial"})}, "Did you mean 'mail'"),
         ({"arrivals": NUMBERS.rename(columns={"mail": "mial"}).T}, "Did you mean 'mail'"),
         ({"arrivals": LONG.assign(type=["cals", *LONG.type[1:]])}, "Did you mean 'calls'"),
+        ({"arrivals": LONG.assign(rate=LONG.rate.shift())}, "row 0: 'rate' is blank"),
         ({"arrivals": pd.concat([LONG, LONG[:1]])}, "is repeated"),
         ({"arrivals": DAYS.iloc[[0, 1, 3, 2]]}, "'Mon 0:00' follows 'Mon 1:00'"),
         ({"periods": [0, 1, 2, 3], "horizon": "2026-03-05"}, "horizon: found a date"),

@@ -38,6 +38,8 @@ def read_by_period(sheet: Sheet, labels: Labels) -> ByPeriod | None:
     sides = sides_of(sheet)
     found = [[position for position in map(labels.find, side) if position is not None] for side in sides]
     header = 0 if sheet.is_frame else roles.heading_row(sheet.grid)[0]
+    if header is None and any(map(sheet.names_values, sheet.texts(0))):
+        header = 0
 
     def merit(column: int) -> tuple[int, bool]:
         """Periods and numbers may look like labels that are numbers."""
@@ -60,7 +62,8 @@ def read_by_period(sheet: Sheet, labels: Labels) -> ByPeriod | None:
     others = [name for name in sides[side][rows[0] if header is None else header + 1 :] if labels.find(name) is None]
     _check_spelling(sheet, labels, set(range(len(labels))) - set(positions), others)
     present = Labels(labels.noun, labels.take(positions))
-    periods = read_row_labels(sheet, "period", present)
+    headings = read_row_labels(sheet, "period", present)
+    periods = Labels("period", [heading for heading in headings if not roles.names_remarks(heading)])
     pairs = read_pairs(sheet, periods, present)
     cells = np.full(pairs.shape, np.nan, dtype=pairs.cells.dtype)
     cells[pairs.coordinates()] = pairs.cells
@@ -208,8 +211,7 @@ def _rows_of_pairs(sheet: Sheet, header: int, side: int, labels: Labels) -> ByPe
     _check_spelling(sheet, labels, [k for k in range(len(labels)) if len(rows.get(k, ())) < len(periods)], others)
     if others:
         sheet.request.note(f"{grid.name}: skipped {listed(others, 3)}: the model declares no such {labels.noun}")
-    cells = sheet.read([grid.cell(row, values) for row in body], lambda k: grid.place(body[k]))
-    numbers = dict(zip(body, cells.tolist(), strict=True))
+    numbers = dict(zip(body, _numbers(sheet, body, values, sheet.heading(header, values)), strict=True))
     columns = {k: [numbers[own[time]] if time in own else np.nan for time in periods] for k, own in rows.items()}
     return ByPeriod(columns, periods, lambda k: grid.place(body[times.index(periods[k])]), grid.name)
 
