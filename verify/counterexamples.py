@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from fluidopt import api
-from fluidopt.analyses.choosing import AnyModel
+from fluidopt.analyses.choosing import AnyModel, analysis_of
 from fluidopt.analyses.exact.cover import Clock
 from fluidopt.analyses.exact.domains import require_taken, trying
 from fluidopt.analyses.exact.irrationals import Irrationals, UnsureError
@@ -110,7 +110,7 @@ def _solved(model: AnyModel, point: Values, ranges: bool, clock: Clock) -> Resul
             raise NoValueError(str(error)) from None
         raise
     seconds = min(_MOST_SECONDS, max(clock.left, _LEAST_SECONDS))
-    limit: dict[str, Any] = {"seconds": seconds} if model.kind == "experts" else {}
+    limit: dict[str, Any] = {"seconds": seconds} if "seconds" in analysis_of(model).solve_options() else {}
     return api.solve(system, ranges=ranges, **limit)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fluidopt.analyses.choosing import AnyModel, require_model
 from fluidopt.analyses.exact.cover import Clock
-from fluidopt.analyses.exact.models import ExactOptions, ranges_of
+from fluidopt.analyses.exact.models import ExactOptions, notes_of, ranges_of
 from fluidopt.errors import UndecidedError
 from fluidopt.results.derivation import Verification
 from fluidopt.text.labels import Label
@@ -33,4 +33,4 @@ def judge(
         found = search(model, stated, spans, obstacle, clock if options else Clock(min(clock.left, _SEARCH_SECONDS)))
     if found.proof is not None:
         confirm(found.proof)
-    return replace(found, notes=getattr(model, "notes", ()))
+    return replace(found, notes=notes_of(model))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypedDict, TypeVar
 
 import numpy as np
 
@@ -11,12 +11,20 @@ from fluidopt.errors import InputError, UndecidedError
 from fluidopt.lp.certificate import TOLERANCE, is_accurate
 from fluidopt.lp.program import Check
 from fluidopt.lp.sensitivity import Sensitivity
+from fluidopt.results.gate import Status
 from fluidopt.results.lazy import Lazy, left_out
+from fluidopt.results.listing import JsonObject
 from fluidopt.results.region import Region
 from fluidopt.results.result import Certificate, Result
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Labels
 from fluidopt.text.wording import shown
+
+if TYPE_CHECKING:
+    from networkx import DiGraph
+    from pyomo.environ import ConcreteModel
+
+    from fluidopt.formulas.rational_functions import Exact
 
 Model = TypeVar("Model")
 Answer = TypeVar("Answer", bound=Result)
@@ -27,17 +35,17 @@ class Settings:
     method: str
     ranges: bool
     tolerance: float
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
 
 
-class Warm(Protocol):
+class Warm(Protocol[Model]):
     """What a pricer keeps from one solve to the next."""
 
-    def fits(self, system: Any) -> bool: ...
+    def fits(self, system: Model) -> bool: ...
 
     def forget(self) -> None: ...
 
-    def solve(self, system: Any, cold: Callable[[Any], Any]) -> Result | None: ...
+    def solve(self, system: Model, cold: Callable[[Model], Result]) -> Result | None: ...
 
 
 class Analysis(ABC, Generic[Model, Answer]):
@@ -46,7 +54,7 @@ class Analysis(ABC, Generic[Model, Answer]):
     has_exact_form = True
 
     @abstractmethod
-    def formulate(self, system: Model, options: Mapping[str, Any]) -> Any:
+    def formulate(self, system: Model, options: Mapping[str, object]) -> "ConcreteModel":
         """The Pyomo model that defines the answer."""
 
     @abstractmethod
@@ -55,26 +63,26 @@ class Analysis(ABC, Generic[Model, Answer]):
     def solve_options(self) -> Iterable[str]:
         return ()
 
-    def warm(self, system: Model, settings: Settings) -> Warm | None:
+    def warm(self, system: Model, settings: Settings) -> Warm[Model] | None:
         """None where a cold solve is as quick."""
         return None
 
-    def decisions(self, system: Model, result: Answer) -> dict[str, Any]:
+    def decisions(self, system: Model, result: Answer) -> JsonObject:
         """What a saved price table needs, beyond the result, to make decisions."""
         return {}
 
-    def exact(self, twin: Model) -> tuple[Any, list[Any], str]:
+    def exact(self, twin: Model) -> tuple["ConcreteModel", list["Exact"], str]:
         """The formulation of a system whose numbers are exact; functions whose zeros need a remark; the remark."""
         return self.formulate(twin, {}), [], ""
 
-    def region(self, system: Model, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
+    def region(self, system: Model, axes: Sequence[object] | None, options: Mapping[str, object]) -> Region:
         raise InputError("this kind of model has no capacity region")
 
-    def graph(self, system: Model, options: Mapping[str, Any]) -> Any:
+    def graph(self, system: Model, options: Mapping[str, object]) -> "DiGraph":
         raise InputError("this kind of model has no graph; expected an experts or a holding model")
 
 
-def refuse_options(options: Mapping[str, Any]) -> None:
+def refuse_options(options: Mapping[str, object]) -> None:
     for name in options:
         raise InputError(f"unknown option {shown(name)}; this analysis takes none")
 
@@ -84,8 +92,18 @@ def refuse_fast(settings: Settings, what: str) -> None:
         raise InputError(f"method: {what} has no fast method; use auto or lp")
 
 
-def certified(check: Check, method: str) -> dict[str, Any]:
-    """The fields of a result that follow from a check that has passed."""
+class Proven(TypedDict):
+    """The fields of a result that say what is proven."""
+
+    status: Status
+    value: float
+    bounds: tuple[float, float]
+    method: str
+    certificate: Certificate
+
+
+def certified(check: Check, method: str) -> Proven:
+    """What follows from a check that has passed."""
     values = (check.primal_value, check.dual_value)
     return {
         "status": "optimal" if is_accurate(check) else "bounded",

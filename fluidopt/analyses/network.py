@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +14,7 @@ from fluidopt.analyses.warm import WarmProgram
 from fluidopt.errors import InfeasibleError, UnboundedError
 from fluidopt.formulas.floats import meant
 from fluidopt.formulations.network import formulate
+from fluidopt.formulations.terms import Model
 from fluidopt.lp.certificate import CLEAN, ROUNDING, roundings
 from fluidopt.lp.compiling.compiler import compile_model
 from fluidopt.lp.meanings import Meanings
@@ -24,7 +24,7 @@ from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Mask
 from fluidopt.results.access import parts_of, sheet_of
 from fluidopt.results.lazy import Lazy
-from fluidopt.results.listing import by_label
+from fluidopt.results.listing import JsonObject, by_label
 from fluidopt.results.network import NetworkParts, NetworkResult
 from fluidopt.results.region import Region
 from fluidopt.results.sheet import PriceSheet
@@ -33,7 +33,7 @@ from fluidopt.text.wording import listed
 
 
 class NetworkAnalysis(Analysis[Network, NetworkResult]):
-    def formulate(self, system: Network, options: Mapping[str, Any]) -> Any:
+    def formulate(self, system: Network, options: Mapping[str, object]) -> Model:
         refuse_options(options)
         return formulate(system)
 
@@ -52,10 +52,10 @@ class NetworkAnalysis(Analysis[Network, NetworkResult]):
         sheet = price_sheet(system.resources.labels, sensitivity, settings.ranges)
         return _result(system, outcome.levels[activities], sensitivity.solution.check, sheet)
 
-    def warm(self, system: Network, settings: Settings) -> Warm | None:
+    def warm(self, system: Network, settings: Settings) -> Warm[Network] | None:
         return None if settings.options or settings.method == "fast" else _WarmNetwork(system, settings)
 
-    def decisions(self, system: Network, result: NetworkResult) -> dict[str, Any]:
+    def decisions(self, system: Network, result: NetworkResult) -> JsonObject:
         """A buffer without flow takes its cheapest activity, if it has one by which jobs leave."""
         parts = parts_of(result)
         costs = parts.checked_values() * (1 if system.objective == "capacity" else -1)
@@ -72,7 +72,7 @@ class NetworkAnalysis(Analysis[Network, NetworkResult]):
             )
         return {"routing": routing}
 
-    def region(self, system: Network, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
+    def region(self, system: Network, axes: Sequence[object] | None, options: Mapping[str, object]) -> Region:
         refuse_options(options)
         positions = chosen_axes(system.buffers, axes, system.streams)
         model = formulate(system, "reward")

@@ -1,7 +1,5 @@
 """Solving one model after another, with what the last solve left behind."""
 
-from typing import Any
-
 from fluidopt.analyses.base import Analysis, Settings, Warm
 from fluidopt.errors import UndecidedError
 from fluidopt.results.access import handed_out
@@ -12,10 +10,10 @@ from fluidopt.systems.base import System
 class Resolver:
     """What a pricer and a sweep share. It is warm where the kind's analysis can be, and else solves cold."""
 
-    def __init__(self, analysis: Analysis[Any, Result], settings: Settings) -> None:
+    def __init__(self, analysis: Analysis[System, Result], settings: Settings) -> None:
         self._analysis = analysis
         self._settings = settings
-        self._warm: Warm | None = None
+        self._warm: Warm[System] | None = None
 
     def solve(self, model: System, afresh: bool = False) -> Result:
         """`afresh` makes the answer independent of earlier ones, to the last digit."""

@@ -4,7 +4,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Generic
+from typing import ClassVar, Generic
 
 import numpy as np
 from scipy import sparse
@@ -62,14 +62,14 @@ class WarmProgram(ABC, Generic[Model]):
         """Make the next answer independent of earlier ones, to the last digit."""
         self._basis, self._solver = self._slack_basis.copy(), None
 
-    def solve(self, system: Model, cold: Callable[[Model], Any]) -> Result | None:
+    def solve(self, system: Model, cold: Callable[[Model], Result]) -> Result | None:
         """None where a cold solve must answer, or explain why there is no answer."""
         self.fill(system)
         found = self._quickly(system, cold) if self._dense is not None else None
         found = found or self._generally()
         return found and self.result(system, *found)
 
-    def _quickly(self, system: Model, cold: Callable[[Model], Any]) -> tuple[Floats, Check, PriceSheet] | None:
+    def _quickly(self, system: Model, cold: Callable[[Model], Result]) -> tuple[Floats, Check, PriceSheet] | None:
         assert self._dense is not None
         rows, columns = self._dense.shape
         if self._scale >= 0:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -38,7 +38,7 @@ _ANYWHERE = Point(ZERO)
 _OF_PRICE, _OF_VALUE = 1e-6, 1e-9
 
 
-def with_exact(model: AnyModel, result: Solved, ranges: bool, options: Mapping[str, Any]) -> Solved:
+def with_exact(model: AnyModel, result: Solved, ranges: bool, options: Mapping[str, object]) -> Solved:
     """The result with its `exact`, and any notes on that."""
     work = _Work(model, Clock(read_options(ExactOptions, options).seconds))
     verdict = work.optimum(result)

@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fluidopt.analyses.exact.cover import Cell, Clock, cover, in_order
-from fluidopt.analyses.exact.models import AnyModel, ExactModel, ExactOptions, exact_model, ranges_of
+from fluidopt.analyses.exact.models import AnyModel, ExactModel, ExactOptions, exact_model, notes_of, ranges_of
 from fluidopt.analyses.exact.points import Point, Range, poles, turning_points
 from fluidopt.analyses.exact.proofs import proof_document
 from fluidopt.analyses.exact.solving import Solving
@@ -27,7 +27,7 @@ _POLE_IN_ANSWER = "a price or a flow grows without limit nearby"
 _POLE_IN_MODEL = "a formula of the model divides by zero, and is taken in lowest terms"
 
 
-def derive(model: AnyModel, over: object, options: Mapping[str, Any]) -> Derivation:
+def derive(model: AnyModel, over: object, options: Mapping[str, object]) -> Derivation:
     clock = Clock(read_options(ExactOptions, options).seconds)
     spans = ranges_of(model, over)
     if len(spans) != 1:
@@ -48,7 +48,7 @@ def derive(model: AnyModel, over: object, options: Mapping[str, Any]) -> Derivat
         parameter=span.name,
         pieces=pieces,
         breakpoints=writer.breakpoints(cells, {run[0].start for run in runs[1:]}, exact),
-        notes=getattr(model, "notes", ()),
+        notes=notes_of(model),
         _proof=Lazy(lambda: proof_document(solving, span, cells)),
     )
 

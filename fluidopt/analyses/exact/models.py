@@ -52,6 +52,11 @@ class ExactModel:
     reciprocals: frozenset[Exact] = frozenset()
 
 
+def notes_of(model: AnyModel) -> tuple[str, ...]:
+    """Those from reading it. A Pyomo model has none, whatever its components are called."""
+    return model.notes if isinstance(model, System | LinearProgram) else ()
+
+
 def parameters_of(model: AnyModel) -> Mapping[str, Any]:
     """A system's numbers, or a Pyomo model's mutable parameters."""
     if isinstance(model, System):

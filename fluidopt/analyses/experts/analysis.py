@@ -3,12 +3,13 @@
 import itertools
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, Warm
 from fluidopt.analyses.experts import finite
+from fluidopt.analyses.experts.answer import result_of
 from fluidopt.analyses.experts.options import CutOptions, RegionOptions, SolveOptions
 from fluidopt.analyses.experts.price_table import decisions
 from fluidopt.analyses.experts.solvability import hopeless, refuse_unbounded
@@ -16,6 +17,7 @@ from fluidopt.analyses.regions import chosen_axes
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.results.access import sheet_of
 from fluidopt.results.experts import ExpertsResult, known_routing
+from fluidopt.results.listing import JsonObject
 from fluidopt.results.region import Region
 from fluidopt.systems.beliefs import Closure, Updates, updates_of
 from fluidopt.systems.experts import ExpertSystem
@@ -33,7 +35,7 @@ _MOST_FLOWS = 1_000_000
 
 
 class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
-    def formulate(self, system: ExpertSystem, options: Mapping[str, Any]) -> "Model":
+    def formulate(self, system: ExpertSystem, options: Mapping[str, object]) -> "Model":
         chosen = read_options(CutOptions, options)
         updates = updates_of(system)
         return finite.formulation(updates, _cut(updates, chosen.depth, reveal=True), chosen.rate)
@@ -53,7 +55,7 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
                 events += shared_zeros([first[kind] - second[kind] for kind in first])
         return formulate(twin, closure, lambda number: number), events, "the closure changes shape"
 
-    def graph(self, system: ExpertSystem, options: Mapping[str, Any]) -> "MultiDiGraph":
+    def graph(self, system: ExpertSystem, options: Mapping[str, object]) -> "MultiDiGraph":
         from fluidopt.analyses.experts.graph import MOST_DEPTH_WITH_SYMBOLS, GraphOptions, closure_graph
 
         chosen = read_options(GraphOptions, options)
@@ -72,30 +74,28 @@ class ExpertsAnalysis(Analysis[ExpertSystem, ExpertsResult]):
         if closure is None and notes:  # the capacity is 0 even with known types, and their prices prove it
             closure = updates.closure(0, _MOST_FLOWS)
         if closure is not None:
-            fields = finite.solve(system, updates, closure, settings.ranges, options.rate)
-            known = None
+            found = finite.solve(system, updates, closure, settings.ranges, options.rate)
         else:
             spent = time.monotonic() - started
             from fluidopt.analyses.experts import bounded
 
-            fields, known = bounded.solve(system, settings, options, spent)
-        fields["notes"] = (*system.notes, *notes, *fields.get("notes", ()))
-        return finite.result_of(system, fields, updates.is_finite(), known)
+            found = bounded.solve(system, settings, options, spent)
+        return result_of(system, found, updates.is_finite(), notes)
 
     def solve_options(self) -> Iterable[str]:
         return SolveOptions.model_fields
 
-    def warm(self, system: ExpertSystem, settings: Settings) -> Warm | None:
+    def warm(self, system: ExpertSystem, settings: Settings) -> Warm[ExpertSystem] | None:
         if settings.options:
             return None
         updates = updates_of(system)
         closure = _whole(updates, settings.method, read_options(SolveOptions, {}).nodes)
         return None if closure is None else finite.WarmClosure(system, settings, updates, closure)
 
-    def decisions(self, system: ExpertSystem, result: ExpertsResult) -> dict[str, Any]:
+    def decisions(self, system: ExpertSystem, result: ExpertsResult) -> JsonObject:
         return decisions(system, sheet_of(result).price, known_routing(result), sheet_of(result).use)
 
-    def region(self, system: ExpertSystem, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
+    def region(self, system: ExpertSystem, axes: Sequence[object] | None, options: Mapping[str, object]) -> Region:
         chosen = read_options(RegionOptions, options)
         updates = updates_of(system)
         positions = chosen_axes(system.classes, axes, np.arange(len(system.classes)))

@@ -1,10 +1,9 @@
 """The capacity and prices of an infinite closure, as proven bounds from `column_generation`."""
 
-from typing import Any
-
 import numpy as np
 
-from fluidopt.analyses.base import Settings
+from fluidopt.analyses.base import Proven, Settings
+from fluidopt.analyses.experts.answer import Found
 from fluidopt.analyses.experts.automata import Endings
 from fluidopt.analyses.experts.belief_flows import routing_of
 from fluidopt.analyses.experts.column_generation import Reach, reach_along
@@ -39,10 +38,8 @@ def capacity(pool: PolicyPool, tolerance: float, deadline: float) -> tuple[Ray, 
     return ray, reach
 
 
-def solve(
-    system: ExpertSystem, settings: Settings, options: SolveOptions, spent: float
-) -> tuple[dict[str, Any], float | None]:
-    """The fields of a result, and the capacity with known types. `spent` of the seconds are gone already."""
+def solve(system: ExpertSystem, settings: Settings, options: SolveOptions, spent: float) -> Found:
+    """`spent` of the seconds are gone already."""
     start = now() - spent
     searching = options.seconds * (1 - _FOR_RANGES * settings.ranges) / (1 if options.rate is None else 2)
     deadline = start + searching
@@ -69,18 +66,16 @@ def solve(
         ranges, rushed = _enclosures(pool, ray, reach, prices, start + options.seconds)
         if rushed:
             notes.append(f"there was no time to narrow the price ranges of {listed(rushed)}; raise the option seconds")
-    fields = {
-        "status": "optimal" if gap <= settings.tolerance else "bounded",
-        "value": reach.lower,
-        "bounds": (reach.lower, reach.upper),
-        "method": "fast",
-        "certificate": Certificate(0.0, 0.0, gap, settings.tolerance),
-        "notes": notes,
-        "load": load,
-        "_sheet": PriceSheet(system.experts.labels, attempts, use, attempts - use, prices, ranges, None, enclosed=True),
-        "routing": Lazy(lambda: routing_of(pool, flows, prices, _FOR_BELIEFS * options.seconds)),
-    }
-    return fields, reach.known
+    proven = Proven(
+        status="optimal" if gap <= settings.tolerance else "bounded",
+        value=reach.lower,
+        bounds=(reach.lower, reach.upper),
+        method="fast",
+        certificate=Certificate(0.0, 0.0, gap, settings.tolerance),
+    )
+    sheet = PriceSheet(system.experts.labels, attempts, use, attempts - use, prices, ranges, None, enclosed=True)
+    routing = Lazy(lambda: routing_of(pool, flows, prices, _FOR_BELIEFS * options.seconds))
+    return Found(proven, sheet, routing, load, notes, reach.known)
 
 
 def _closeness(reach: Reach, tolerance: float, options: SolveOptions, late: bool) -> list[str]:

@@ -2,13 +2,12 @@
 
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fluidopt.analyses.base import Settings, certified, price_sheet
-from fluidopt.analyses.experts.baselines import baselines
-from fluidopt.analyses.experts.best_expert import Router
+from fluidopt.analyses.experts.answer import Found, result_of
 from fluidopt.analyses.experts.solvability import overload
 from fluidopt.analyses.regions import Streams, region_of
 from fluidopt.analyses.warm import WarmProgram
@@ -20,7 +19,7 @@ from fluidopt.lp.sensitivity import Sensitivity
 from fluidopt.lp.solver import Solver
 from fluidopt.lp.solver import solve as solve_program
 from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.results.experts import ExpertsParts, ExpertsResult, Load, Routing
+from fluidopt.results.experts import ExpertsResult, Load, Routing
 from fluidopt.results.lazy import Lazy
 from fluidopt.results.region import Region
 from fluidopt.results.sheet import PriceSheet
@@ -49,15 +48,15 @@ def _compiled(updates: Updates, closure: Closure, rate: float | None = None) -> 
     return model, compile_model(model)
 
 
-def solve(system: ExpertSystem, updates: Updates, closure: Closure, ranges: bool, rate: float | None) -> dict[str, Any]:
+def solve(system: ExpertSystem, updates: Updates, closure: Closure, ranges: bool, rate: float | None) -> Found:
     model, compiled = _compiled(updates, closure)
     solver = Solver(compiled.program.matrix)
     solution = solver.optimum(compiled.program)
     sensitivity = Sensitivity(solver, compiled.program, solution, compiled.entries(model.capacity))
     sheet = price_sheet(system.experts.labels, sensitivity, ranges)
     flows = solution.levels[compiled.entries(model.flow)]
-    fields = _fields(system, closure, flows, sensitivity.solution.check, sheet)
-    return fields if rate is None else fields | {"load": _load(updates, closure, rate, solution.value)}
+    found = _found(system, closure, flows, sensitivity.solution.check, sheet)
+    return found if rate is None else found._replace(load=_load(updates, closure, rate, solution.value))
 
 
 def _load(updates: Updates, closure: Closure, rate: float, capacity: float) -> Load:
@@ -69,27 +68,8 @@ def _load(updates: Updates, closure: Closure, rate: float, capacity: float) -> L
     return Load.of(rate, edge, outcome.value, certified(outcome.check, "lp")["bounds"])
 
 
-def _fields(system: ExpertSystem, closure: Closure, flows: Floats, check: Check, sheet: PriceSheet) -> dict[str, Any]:
-    routing = Lazy(lambda: _routing(system, closure, sheet.price, flows))
-    return {**certified(check, "lp"), "load": None, "_sheet": sheet, "routing": routing}
-
-
-def result_of(
-    system: ExpertSystem, fields: dict[str, Any], is_finite: bool, known: float | None = None
-) -> ExpertsResult:
-    """It uses `fields` up. `known` is the capacity with known types, if that has been found already."""
-    value = fields["value"]
-    routing = fields.pop("routing")
-    ceiling = value if fields["method"] == "lp" else fields["bounds"][1]
-    return ExpertsResult(
-        **fields,
-        closure_is_finite=is_finite,
-        _parts=ExpertsParts(
-            baselines=Lazy(lambda: baselines(system, value, ceiling, known)),
-            routing=routing,
-            router=Router(system, fields["_sheet"].price, value),
-        ),
-    )
+def _found(system: ExpertSystem, closure: Closure, flows: Floats, check: Check, sheet: PriceSheet) -> Found:
+    return Found(certified(check, "lp"), sheet, Lazy(lambda: _routing(system, closure, sheet.price, flows)))
 
 
 class WarmClosure(WarmProgram[ExpertSystem]):
@@ -109,8 +89,8 @@ class WarmClosure(WarmProgram[ExpertSystem]):
         self.column[self._classes] = -system.shares.values / system.shares.values.sum()
 
     def result(self, system: ExpertSystem, levels: Floats, check: Check, sheet: PriceSheet) -> ExpertsResult | None:
-        fields = _fields(system, self._closure, levels[self._flows], check, sheet) | {"notes": system.notes}
-        return result_of(system, fields, True) if check.primal_value else None
+        found = _found(system, self._closure, levels[self._flows], check, sheet)
+        return result_of(system, found, True) if check.primal_value else None
 
 
 def _routing(system: ExpertSystem, closure: Closure, prices: Floats, flows: Floats) -> Routing:

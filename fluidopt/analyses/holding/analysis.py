@@ -64,7 +64,7 @@ class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
     def solve_options(self) -> Iterable[str]:
         return _SolveOptions.model_fields
 
-    def warm(self, system: HoldingQueue, settings: Settings) -> Warm:
+    def warm(self, system: HoldingQueue, settings: Settings) -> Warm[HoldingQueue]:
         return _WarmChain(system, settings)
 
     def solve_on(self, system: HoldingQueue, settings: Settings, chain: Chain) -> HoldingResult:

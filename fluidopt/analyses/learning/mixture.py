@@ -37,7 +37,7 @@ class Mix(NamedTuple):
     @property
     def lower(self) -> float:
         """The mixture's payoff, less what errors in its policies' payoffs and loads can have added."""
-        payoff: float = certified(self.lp.solution.check, "lp")["bounds"][0]
+        payoff = certified(self.lp.solution.check, "lp")["bounds"][0]
         error = max(policy.error for policy in self.used)
         return max(payoff - error * (payoff + worth(self.lp.prices, self.lp.bounds)), 0.0)
 

@@ -99,7 +99,8 @@ class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
             return PriceSheet(labels, supply, used, supply - used, found.prices[rows], ranges, None)
 
         proven = certified(found.check, "fast" if formulated is None else "lp")
-        proven.update(bounds=found.bounds, status="optimal" if is_tight(*found.bounds) else "bounded")
+        proven["bounds"] = found.bounds
+        proven["status"] = "optimal" if is_tight(*found.bounds) else "bounded"
         control = options.model_dump(include=set(_Control.model_fields))
         bias, seen = options.reward_bias, options.observations
         biased = partial(misplanned, market, value, bias)

@@ -75,7 +75,7 @@ class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
 
         return SolveOptions.model_fields
 
-    def warm(self, system: StaticPlanning, settings: Settings) -> Warm | None:
+    def warm(self, system: StaticPlanning, settings: Settings) -> Warm[StaticPlanning] | None:
         from fluidopt.analyses.planning.warm import WarmPlan
 
         if settings.options or not len(system.payoff) or _method(system, settings.method) == "fast":
