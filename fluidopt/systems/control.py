@@ -24,6 +24,7 @@ from fluidopt.systems.timetables import (
     numbers_of,
     read_periods,
     read_timetable,
+    refuse_date,
     require_length,
     require_order,
     require_same_periods,
@@ -235,6 +236,7 @@ class ControlSchema(ActivitySchema[FluidControl], of=FluidControl):
     def edit(self, editor: Editor, key: str, value: object) -> None:
         system = self.system
         if key == "horizon":
+            refuse_date(value, key)
             editor.one(key, 0, value, key)
         elif key == "buffers":
             for buffer, field, given, place in editor.records(value, system.buffers, tuple(_OF_BUFFER), key):
@@ -254,8 +256,9 @@ class ControlSchema(ActivitySchema[FluidControl], of=FluidControl):
         for table in tables:
             require_length(table, count)
             if table.headings and any(table.headings):
-                read_times(table.headings, table.place)
-                require_same_periods(table, self.system.period_names)
+                times = read_times(table.headings, table.place)
+                if times is None or not times.are_counts:
+                    require_same_periods(table, self.system.period_names)
         numbers = numbers_of(reader, tables, count, labels, absent=None)
         changes = {k * len(labels) + label: own[k] for label, own in numbers.items() for k in range(count)}
         editor.fields[key] = editor.current(key).changed(changes)

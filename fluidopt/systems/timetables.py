@@ -133,10 +133,14 @@ def _stated(reader: Reader, periods: object, horizon: object) -> Periods:
     return _periods(starts, _hours(reader, horizon, times), tuple(texts))
 
 
-def _time(reader: Reader, given: object, place: str) -> float:
+def refuse_date(given: object, place: str) -> None:
     """As a formula, `2026-03-05` would be 2018."""
     if is_iso_date(label_text(given)):
-        raise InputError(f"{place}: found a date; expected a number, unless two or more periods are all dates")
+        raise InputError(f"{place}: found a date; expected a number. Dates go with a new model whose periods are dates")
+
+
+def _time(reader: Reader, given: object, place: str) -> float:
+    refuse_date(given, place)
     return reader.number(given, TIME, place)
 
 

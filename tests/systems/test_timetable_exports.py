@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import fluidopt as fo
+from fluidopt.systems.operations import edited
 
 NUMBERS = pd.DataFrame([[5, 1], [9, 2], [4, 3], [7, 8]], columns=["calls", "mail"])
 HOURS = pd.date_range("2026-03-02 22:00", periods=4, freq="h", name="time")
@@ -142,3 +143,15 @@ def test_a_doubt_is_refused(changes, words):
 def test_a_lesser_doubt_is_a_warning(changes, words):
     notes = fo.FluidControl(**control(NUMBERS) | changes).notes
     assert any(note.startswith("warning") and words in note for note in notes)
+
+
+def test_a_spoilt_first_number_is_not_taken_for_a_heading(load):
+    with pytest.raises(fo.InputError, match=r"line 2, rate: found '#DIV/0!'"):
+        load(LONG.assign(rate=["#DIV/0!", *LONG.rate[1:]]).to_csv(index=False))
+
+
+def test_an_update_follows_the_same_rules():
+    model = fo.FluidControl(**control(NUMBERS.set_axis([2, 3, 4, 5])))
+    assert edited(model, {"arrivals": {"calls": NUMBERS.mail}}).arrivals.to_dense()[:, 0].tolist() == [1, 2, 3, 8]
+    with pytest.raises(fo.InputError, match="horizon: found a date"):
+        edited(model, {"horizon": "2026-03-05"})

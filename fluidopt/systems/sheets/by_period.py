@@ -37,9 +37,7 @@ def read_by_period(sheet: Sheet, labels: Labels) -> ByPeriod | None:
         return _rows_of_periods(sheet, header, labels)
     sides = sides_of(sheet)
     found = [[position for position in map(labels.find, side) if position is not None] for side in sides]
-    header = 0 if sheet.is_frame else roles.heading_row(sheet.grid)[0]
-    if header is None and any(map(sheet.names_values, sheet.texts(0))):
-        header = 0
+    header = _row_above_labels(sheet, labels)
 
     def merit(column: int) -> tuple[int, bool]:
         """Periods and numbers may look like labels that are numbers."""
@@ -109,6 +107,14 @@ def _heading_row(sheet: Sheet, labels: Labels) -> int | None:
         if any(not is_blank(cell) and not is_word(cell, sheet.request) for cell in below):
             return row
     return None
+
+
+def _row_above_labels(sheet: Sheet, labels: Labels) -> int | None:
+    """The headings of a table whose labels run down. A row with a label is data, even if its number is spoilt."""
+    header = 0 if sheet.is_frame else roles.heading_row(sheet.grid)[0]
+    while header and any(labels.find(text) is not None for text in sheet.texts(header)):
+        header -= 1
+    return 0 if header is None and any(map(sheet.names_values, sheet.texts(0))) else header
 
 
 def _headings(sheet: Sheet, row: int, labels: Labels) -> list[str]:
