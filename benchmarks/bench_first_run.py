@@ -15,8 +15,8 @@ from measure import row
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 MODELS = sorted([*EXAMPLES.glob("*.toml"), *EXAMPLES.glob("*.lp"), *(ROOT / "fluidopt" / "starters").glob("*.toml")])
-# One of each kind, and the example whose run is longest.
-SIMULATED = ["n-system", "math-questions", "text-or-video", "crowd-work", "know-your-customer", "support-desk"]
+# One of each kind. The support desk has the longest run of all the examples.
+SIMULATED = ["n-system", "math-questions", "text-or-video", "crowd-work", "clinic-day", "support-desk"]
 SOLVED_WITH = [("know-your-customer", "jobs_per_client=6"), ("crowd-work", "V=100"), ("triage", "rate=3")]
 # The command line with every kernel compiled, to check the interpreter's answers by.
 COMPILED = "from fluidopt.numerics import jit; jit.compile_from_now_on(); from fluidopt.cli.app import main; main()"
