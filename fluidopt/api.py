@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fluidopt.analyses.base import Settings
     from fluidopt.lp.model import LinearProgram
     from fluidopt.results.linear import LinearResult
+    from fluidopt.results.listing import JsonObject
     from fluidopt.results.region import Region
     from fluidopt.results.report import Report
     from fluidopt.results.result import Result
@@ -288,7 +289,7 @@ def save(answer: "Report | nx.DiGraph", path: str | os.PathLike[str], /) -> None
         write_report(answer, path, lambda: _decisions(answer))
 
 
-def _decisions(answer: Any) -> dict[str, Any]:
+def _decisions(answer: "Report") -> "JsonObject":
     """What a price table holds beyond its result."""
     from fluidopt.results.access import add_note, model_of
     from fluidopt.results.lazy import left_out

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import sparse
 
 from fluidopt.analyses.base import Analysis, Settings, Warm, certified, price_sheet
 from fluidopt.analyses.holding.chain import Chain
@@ -14,6 +15,9 @@ from fluidopt.analyses.holding.price import indices
 from fluidopt.analyses.holding.rules import Rules
 from fluidopt.errors import InfeasibleError, InputError, UndecidedError
 from fluidopt.lp.certificate import is_accurate
+from fluidopt.lp.program import Solution
+from fluidopt.lp.sensitivity import Sensitivity
+from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Sparse
 from fluidopt.results.access import handed_out, parts_of
 from fluidopt.results.gate import differ
@@ -111,9 +115,6 @@ class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
 
     def _lp_plan(self, system: HoldingQueue, chain: Chain, ranges: bool, index: Floats | None = None) -> Plan | None:
         from fluidopt.lp.compiling.compiler import compile_model
-        from fluidopt.lp.program import Solution
-        from fluidopt.lp.sensitivity import Sensitivity
-        from fluidopt.lp.solver import Solver
 
         model = self.formulate(system, {})
         compiled = compile_model(model)
@@ -184,8 +185,6 @@ def _with_answers(result: HoldingResult, options: _SolveOptions) -> HoldingResul
 
 
 def _visits(system: HoldingQueue) -> Sparse:
-    from scipy import sparse
-
     chain = Chain(system)
     if chain.trapped.any():
         names = listed(system.states.take(np.flatnonzero(chain.trapped).tolist()))
