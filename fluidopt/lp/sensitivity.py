@@ -6,7 +6,7 @@ least and greatest price on it are the two one-sided derivatives of the optimum.
 LP: the cheapest direction from the optimal point that respects the bounds it sits on.
 
 An end of a range or a span is settled by the first of these that can: an optimal basis alone, in `ratios`; a few
-pivots from it, with all the other ends, in `faces`; the solver.
+pivots from it, with all the other ends, in `faces`, where that pays; the solver.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TIE, TOLERANCE, TURNS_ON_ROUNDING
+from fluidopt.lp.certificate import MOST_SPREAD, TIE, TOLERANCE, TURNS_ON_ROUNDING
+from fluidopt.lp.faces.costs import are_pivots_ready, beats_ratios, beats_solver
 from fluidopt.lp.faces.face import Face
 from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
 from fluidopt.lp.ratios import Ratios
@@ -27,10 +28,8 @@ from fluidopt.text.progress import report
 # Ends lie in two rows, the low and the high. These are their directions, and the ends that are infinite.
 _WAYS = (-1.0, 1.0)
 _FAR_ENDS = np.array([[-np.inf], [np.inf]])
-# The kernels of `faces` may have to be compiled. A small model is spared that where the basis alone settles nearly
-# all its ends, and so is any model that leaves the solver only a few.
-_FEW_LIMITS = 150
-_MANY_ENDS = 24
+# One solve may settle every end, as in a balanced network. No kernel is loaded until this many have settled only one.
+_TRIAL_SOLVES = 4
 
 
 class Sensitivity:
@@ -118,25 +117,54 @@ class Sensitivity:
         # The price of an inequality is never below 0.
         is_open = np.array([self.tight & (self._equality | (prices != 0)), self.tight])
         if not self._extremes:
-            self._price_ends_together(ends, is_open)
-        for limit, row in _reported(is_open, "price ranges"):
-            outcome = self.extreme(limit, -_WAYS[row])
-            ends[row, limit] = self.prices_in(outcome)[limit] if isinstance(outcome, Solution) else _WAYS[row] * np.inf
+            self._prices_by_ratios(ends, is_open)
+            if not are_pivots_ready():
+                self._prices_by_solver(ends, is_open, _TRIAL_SOLVES)
+            self._prices_by_pivots(ends, is_open)
+        self._prices_by_solver(ends, is_open)
         low, high = snapped(ends, prices)
         if not ((low <= prices) & (prices <= high)).all():
             raise UndecidedError(TURNS_ON_ROUNDING)
         return low, high
 
-    def _price_ends_together(self, ends: Floats, is_open: Mask) -> None:
-        """Fill in and close those of the open ends that need no solver."""
-        vertex, prices = self._vertex, self.prices
-        for limit, row in _reported(is_open, "price ranges") if self._has_few_limits else ():
+    def _prices_by_ratios(self, ends: Floats, is_open: Mask) -> None:
+        """Like the next two, this fills in and closes the open ends that it can."""
+        if beats_ratios(self.program.matrix, len(self.limits)):
+            return
+        for limit, row in _reported(is_open, "price ranges"):
             if known := self._known_extreme(limit, -_WAYS[row]):
                 ends[row, limit] = self.prices_in(known)[limit]
                 is_open[row, limit] = False
+
+    def _prices_by_solver(self, ends: Floats, is_open: Mask, most_alone: float = np.inf) -> None:
+        """Stops when so many solves have each settled no end but their own."""
+        for limit, row in _reported(is_open, "price ranges"):
+            if most_alone <= 0:
+                return
+            outcome = self.extreme(limit, -_WAYS[row])
+            is_open[row, limit] = False
+            if isinstance(outcome, Solution):
+                ends[row, limit] = self.prices_in(outcome)[limit]
+                most_alone -= 1
+                continue
+            ends[row, limit] = _WAYS[row] * np.inf
+            endless = is_open & self._endless_along(outcome)
+            np.copyto(ends, _FAR_ENDS, where=endless)
+            is_open &= ~endless
+            most_alone -= not endless.any()
+
+    def _endless_along(self, conflict: Infeasible) -> Mask:
+        """The conflict of a derivative is a ray of optimal duals. A price that clearly moves along it has no end."""
+        scaled = conflict.duals * self._units
+        moves = -self.side * scaled[self.limits]
+        least = np.abs(scaled).max() / MOST_SPREAD
+        return np.array([self._equality & (moves < -least), moves > least])
+
+    def _prices_by_pivots(self, ends: Floats, is_open: Mask) -> None:
+        vertex, prices = self._vertex, self.prices
         # An inequality whose two bounds are tied has a dual of either sign, and only one of those is its price.
         wanted = is_open & (self._equality | ~(vertex.at_lower & vertex.at_upper)[self.limits])
-        if wanted.sum() < _MANY_ENDS:
+        if not beats_solver(self.program.matrix, int(wanted.sum())):
             return
         # The price of an upper bound is minus its dual, so its least is at the greatest dual.
         turned = self.side > 0
@@ -176,10 +204,11 @@ class Sensitivity:
         limits = self.limits
         movable = face.lower < face.upper
         movable[self._basis] = False
-        if self._has_few_limits and not movable.any():
+        if not (movable.any() or beats_ratios(face.matrix, len(limits))):
             for limit, row in _reported(np.isnan(ends), "price spans"):
                 ends[row, limit] = self._vertex_ratios.reach(face, self._units, int(limits[limit]), _WAYS[row])
-        if (wanted := np.isnan(ends)).sum() >= _MANY_ENDS:
+        wanted = np.isnan(ends)
+        if beats_solver(face.matrix, int(wanted.sum())):
             released = own != [face.lower[limits], face.upper[limits]]
             found = Face.of_levels(face, self._vertex, self._units).ends(limits, wanted, released, "price spans")
             ends[wanted] = found[wanted]
@@ -187,10 +216,6 @@ class Sensitivity:
             solver = _FaceSolver(face, limits)
             for limit, row in _reported(wanted, "price spans"):
                 ends[row, limit] = solver.reach(int(limits[limit]), own[:, limit], _WAYS[row])
-
-    @property
-    def _has_few_limits(self) -> bool:
-        return len(self.limits) <= _FEW_LIMITS
 
     def _known_extreme(self, limit: int, way: float) -> Solution | None:
         """The vertex or the reported duals, if the basis of either shows that it is at this end."""
@@ -219,11 +244,12 @@ class Sensitivity:
 
 
 def _reported(is_open: Mask, what: str) -> Iterator[tuple[int, int]]:
-    """The limit and the row of each open end, with word of the progress."""
+    """The limit and the row of each end that is still open when its turn comes, with word of the progress."""
     places = np.argwhere(is_open.T).tolist()
     for done, (limit, row) in enumerate(places):
-        report(f"{what}: end {done + 1:,} of {len(places):,}")
-        yield limit, row
+        if is_open[row, limit]:
+            report(f"{what}: end {done + 1:,} of {len(places):,}")
+            yield limit, row
 
 
 class _FaceSolver:
@@ -251,11 +277,15 @@ class _FaceSolver:
         cost = pick[:n] + self._matrix.transposed @ pick[n:]
         program = Program(self._matrix, cost, lower, upper)
         outcome = self._solver.solve(program, quick=True)
-        if isinstance(outcome, Solution) and outcome.check.error > TOLERANCE * max(abs(outcome.value), self._least):
+        if isinstance(outcome, Solution) and self._is_blurred(float(outcome.levels[entry]), outcome.check.error):
             outcome = self._solver.solve(program)
         if isinstance(outcome, Infeasible):
             raise UndecidedError("the span of a price could not be certified; solve without ranges")
         return float(outcome.levels[entry]) if isinstance(outcome, Solution) else way * np.inf
+
+    def _is_blurred(self, level: float, error: float) -> bool:
+        """Whether floats leave too few of its digits, or may have left it of a sum that is 0."""
+        return 0 < abs(level) <= error or error > TOLERANCE * max(abs(level), self._least)
 
 
 def snapped(values: Floats, references: Floats) -> Floats:

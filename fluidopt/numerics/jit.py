@@ -89,6 +89,23 @@ class Kernel:
                 return self._interpret(arguments, named, seconds)
         return self.dispatcher(*arguments, **named)
 
+    @property
+    def is_loaded(self) -> bool:
+        return "dispatcher" in vars(self)
+
+    def pays(self, seconds: float, compiling: float) -> bool:
+        """Whether to call this, for work that another method would do in `seconds`, and sooner than the interpreter.
+
+        If not, that time counts as spent, so that many small jobs end up compiled too. `compiling` is how many
+        times as long as most this kernel takes to compile.
+        """
+        share = seconds if self._is_saved else seconds / compiling
+        if not self.is_loaded and share < self._seconds_left() < math.inf:
+            _allowance.spent[self._package] += share
+            return False
+        compile_from_now_on(self._package)
+        return True
+
     def _seconds_left(self) -> float:
         spent = _allowance.spent[self._package]
         if spent < _allowance.seconds and self._is_saved:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from fluidopt.lp import sensitivity
-from fluidopt.lp.faces import search
+from fluidopt.lp.faces import costs, search
 from fluidopt.lp.faces.face import Face
 from fluidopt.lp.program import Program
 from fluidopt.lp.solver import Solver
@@ -36,7 +36,8 @@ def test_ranges_and_spans_match_differences_and_need_no_solver(scale, monkeypatc
     program = transport(7, scale)
     found, capacity = analysed(program), program.upper[program.columns :]
     prices = found.prices
-    monkeypatch.setattr(sensitivity, "_MANY_ENDS", 1)
+    monkeypatch.setattr(sensitivity, "beats_solver", lambda *_: True)
+    monkeypatch.setattr(sensitivity, "are_pivots_ready", lambda: True)
     monkeypatch.delattr(Solver, "solve")
     messages = []
     with listening(lambda message, _: messages.append(message)):
@@ -56,6 +57,48 @@ def test_ranges_and_spans_match_differences_and_need_no_solver(scale, monkeypatc
                 assert gain(row, bound) == pytest.approx(prices[row] * (bound - own), abs=1e-9)
             if 0 <= beyond < np.inf:
                 assert gain(row, beyond) < prices[row] * (beyond - own) - 1e-6
+
+
+@pytest.fixture
+def first_run(monkeypatch):
+    """With a kernel that has never been compiled. It holds the faces that were handed to that kernel."""
+    kernel, faces = jit.in_place(search.search.__wrapped__), []
+    kernel._is_saved = False
+    monkeypatch.setattr(costs, "_KERNEL", kernel)
+    monkeypatch.setattr(
+        Face, "ends", lambda face, _, wanted, *more: faces.append(face) or np.full(wanted.shape, np.nan)
+    )
+    with jit.allowing(jit.Allowance()):
+        yield faces
+
+
+def test_a_modest_program_waits_for_no_compiler(first_run):
+    found = analysed(transport(12))
+    assert np.isfinite(found.ranges()).all() and np.isfinite(found.spans()[0]).all()
+    assert not first_run
+
+
+def test_the_rays_of_a_balanced_network_settle_every_end(first_run, monkeypatch):
+    """Two rings, in each of which any change of one supply is infeasible; and one limit with a finite price."""
+    ring = np.eye(40) - np.roll(np.eye(40), 1, axis=0)
+    supply = np.tile(np.append([1.0, -1], np.zeros(38)), 2)
+    rows = sparse.block_diag([ring, ring, [[1.0]]])
+    program = Program.of(rows, np.append(np.ones(80), -3), np.append(supply, -np.inf), np.append(supply, 1))
+    found, solves, solve = analysed(program), [], Solver.solve
+    assert found.prices[-1] == 3
+    monkeypatch.setattr(Solver, "solve", lambda *given, quick: solves.append(1) or solve(*given, quick))
+    jit.compile_from_now_on()
+    low, high = found.ranges()
+    assert (low.tolist(), high.tolist()) == ([-np.inf] * 80 + [3], [np.inf] * 80 + [3])
+    assert len(solves) == 4 and not first_run
+
+
+def test_a_span_that_ends_at_zero_shows_no_rounding():
+    """The last row's level is 0.1 x + 0.2 y - 0.3 z, and it is least where all three are 1."""
+    rows = sparse.csc_array([[0.1, 0.2, -0.3]])
+    program = Program.of(rows, np.zeros(3), np.array([-np.inf]), np.array([5.0]))
+    program.lower[:2], program.upper[:3] = 1.0, [2, 2, 1]
+    assert analysed(program).spans()[0].tolist() == [0]
 
 
 def ends_of_levels(**changes):

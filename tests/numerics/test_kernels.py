@@ -53,6 +53,16 @@ def test_a_call_that_outlasts_the_allowance_is_undone_and_made_again(compiles):
     assert compiles == ["_draw"]
 
 
+def test_another_method_is_used_until_it_has_cost_as_much_as_compiling(compiles):
+    kernel = jit.compiled(_draw)
+    with jit.allowing(jit.Allowance(seconds=1.0)):
+        assert [kernel.pays(1.2, compiling=3) for _ in range(3)] == [False, False, True]
+        drawn(kernel, 1)
+    assert compiles == ["_draw"]
+    with jit.allowing(jit.Allowance()):
+        assert kernel.pays(0.0, compiling=3)
+
+
 def test_many_small_calls_end_up_compiled(compiles):
     kernel = jit.compiled(_draw)
     with jit.allowing(jit.Allowance(seconds=0.002)):
