@@ -188,6 +188,23 @@ def test_no_agent_idles_where_nothing_has_a_cost():
     assert found.metrics["mean"]["wait"] < 1
 
 
+def test_stray_jobs_are_served_after_the_fluid_has_none():
+    model = fo.FluidControl(
+        horizon=60,
+        periods=[0, 5],
+        buffers={"a": {"holding_cost": 1}, "b": {"holding_cost": 2}, "c": {"initial": 40, "holding_cost": 1}},
+        arrivals={"a": [0.9, 0]},
+        resources={"x": 1, "y": 2},
+        activities={
+            "first": {"buffer": "a", "uses": {"x": 1}, "next": {"b": 1}},
+            "second": {"buffer": "b", "uses": {"y": 1}, "reward": -0.1},
+            "third": {"buffer": "c", "uses": {"y": 1}},
+        },
+    )
+    found = fo.simulate(model, ["values", "plan"], service="agents", replications=20)
+    assert all(outcome.metrics["mean"]["unfinished"] == 0 for outcome in found.policies.values())
+
+
 PAID = {"answer": {"buffer": "calls", "uses": {"agents": 1}, "reward": 1}}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fluidopt.analyses.control.outline import cleaned
-from fluidopt.analyses.control.paths import levels_at
+from fluidopt.analyses.control.paths import decay, levels_at
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
 from fluidopt.numerics.arrays import Floats, Ints, Mask
@@ -28,11 +28,17 @@ class Policies:
         self._is_planned = self._rates > _TRACE * self._rates.max(axis=0)
         levels = cleaned(problem, solution, levels_at(problem, solution.plan, times))[:, problem.drains]
         self._levels = np.maximum(levels[:-1], levels[1:])
+        self._is_empty = self._levels <= _TRACE * self._levels.max(axis=0)
         values = solution.dual.values_at(middles)
+        # What a job costs if it is never served.
+        self._neglect = (problem.holding_cost * decay(problem.abandonment, problem.horizon - middles).once)[
+            :, problem.drains
+        ]
         onward = (problem.feeds @ values.T).T
         terms = np.abs(problem.rewards) + np.abs(values[:, problem.drains]) + np.abs(onward)
-        self._noise = _TIED * terms + _TRACE * np.abs(values).max()
-        self._gain = problem.rewards + values[:, problem.drains] - onward
+        self._noise = _TIED * terms + _TRACE * max(self._neglect.max(), np.abs(problem.rewards).max())
+        self._worth = problem.rewards - onward
+        self._gain = self._worth + values[:, problem.drains]
         self._paid = solution.dual.prices_at(middles) @ problem.usage
         # By activity: the time that it takes of all its resources, and the holding cost that it removes.
         self._work = np.maximum(problem.usage.sum(axis=0), _TRACE * problem.usage.max(initial=0.0) or 1.0)
@@ -55,8 +61,7 @@ class Policies:
         is_tied = self._is_planned | (net >= -self._noise)
         has_rival = self._of_rivals(self._is_planned)
         is_priced = self._paid > self._noise
-        is_empty = self._levels <= _TRACE * self._levels.max(axis=0)
-        goes_first = is_tied & is_empty & ~(has_rival & is_priced)
+        goes_first = is_tied & self._is_empty & ~(has_rival & is_priced)
         by_saving = ranks_of(np.argsort(-self._saves / self._work, kind="stable")) - self._problem.activities
         return self._following(np.where(goes_first, by_saving, np.where(is_tied, 0.0, -net / self._work)))
 
@@ -64,13 +69,26 @@ class Policies:
         return rule_of(self._times, self._periods, ranks, keeps=self._keeps(), rates=self._size * self._rates)
 
     def _keeps(self) -> Floats:
-        """Ahead of the plan, an activity that may do harm takes only the jobs that the plan did not expect.
+        """Ahead of the plan, an activity that gains nothing, and may do harm, takes only jobs that were not expected.
 
         Where the plan runs another on the same buffer, it leaves that one a few, so that it does not run dry.
         """
         stock = (np.sqrt(self._size) - 1) * self._of_rivals(self._is_planned & (self._paid > self._noise))
-        keeps = np.where(self._is_harmless(), 0.0, self._size * self._levels + np.maximum(stock, 0.0))
-        return np.where(self._gain < -self._noise, np.inf, keeps)
+        keeps = np.where(self._loses(), np.inf, self._size * self._levels + np.maximum(stock, 0.0))
+        return np.where(self._is_harmless() | (self._gain > self._noise), 0.0, keeps)
+
+    def _loses(self) -> Mask:
+        """The value of a buffer that the plan leaves empty and unused may be far too low to judge a stray job by.
+
+        Such a job takes the best way out, unless to stay for good costs less.
+        """
+        drains = self._problem.drains
+        best = np.full((len(self._worth), self._problem.buffers), -np.inf)
+        np.maximum.at(best.T, drains, (self._worth - self._paid).T)
+        is_unused = self._is_empty & ~self._is_planned & ~self._of_rivals(self._is_planned)
+        gain = np.where(is_unused, self._worth + np.minimum(self._neglect, -best[:, drains]), self._gain)
+        loses: Mask = gain < -self._noise
+        return loses
 
     def _of_rivals(self, holds: Mask) -> Mask:
         """Whether this holds of some other activity on the same buffer."""
