@@ -182,6 +182,23 @@ def test_policies_idle_and_share_as_the_fluid_answer_does(case, service):
     assert max(errors[:2]) < 0.06 < errors[2]
 
 
+def test_work_that_another_activity_did_is_not_made_up_later():
+    """Either team may take the early calls. Later the clerks are needed for the mail, and the agents for all calls."""
+    model = fo.FluidControl(
+        horizon=8,
+        periods=[0, 4],
+        buffers={"calls": {"holding_cost": 1}, "mail": {"holding_cost": 1}},
+        arrivals={"calls": [2, 2], "mail": [0, 2]},
+        resources={"agents": [2, 2], "clerks": [2, 2]},
+        activities={
+            "help": {"buffer": "calls", "uses": {"clerks": 1}},
+            "answer": {"buffer": "calls", "uses": {"agents": 1}},
+            "reply": {"buffer": "mail", "uses": {"clerks": 1}},
+        },
+    )
+    assert fo.simulate(model, "plan", size=5000, replications=1).metrics["mean"]["cost"] < 0.6
+
+
 def test_no_agent_idles_where_nothing_has_a_cost():
     found = fo.simulate(desk(2, 1, 200), POLICIES, service="agents", replications=3)
     assert len({outcome.metrics["mean"]["wait"] for outcome in found.policies.values()}) == 1

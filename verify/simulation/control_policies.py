@@ -105,10 +105,11 @@ class Policies:
         problem = self._problem
         feeds, drains = problem.feeds.toarray() > 0, problem.drains
         leaves = ~feeds.any(axis=1)
-        same_buffer = drains[:, None] == drains
         if problem.rewards.any():
-            is_as_good = leaves & (problem.rewards[:, None] >= np.maximum(problem.rewards, 0.0))
-            return np.asarray((is_as_good | ~same_buffer).all(axis=1), dtype=bool)
+            least = np.full(problem.buffers, np.inf)
+            np.minimum.at(least, drains, np.where(leaves, problem.rewards, -np.inf))
+            falls_short = (problem.rewards != least[drains]) | (problem.rewards < 0)
+            return np.isin(drains, drains[falls_short], invert=True)
         is_less_patient = (~feeds | (problem.abandonment >= problem.abandonment[drains, None])).all(axis=1)
-        is_no_worse = (same_buffer.sum(axis=1) == 1) & (self._saves >= 0) & is_less_patient
+        is_no_worse = (np.bincount(drains)[drains] == 1) & (self._saves >= 0) & is_less_patient
         return np.asarray(leaves | is_no_worse | (not problem.holding_cost.any()), dtype=bool)

@@ -197,6 +197,19 @@ def _clock_part_timers(teams: Teams, period: int, duration: float) -> None:
 
 
 @in_place
+def _square_with_plan(rule: Rule, drains: Ints, backlog: Ints, counted: Floats, cell: int, now: float) -> None:
+    """An activity whose buffer is empty is not behind the plan, as another may have done its work.
+
+    Nor is it ahead, unless it is held to the plan's pace. One that runs only when due keeps its whole account.
+    """
+    for activity in range(len(drains)):
+        if not backlog[drains[activity]] and rule.keeps[cell, activity] < np.inf:
+            planned = rule.planned[cell, activity] + rule.rates[cell, activity] * (now - rule.times[cell])
+            if counted[activity] < planned or rule.keeps[cell, activity] == 0:
+                counted[activity] = planned
+
+
+@in_place
 def _choose(
     rule: Rule, routes: Routes, stages: Stages, teams: Teams, state: State, cell: int, now: float
 ) -> tuple[int, float, float]:
@@ -364,6 +377,7 @@ def advance(
         ledger[period, JOB_TIME] += (level + in_service) * (then - now)
         ledger[period, COST] += cost * (then - now)
         _clock_part_timers(teams, period, then - now)
+        _square_with_plan(rule, routes.drains, backlog, counted, cell, then)
         clock[NOW] = then
 
         # Play it. `joins` is the buffer that a job joins, if any does.

@@ -80,7 +80,7 @@ def layout_of(system: WithActivities, load: Workload, options: ServiceOptions) -
     if is_pooled:
         uses = uses * np.isfinite(capacity).any(axis=0)
     # An activity that needs nothing gets a resource of its own, without limit, for an instant.
-    unhindered = np.eye(len(uses))[:, ~uses.any(axis=1)]
+    unhindered = np.arange(len(uses))[:, None] == np.flatnonzero(~uses.any(axis=1))
     uses = np.hstack([uses, load.instant * unhindered])
     capacity = np.hstack([capacity, np.full((len(capacity), unhindered.shape[1]), np.inf)])
     if is_pooled:
