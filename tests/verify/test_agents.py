@@ -183,20 +183,28 @@ def test_policies_idle_and_share_as_the_fluid_answer_does(case, service):
 
 
 def test_work_that_another_activity_did_is_not_made_up_later():
-    """Either team may take the early calls. Later the clerks are needed for the mail, and the agents for all calls."""
+    """In the middle period `y` takes jobs that the plan gives to `slow`. In the last, `x` has no time for `slow`."""
     model = fo.FluidControl(
-        horizon=8,
-        periods=[0, 4],
-        buffers={"calls": {"holding_cost": 1}, "mail": {"holding_cost": 1}},
-        arrivals={"calls": [2, 2], "mail": [0, 2]},
-        resources={"agents": [2, 2], "clerks": [2, 2]},
+        horizon=9,
+        periods=[0, 3, 6],
+        buffers={
+            "a": {"initial": 3, "holding_cost": 1},
+            "b": {"holding_cost": 3},
+            "c": {"initial": 5, "holding_cost": 2},
+        },
+        arrivals={"a": [0, 1, 3], "b": [0, 0, 1], "c": [1, 0, 2]},
+        resources={"x": [3, 0.5, 1], "y": [1, 2, 3]},
         activities={
-            "help": {"buffer": "calls", "uses": {"clerks": 1}},
-            "answer": {"buffer": "calls", "uses": {"agents": 1}},
-            "reply": {"buffer": "mail", "uses": {"clerks": 1}},
+            "slow": {"buffer": "a", "uses": {"x": 0.5}, "next": {"a": 0.5}},
+            "retry": {"buffer": "b", "uses": {"x": 0.5}, "next": {"b": 0.5}},
+            "pass": {"buffer": "c", "uses": {"x": 0.25}, "next": {"a": 0.9}},
+            "close": {"buffer": "b", "uses": {"x": 1}},
+            "finish": {"buffer": "a", "uses": {"y": 1}},
+            "sort": {"buffer": "b", "uses": {"x": 0.25}, "next": {"c": 0.5}},
         },
     )
-    assert fo.simulate(model, "plan", size=5000, replications=1).metrics["mean"]["cost"] < 0.6
+    found = fo.simulate(model, "plan", size=5000, replications=2)
+    assert found.metrics["mean"]["cost"] == pytest.approx(found.fluid, rel=0.12)
 
 
 def test_no_agent_idles_where_nothing_has_a_cost():

@@ -9,6 +9,8 @@ from pydantic import Field
 from fluidopt.analyses.control.analysis import SolveOptions, problem_of, solution_of
 from fluidopt.analyses.control.outline import backlogs, cleaned
 from fluidopt.analyses.control.paths import levels_at
+from fluidopt.analyses.control.problem import Problem
+from fluidopt.analyses.control.solution import Solution
 from fluidopt.errors import InputError, UndecidedError
 from fluidopt.numerics.arrays import Floats
 from fluidopt.results.paths import Timeline
@@ -49,18 +51,13 @@ class Control(EpisodicSetup[FluidControl, _Options]):
         jobs.require_small(system, system.buffers, resources)
         order = jobs.order_of(system, options.order)
         problem = problem_of(system)
-        lengths = np.diff(problem.edges)
-        total = float(problem.initial.sum() + (lengths @ problem.arrivals).sum())
-        if not total:
-            raise InputError("no job is there at the start and none arrives, so there is nothing to simulate")
-        if size * total > _MOST_JOBS:
-            raise UndecidedError(f"a replication passes the limit of {_MOST_JOBS:g} jobs")
+        total = _total_jobs(problem, size)
         solution = solution_of(system, problem, _TOLERANCE, options.seconds)
-        plan = solution.plan
+        staffing = solution.plan.staffing
         load = jobs.Workload(
             edges=problem.edges,
             arrivals=size * problem.arrivals,
-            capacity=plan.staffing,
+            capacity=staffing,
             holding_cost=problem.holding_cost,
             abandonment=problem.abandonment,
             uses=problem.usage.T / size,
@@ -68,15 +65,11 @@ class Control(EpisodicSetup[FluidControl, _Options]):
         )
         self._layout = jobs.layout_of(system, load, options)
         self._initial = size * problem.initial
-        self._wages = size * lengths * (plan.staffing[:, problem.staffed] @ problem.wages[problem.staffed])
+        self._wages = size * np.diff(problem.edges) * (staffing[:, problem.staffed] @ problem.wages[problem.staffed])
 
-        timeline = Timeline(problem.edges, system.period_names, clock_of(system.period_names, problem.edges[:-1]))
-        times = np.union1d(np.linspace(0, problem.horizon, _STEPS + 1), problem.edges)
-        self.course = Course(
-            timeline, "backlog", times, cleaned(problem, solution, levels_at(problem, plan, times)).sum(axis=1)
-        )
-        cells = np.unique(np.concatenate([times, plan.times, solution.dual.times]))
-        self._recorded = np.searchsorted(cells, times)
+        self.course = _course(system, problem, solution)
+        cells = np.unique(np.concatenate([self.course.times, solution.plan.times, solution.dual.times]))
+        self._recorded = np.searchsorted(cells, self.course.times)
         policies = Policies(problem, solution, cells, size)
         rules: dict[str, Callable[[], events.Rule]] = {
             "values": policies.values,
@@ -84,14 +77,8 @@ class Control(EpisodicSetup[FluidControl, _Options]):
             "priority": lambda: policies.given(order),
         }
         self._rules = {name: rules[name]() for name in chosen}
-
         self.fluid = solution.bounds[1]
-        ends = backlogs(problem, solution, system.buffers)
-        fluid = {"cost": self.fluid, "abandoned": ends.abandoned.sum() / total, "unfinished": ends.left.sum() / total}
-        count = size * (2 * total + float(np.diff(plan.times) @ plan.rates.sum(axis=1))) + len(cells)
-        steps = count * jobs.steps_per_event(self._layout)
-        replications = int(np.clip(float(f"{_USUAL_STEPS / steps:.1g}"), _FEWEST_RUNS, _MOST_RUNS))
-        self.scale = Scale(steps / problem.horizon, problem.horizon, False, fluid, replications)
+        self.scale = self._scale(problem, solution, len(cells))
 
         self.footnotes += [*jobs.notes_on_service(system, resources, load, options), jobs.note_on_waits(options)]
         self.footnotes += self._notes_on_cost(bool(problem.staffed.any()))
@@ -100,6 +87,14 @@ class Control(EpisodicSetup[FluidControl, _Options]):
                 f"the fluid plan may cost a relative {solution.gap:.2g} more than the best; "
                 "--with seconds=S gives its search more time"
             )
+
+    def _scale(self, problem: Problem, solution: Solution, cells: int) -> Scale:
+        ends = backlogs(problem, solution, self.system.buffers)
+        fluid = {"abandoned": ends.abandoned.sum() / ends.jobs, "unfinished": ends.left.sum() / ends.jobs}
+        served = float(np.diff(solution.plan.times) @ solution.plan.rates.sum(axis=1))
+        steps = (self.options.size * (2 * ends.jobs + served) + cells) * jobs.steps_per_event(self._layout)
+        replications = int(np.clip(float(f"{_USUAL_STEPS / steps:.1g}"), _FEWEST_RUNS, _MOST_RUNS))
+        return Scale(steps / problem.horizon, problem.horizon, False, fluid | {"cost": self.fluid}, replications)
 
     def _notes_on_cost(self, is_staffed: bool) -> list[str]:
         notes = []
@@ -150,3 +145,20 @@ class Control(EpisodicSetup[FluidControl, _Options]):
                 "and wait leaves out those that are waiting then"
             )
         return remarks
+
+
+def _total_jobs(problem: Problem, size: float) -> float:
+    """Those of the model, at the start or to come."""
+    total = float(problem.initial.sum() + (np.diff(problem.edges) @ problem.arrivals).sum())
+    if not total:
+        raise InputError("no job is there at the start and none arrives, so there is nothing to simulate")
+    if size * total > _MOST_JOBS:
+        raise UndecidedError(f"a replication passes the limit of {_MOST_JOBS:g} jobs")
+    return total
+
+
+def _course(system: FluidControl, problem: Problem, solution: Solution) -> Course:
+    timeline = Timeline(problem.edges, system.period_names, clock_of(system.period_names, problem.edges[:-1]))
+    times = np.union1d(np.linspace(0, problem.horizon, _STEPS + 1), problem.edges)
+    levels = cleaned(problem, solution, levels_at(problem, solution.plan, times))
+    return Course(timeline, "backlog", times, levels.sum(axis=1))
