@@ -54,6 +54,25 @@ def readings(texts: Sequence[str], order: str | None) -> list[Floats]:
     return _written(tidy.str.replace(_WEEKDAY, "", regex=True).str.replace(_MONTH, r"\1", regex=True), order)
 
 
+def calendar_days(texts: Sequence[str], order: str | None) -> dict[str, Floats]:
+    """Days since 1970, with NaN for what is no date, in each distinct reading that fits most of these texts."""
+    days = pd.Series([text.casefold() for text in texts], dtype=object)
+    days = days.str.replace(_WEEKDAY, "", regex=True).str.replace(_MONTH, r"\1", regex=True)
+    days = days.str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True)
+    days = days.str.replace(r"^(\d{4}|\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", regex=True)
+    is_packed = any(re.fullmatch(r"\d{6}", text) for text in texts)
+    days = days.str.findall(r"\d+|[a-z]+").str.join(" ")
+    forms = {"year first": ("%y %m %d",) * (is_packed and order is None) + _DAYS[:6]}
+    forms |= {own: _ORDERS[own] for own in ([order] if order else _ORDERS)}
+    found = [(own, pd.to_datetime(days, format=form, errors="coerce")) for own in forms for form in forms[own]]
+    most, readings = max(dates.count() for _, dates in found), dict[str, Floats]()
+    for own, dates in found:
+        numbers = np.asarray((dates - pd.Timestamp(0)).dt.days, dtype=np.float64)
+        if dates.count() == most > 0 and not any(np.array_equal(numbers, n, equal_nan=True) for n in readings.values()):
+            readings[own] = numbers
+    return readings
+
+
 def _written(texts: "pd.Series[str]", order: str | None) -> list[Floats]:
     parts = texts.str.extract(_CLOCK)
     days = parts["day"].fillna("").str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True)

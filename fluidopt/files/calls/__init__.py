@@ -1,0 +1,1 @@
+"""Reading a log with a row a call."""
