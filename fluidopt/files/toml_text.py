@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 SUFFIXES = (".toml", ".json")
 
@@ -19,14 +19,22 @@ def _value(value: object) -> str:
     return repr(value) if type(value) is float else json.dumps(value, ensure_ascii=False)
 
 
-def as_toml(document: Mapping[str, object], path: str = "") -> str:
-    """Tables that hold a table of their own, or stand at the top, get a heading; all others are inline."""
+def _assignments(table: Mapping[str, object]) -> list[str]:
+    return [f"{_key(key)} = {_value(value)}\n" for key, value in table.items()]
+
+
+def as_toml(document: Mapping[str, object], path: str = "", inline: Collection[str] = ()) -> str:
+    """Tables that hold a table of their own, or stand at the top, get a heading; all others are inline.
+
+    So is all that is within the tables named in `inline`.
+    """
     headed = {
         key: table
         for key, table in document.items()
         if isinstance(table, Mapping) and (not path or any(isinstance(v, Mapping | list) for v in table.values()))
     }
-    lines = [f"{_key(key)} = {_value(value)}\n" for key, value in document.items() if key not in headed]
+    lines = _assignments({key: value for key, value in document.items() if key not in headed})
     for key, table in headed.items():
-        lines += [f"\n[{path}{_key(key)}]\n", as_toml(table, f"{path}{_key(key)}.")]
+        lines.append(f"\n[{path}{_key(key)}]\n")
+        lines += _assignments(table) if key in inline else [as_toml(table, f"{path}{_key(key)}.")]
     return "".join(lines)

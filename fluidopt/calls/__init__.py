@@ -1,0 +1,1 @@
+"""A `control` model from a log of calls."""

@@ -1,0 +1,138 @@
+"""A fitted call log, as it is shown and saved."""
+
+import json
+import math
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from fluidopt.calls.document import document_of
+from fluidopt.files.output import target, write_text
+from fluidopt.files.toml_text import SUFFIXES, as_toml
+from fluidopt.results.calls import Estimates, Service
+from fluidopt.results.display import Block
+from fluidopt.results.listing import FORMAT, JsonObject, Listing, by_label, plain
+from fluidopt.results.report import SavesItself
+from fluidopt.systems.control import FluidControl
+from fluidopt.text.wording import counted, figure, listed, printable, shown
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CallFit(SavesItself):
+    """A network over time fitted to a log of calls, as `fit` gives it. `save` writes it as a model file.
+
+    It prints its estimates and what it assumed, and `to_dict()` holds both.
+
+    Attributes:
+        model: the `FluidControl`, in hours, with the parameters `demand`, `cost_TYPE` and `staff_TEAM`.
+        notes: how the log was read, and which rows were left out.
+
+    Example:
+        >>> import fluidopt as fo
+        >>> fitted = fo.fit("examples/calls.csv", kind="control")
+        >>> list(fitted.to_dict()["capacity"])
+        ['front', 'tech']
+        >>> fo.solve(fitted.model).status
+        'optimal'
+    """
+
+    model: FluidControl
+    notes: tuple[str, ...]
+    _parts: Estimates
+    _implied: Service
+    # The heading of each role.
+    _columns: Mapping[str, str]
+    _rows: int
+    _assumptions: tuple[str, ...]
+
+    def to_dict(self) -> JsonObject:
+        found = self._parts
+        _, handling, patience = self._listings()
+        return plain(self._summary()) | {
+            "columns": dict(self._columns),
+            "periods": plain(found.timeline.edges[:-1]),
+            "period_names": list(found.timeline.names) or None,
+            "arrivals": by_label(found.types, found.arrivals.T),
+            "capacity": by_label(found.teams, found.capacity.T),
+            "teams": plain(found.teams),
+            "handling": handling.nested(),
+            "patience": patience.nested(),
+            "observed": plain(found.observed._asdict()),
+            "implied": plain(self._implied._asdict()),
+            "parameters": document_of(found)["parameters"],
+            "assumptions": list(self._assumptions),
+            "notes": list(self.notes),
+        }
+
+    def _summary(self) -> JsonObject:
+        found = self._parts
+        sizes = {"rows": self._rows, "calls": found.calls, "days": found.days or None}
+        return {"format": FORMAT, "kind": self.model.kind, **sizes, "horizon": found.timeline.edges[-1]}
+
+    def _listings(self) -> list[Listing]:
+        return self._parts.listings()
+
+    def _headline(self) -> str:
+        found, edges = self._parts, self._parts.timeline.edges
+        return (
+            f"Fitted {counted(len(found.types), 'type')}, {counted(len(found.teams), 'team')} and "
+            f"{counted(len(edges) - 1, 'period')} of {figure(60 * edges[1])} minutes to {counted(found.calls, 'call')}"
+            + f" of {self._rows:,} rows" * (self._rows != found.calls)
+            + f" on {found.days:,} days" * (found.days > 1)
+            + "."
+        )
+
+    def _blocks(self) -> Sequence[Block]:
+        periods, handling, patience = map(_to_read, self._listings())
+        return [
+            self._headline(),
+            "Columns: " + ", ".join(f"{role} = {shown(heading)}" for role, heading in self._columns.items()) + ".",
+            periods,
+            "Mean handling time, with its standard error:",
+            handling,
+            "Mean patience:",
+            patience,
+            f"In the log {_in_words(self._parts.observed)}.",
+            *self._comparison(),
+            "Assumed:",
+            *(f"- {line}" for line in self._assumptions),
+        ]
+
+    def _comparison(self) -> list[str]:
+        pointer = "Save it with --out MODEL, and run `fluidopt simulate MODEL --with service=agents` for real queues."
+        if math.isnan(self._implied.wait):
+            return [pointer]
+        line = f"In the fluid model's best plan {_in_words(self._implied)}."
+        if self._implied.wait < self._parts.observed.wait or self._implied.abandoned < self._parts.observed.abandoned:
+            line += " It has no randomness, so it queues only where work exceeds capacity."
+        return [line, pointer]
+
+    def _write(self, path: str | os.PathLike[str]) -> None:
+        file, document = target(path, SUFFIXES), document_of(self._parts)
+        if file.suffix.lower() != ".toml":
+            write_text(file, json.dumps(document) + "\n")
+            return
+        members = [f"{team}: {listed(agents, 30)}." for team, agents in self._parts.teams.items() if agents]
+        remarks = [
+            self._headline(),
+            "Every rate is per hour, and `uses` is hours a call.",
+            *self._assumptions,
+            *members,
+        ]
+        lines = (line for remark in remarks for line in textwrap.wrap(printable(remark), 116, subsequent_indent="  "))
+        write_text(file, "".join(f"# {line}\n" for line in lines) + as_toml(document, inline=("activities",)))
+
+
+def _in_words(service: Service) -> str:
+    wait = "" if math.isnan(service.wait) else f", and the mean wait is {figure(round(service.wait, 1))} seconds"
+    return f"{service.abandoned:.1%} of callers give up{wait}"
+
+
+def _to_read(listing: Listing) -> Listing:
+    """Without digits that are only noise."""
+    columns = {
+        heading: [float(figure(cell, 3)) if isinstance(cell, float) else cell for cell in cells]
+        for heading, cells in listing.columns.items()
+    }
+    return Listing(listing.name, listing.keys, columns)
