@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from fluidopt import verify
     from fluidopt.analyses.guided.assignment import UtilityGuided
     from fluidopt.api import export, formulate, graph, load, region, save, solve
+    from fluidopt.calls.answer import CallFit
+    from fluidopt.fitting import fit
     from fluidopt.plots.drawing import plot
     from fluidopt.pricer import Pricer
     from fluidopt.prices.decisions import PriceTable
@@ -39,7 +41,7 @@ if TYPE_CHECKING:
     from fluidopt.systems.matching import MatchingQueues
     from fluidopt.systems.network import Network
     from fluidopt.systems.planning import StaticPlanning
-    from fluidopt.trajectories.fitting import Fit, fit, load_fit
+    from fluidopt.trajectories.fitting import Fit, load_fit
     from fluidopt.trajectories.hindsight import Hoarc
     from fluidopt.trajectories.replaying import replay
     from fluidopt.verify.deriving import derive
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "CallFit",
     "ControlResult",
     "Derivation",
     "ExpertSystem",
@@ -103,6 +106,8 @@ _PATHS = (
     *(part.path for kind in _KINDS.values() for part in (kind.system, kind.result)),
     *(f"api.{name}" for name in ("export", "formulate", "graph", "load", "region", "save", "solve")),
     "analyses.guided.assignment.UtilityGuided",
+    "calls.answer.CallFit",
+    "fitting.fit",
     "plots.drawing.plot",
     "pricer.Pricer",
     "prices.decisions.PriceTable",
@@ -119,7 +124,6 @@ _PATHS = (
     "sweeps.sweeping.load_sweep",
     "sweeps.sweeping.sweep",
     "trajectories.fitting.Fit",
-    "trajectories.fitting.fit",
     "trajectories.fitting.load_fit",
     "trajectories.hindsight.Hoarc",
     "trajectories.replaying.replay",

@@ -22,12 +22,14 @@ _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", " ": "space", "|": "
 def inspect(
     file: Annotated[
         Path,
-        typer.Argument(metavar="FILE", help="A model, a table of views, or an LP or MPS file.", show_default=False),
+        typer.Argument(
+            metavar="FILE", help="A model, a table of views or calls, or an LP or MPS file.", show_default=False
+        ),
     ],
     sets: shared.Sets = None,
     missing: Missing = None,
     withs: Annotated[
-        list[str] | None, typer.Option("--with", metavar="NAME=VALUE", help="How to read a table of views.")
+        list[str] | None, typer.Option("--with", metavar="NAME=VALUE", help="How to read views or calls.")
     ] = None,
     as_json: shared.Json = False,
 ) -> None:

@@ -14,8 +14,15 @@ _FLAGS = ("review_ratio", "cumulative", "missing", "seed")
 
 
 def fit(
-    table: Table,
-    review_ratio: Annotated[str, typer.Option(metavar="R", help="The share of items that can be reviewed.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="Views by item and period, or a row a call.", show_default=False)
+    ],
+    kind: Annotated[
+        str, typer.Option(metavar="holding|control", help="holding for views, control for a log of calls.")
+    ] = "holding",
+    review_ratio: Annotated[
+        str | None, typer.Option(metavar="R", help="For holding: the share of items that can be reviewed.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model: .toml or .json.")] = None,
     cumulative: Cumulative = False,
     missing: Missing = None,
@@ -24,14 +31,15 @@ def fit(
     withs: shared.Withs = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Estimate a holding model from recorded views."""
+    """Estimate a model from recorded views, or from a log of calls."""
+    from fluidopt import fitting
     from fluidopt.files.toml_text import SUFFIXES
     from fluidopt.systems.number_lists import number_of
-    from fluidopt.trajectories import fitting
 
     shared.check_outputs(out, plot, SUFFIXES)
-    ratio, options = number_of(review_ratio, "--review-ratio"), shared.options(withs, *_FLAGS)
-    found = fitting.fit(table, ratio, cumulative=cumulative, missing=missing, seed=seed, **options)
+    ratio = None if review_ratio is None else number_of(review_ratio, "--review-ratio")
+    options = shared.options(withs, "kind", *_FLAGS)
+    found = fitting.fit(table, ratio, kind=kind, cumulative=cumulative, missing=missing, seed=seed, **options)
     shared.write_outputs(found, out, plot)
     shared.show(found, None, as_json)
 

@@ -8,6 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fluidopt.errors import FluidoptError
+from fluidopt.files.calls.headings import is_call_log
+from fluidopt.files.calls.log import read_calls
+from fluidopt.files.calls.options import LogOptions
+from fluidopt.files.calls.table import read_table
 from fluidopt.files.layouts import TableOptions
 from fluidopt.files.models import build, is_table_name, read_document
 from fluidopt.files.programs.formats import format_of
@@ -69,7 +73,7 @@ class Inspected:
 @dataclass
 class Inspection:
     file: str
-    # A model's kind, "views" or "lp"; None if the file does not say.
+    # A model's kind, "views", "calls" or "lp"; None if the file does not say.
     kind: str | None = None
     summary: str = ""
     tables: list[Inspected] = field(default_factory=list)
@@ -82,14 +86,17 @@ def inspect_file(
 ) -> Inspection:
     """A fault in the file's contents ends the reading, and is kept with all that was found before it."""
     found = Inspection(name)
-    settings = read_options(TableOptions, options)
+    # An option that only a call log has, such as `arrival`, says that the table is one.
+    of_calls = bool(options.keys() & LogOptions.model_fields.keys() - TableOptions.model_fields.keys())
+    settings = read_options(TableOptions, {} if of_calls and is_table_name(name) else options)
     if not Path(name).is_file():
         read_bytes(Path(name), name)
     try:
         if suffix := format_of(name):
             _program(found, suffix)
         elif is_table_name(name):
-            _views(found, missing, settings)
+            if of_calls or not _views(found, missing, settings):
+                _calls(found, read_options(LogOptions, {**options, "missing": missing}))
         else:
             _model(found, overrides)
     except FluidoptError as error:
@@ -175,11 +182,14 @@ def _columns(headings: Sequence[str], roles: Mapping[int, str]) -> list[Column]:
     return [Column(k + 1, headings[k] if k < len(headings) else "", roles.get(k, "skipped")) for k in range(width)]
 
 
-def _views(found: Inspection, missing: str | None, options: TableOptions) -> None:
+def _views(found: Inspection, missing: str | None, options: TableOptions) -> bool:
+    """False if its headings show a call log instead."""
     table = Inspected("views", found.file, status="refused")
     found.kind, found.tables = "views", [table]
     found.summary = "Read as a table of views. To see a table as a model reads it, inspect the model."
     file = ViewsFile(found.file, missing, options, table.notes.append)
+    if is_call_log(file.head):
+        return False
     table.show_cells(file.head)
     layout, _ = file.body
     records = file.records()
@@ -196,6 +206,24 @@ def _views(found: Inspection, missing: str | None, options: TableOptions) -> Non
     table.columns, table.decimal, table.status = _columns(layout.headings, roles), file.reader.mark, "read"
     table.add_up(periods, views.reshape(-1, 1) if is_long else views)
     table.rows, table.first_rows = len(views), _first_items(records)
+    return True
+
+
+def _calls(found: Inspection, options: LogOptions) -> None:
+    table = Inspected("calls", found.file, status="refused")
+    found.kind, found.tables = "calls", [table]
+    found.summary = "Read as a log of calls, as `fit --kind control` reads it."
+    log = read_table(found.file, options, table.notes.append)
+    assert log.head is not None
+    table.show_cells(log.head)
+    table.columns = _columns(log.headings, {position: role for role, position in log.positions.items()})
+    used = sorted(log.positions, key=log.positions.__getitem__)
+    rows = range(min(len(log.ragged), _FIRST_ROWS))
+    table.first_rows = [[log.columns[role].text(row) for role in used] for row in rows]
+    try:
+        table.rows, table.status = len(read_calls(log, options, table.notes.append)), "read"
+    finally:
+        table.notes = list(dict.fromkeys(table.notes))
 
 
 def _first_items(records: Records) -> list[list[str | float | None]]:

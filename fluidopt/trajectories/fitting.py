@@ -166,39 +166,22 @@ def _formulas(model: HoldingQueue) -> JsonObject:
     return {"capacity": "items * review_ratio", "arrivals": arrivals}
 
 
-def fit(
+def fit_views(
     table: ViewsTable,
     /,
-    review_ratio: float,
+    review_ratio: float | None = None,
     *,
     cumulative: bool = False,
     missing: str | float | None = None,
     seed: int = 0,
     **options: object,
 ) -> Fit:
-    """Estimate a `holding` model from recorded items.
-
-    Args:
-        table: views by item and period: a file, a data frame or an array.
-        review_ratio: the share of items that can be reviewed.
-        cumulative: whether each number is the total so far.
-        missing: the marker of a number that was not recorded.
-        seed: fixes the random numbers.
-        options: how to read the table, and how to form states.
-
-    Returns:
-        A `Fit`, with the model, its solution and the index of any live item.
-
-    Raises:
-        InputError: with the place and the cause, if the table cannot be read, or for an unknown option.
-        UndecidedError: past a stated limit.
-
-    Example:
-        >>> import fluidopt as fo
-        >>> fitted = fo.fit("examples/views.csv", review_ratio=0.1)
-        >>> fitted.model.kind, fitted.result.status
-        ('holding', 'optimal')
-    """
+    """`fit` for the kind `holding`."""
+    if review_ratio is None:
+        raise InputError(
+            "a holding model needs --review-ratio (in Python, review_ratio), the share of items that can be reviewed; "
+            "for a log of calls, give --kind control"
+        )
     ratio, random = review_ratio_of(review_ratio), seeded(seed)
     settings, notes = read_options(_Options, options), list[str]()
     data = read_trajectories(table, cumulative, missing, settings, notes.append).drawn(random)
@@ -238,7 +221,10 @@ def load_fit(path: str | os.PathLike[str], /, **parameters: object) -> Fit:
     document = models.read_document(Path(name), name, notes.append)
     stored = document.get("fitted") if isinstance(document, dict) else None
     if not isinstance(stored, Mapping) or document.get("kind") != HoldingQueue.kind:
-        raise InputError(f"{name}: found no table 'fitted' in a holding model; expected a file written by fit")
+        raise InputError(
+            f"{name}: found no table 'fitted' in a holding model; expected a file written by fit for that kind. "
+            "Any other model, fitted or not, opens with load"
+        )
     if stored.get("format") != FORMAT:
         raise InputError(f"{name}: fitted.format: found {shown(stored.get('format'))}; this release reads {FORMAT}")
     facts, model = read_record(_Fitted, stored, f"{name}: fitted"), models.model_of(document, name, parameters, notes)
