@@ -14,8 +14,8 @@ from fluidopt.analyses.planning.choices import Plan, best_pairs, has_unit_usage,
 from fluidopt.analyses.planning.core import Core
 from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.restricted import Restricted
+from fluidopt.analyses.planning.search import best_vertex
 from fluidopt.analyses.planning.smoothing import Guess, Smoother
-from fluidopt.analyses.planning.transport import best_vertex
 from fluidopt.analyses.planning.vertex import MOST_SPREAD
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, is_accurate, share
