@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fluidopt.analyses.base import Analysis, Settings, Warm, price_sheet, refuse_options
-from fluidopt.analyses.planning.choices import Plan, has_unit_usage, overload, result_of
+from fluidopt.analyses.planning.choices import Plan, overload, result_of
 from fluidopt.analyses.regions import Streams, chosen_axes, region_of
 from fluidopt.errors import InfeasibleError, UndecidedError
 from fluidopt.lp.certificate import is_accurate
@@ -22,8 +22,9 @@ from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.records import read_options
 
 # From this many allowed pairs, `auto` takes the fast method.
-FAST_FROM_PAIRS = 20_000
-FAST_FROM_PAIRS_IF_UNIT_USAGE = 5_000
+FAST_FROM_PAIRS = 5_000
+# And from this many pairs times servers, since the LP may be solved twice more for each server's range.
+FAST_FROM_WORK = 100_000
 # The fast method keeps a dense matrix with a row and a column for each server.
 FAST_MOST_SERVERS = 2_000
 # What the fast method cannot settle goes to the LP, up to this many pairs.
@@ -124,6 +125,7 @@ def _method(system: StaticPlanning, asked: str) -> str:
     if asked == "fast" and not fits:
         raise UndecidedError(f"the fast method takes at most {FAST_MOST_SERVERS:,} servers; use the method lp")
     if asked == "auto":
-        least = FAST_FROM_PAIRS_IF_UNIT_USAGE if has_unit_usage(system) else FAST_FROM_PAIRS
-        return "fast" if fits and len(system.payoff) >= least else "lp"
+        pairs = len(system.payoff)
+        is_large = pairs >= FAST_FROM_PAIRS or pairs * len(system.servers) >= FAST_FROM_WORK
+        return "fast" if fits and is_large else "lp"
     return asked

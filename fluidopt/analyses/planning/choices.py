@@ -30,11 +30,6 @@ class Plan:
     check: Check
 
 
-def has_unit_usage(system: StaticPlanning) -> bool:
-    """Whether the model is a transportation problem."""
-    return system.usage is None or system.usage.values.min(initial=1.0) == 1 == system.usage.values.max(initial=1.0)
-
-
 def _blocks(system: StaticPlanning, prices: Floats) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
     """Clients that have a server, in blocks: the clients, their offsets, their pairs, and each pair's charge."""
     starts = system.payoff.starts

@@ -1,6 +1,6 @@
 """The fast method for planning: guess the prices, finish exactly on the clients near a tie, and check the whole.
 
-Where every usage is 1 the network simplex method does that, and otherwise an LP on a small core.
+Where usage does not depend on the client, the network simplex method does that; otherwise an LP on a small core.
 """
 
 from contextlib import suppress
@@ -10,13 +10,14 @@ from functools import partial
 import numpy as np
 
 from fluidopt.analyses.planning import kernels
-from fluidopt.analyses.planning.choices import Plan, best_pairs, has_unit_usage, overload, stranded
+from fluidopt.analyses.planning.choices import Plan, best_pairs, overload, stranded
 from fluidopt.analyses.planning.core import Core
 from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.restricted import Restricted
 from fluidopt.analyses.planning.search import best_vertex
 from fluidopt.analyses.planning.smoothing import Guess, Smoother
-from fluidopt.analyses.planning.vertex import MOST_SPREAD
+from fluidopt.analyses.planning.transportation import Transportation, as_transportation
+from fluidopt.analyses.planning.tree_flows import MOST_SPREAD
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import CLEAN, TIE, TOLERANCE, is_accurate, share
 from fluidopt.lp.program import Check
@@ -41,22 +42,22 @@ def fast_plan(system: StaticPlanning, ranges: bool) -> Plan:
         raise error
     clients = np.flatnonzero((market.rates > 0) & (np.diff(market.starts) > 0))
     plan = None
-    if len(clients) and has_unit_usage(system):
+    if len(clients) and (problem := as_transportation(system)):
         with suppress(UndecidedError):  # the core's LP may still settle it
-            plan = _by_network_simplex(system, market, clients, ranges)
+            plan = _by_network_simplex(problem, clients, ranges)
     plan = plan or _by_core(system, market, clients, ranges)
     return plan if is_accurate(plan.check) else _with_exact_value(system, plan)
 
 
-def _by_network_simplex(system: StaticPlanning, market: Market, clients: Ints, ranges: bool) -> Plan:
+def _by_network_simplex(problem: Transportation, clients: Ints, ranges: bool) -> Plan:
     with np.errstate(all="ignore"):  # whatever overflows is refused
-        vertex = best_vertex(system, market, clients)
-    prices = vertex.prices
+        vertex = best_vertex(problem, clients, ranges)
+    system, prices = problem.system, vertex.prices / problem.usage
     plan = _checked(system, vertex.pairs, vertex.flows, prices, vertex.tight)
-    if not ranges:
+    if vertex.highest is None:
         return plan
-    ends = prices.copy(), snapped(vertex.highest_prices(), prices)
-    spans = Lazy(lambda: _on_ties(system, prices, MOST_TIED_PAIRS).sensitivity.spans())
+    ends = prices.copy(), snapped(vertex.highest / problem.usage, prices)
+    spans = Lazy(lambda: Restricted(system, *_ties(system, prices, MOST_TIED_PAIRS)).sensitivity.spans())
     return replace(plan, sheet=replace(plan.sheet, ranges=ends, spans=spans))
 
 
@@ -83,9 +84,8 @@ def _checked(system: StaticPlanning, pairs: Ints, flows: Floats, prices: Floats,
         raise UndecidedError(f"the fast method's answer is off by {check.worst:.1g}; use the method lp")
     capacity = system.servers.values
     use = np.where(tight, capacity, np.minimum(use, capacity))
-    return Plan(
-        pairs, flows, PriceSheet(system.servers.labels, capacity, use, capacity - use, prices, None, None), check
-    )
+    sheet = PriceSheet(system.servers.labels, capacity, use, capacity - use, prices, None, None)
+    return Plan(pairs, flows, sheet, check)
 
 
 def _spread(values: Floats) -> float:
@@ -161,10 +161,6 @@ def _ties(system: StaticPlanning, prices: Floats, most: int) -> tuple[Ints, Ints
     return tied, held
 
 
-def _on_ties(system: StaticPlanning, prices: Floats, most: int) -> Restricted:
-    return Restricted(system, *_ties(system, prices, most))
-
-
 def _with_exact_value(system: StaticPlanning, plan: Plan) -> Plan:
     """For a value that is a small difference of large terms. Only tied clients need an LP, and the rest a sum."""
     if len(system.clients) <= _MOST_SUMMED_CLIENTS:
@@ -176,6 +172,6 @@ def _with_exact_value(system: StaticPlanning, plan: Plan) -> Plan:
             still_tied, still_held = _ties(system, exact.prices, _MOST_SUMMED_CLIENTS)
             if np.array_equal(tied, still_tied) and np.array_equal(held, still_held):
                 found = exact.solution.check
-                values = {"primal_value": found.primal_value, "dual_value": found.dual_value, "error": found.error}
-                return replace(plan, check=replace(plan.check, **values))
+                check = replace(plan.check, primal_value=found.primal_value, dual_value=found.dual_value)
+                return replace(plan, check=replace(check, error=found.error))
     return plan

@@ -57,6 +57,13 @@ def option_at(market: Market, client: int, place: int) -> int:
 
 
 @in_place
+def server_at(market: Market, client: int, place: int, dropping: int) -> int:
+    """The server of an option, where `dropping` stands in for one."""
+    pair = option_at(market, client, place)
+    return dropping if pair == DROP else server_of(market, client, pair)
+
+
+@in_place
 def _in_order(bits: int) -> int:
     """From the bits of a float to an integer that sorts as the float does, and back."""
     return bits ^ ((bits >> 63) & _ALL_BUT_SIGN)
@@ -73,10 +80,11 @@ def largest(values: Floats, count: int) -> float:
 
 @in_place
 def place_of(values: Floats, count: int, wanted: float) -> int:
-    place = 0
-    while place < count - 1 and values[place] != wanted:
-        place += 1
-    return place
+    """The first that holds the value. Looking at all is quicker than a branch that cannot be foreseen."""
+    first = count - 1
+    for place in range(np.uint64(count)):
+        first = min(first, int(np.int64(place)) if values[place] == wanted else count)
+    return first
 
 
 @in_place
@@ -106,11 +114,11 @@ def _nets(market: Market, client: int, prices: Floats, weight: float, out: Float
 
 
 @in_place
-def _within(values: Floats, count: int, floor: float, out: Ints) -> int:
+def within(values: Floats, count: int, floor: float, out: Ints) -> int:
     """Fill `out` with the places of the values that reach the floor, without a branch. Returns how many."""
     found = 0
-    for place in range(count):
-        out[found] = place
+    for place in range(np.uint64(count)):
+        out[np.uint64(found)] = place
         found += int(values[place] >= floor)
     return found
 
@@ -141,41 +149,69 @@ def choose(market: Market, clients: Ints, prices: Floats, weight: float) -> tupl
 
 
 @compiled
-def spread_out(market: Market, clients: Ints, prices: Floats, room: Floats) -> tuple[Ints, Floats, Mask]:
-    """Like `choose`, but of options that tie a client takes the least full, and its lead is over the rest.
+def usage_by_server(market: Market, servers: int) -> Floats:
+    """What every job takes at each server, or nothing if that depends on its client."""
+    usage = np.full(servers, -1.0)
+    for client in range(len(market.rates)):
+        for pair in range(market.starts[client], market.starts[client + 1]):
+            server = server_of(market, client, pair)
+            if usage[server] >= 0 and usage[server] != market.usage[pair]:
+                return usage[:0]
+            usage[server] = market.usage[pair]
+    # A server that has no pair is left with 1.
+    for server in range(servers):
+        usage[server] = abs(usage[server])
+    return usage
 
-    `room` is by server, and then for dropping. Also says which clients had such a choice.
-    """
-    best = np.empty(len(clients), np.int64)
-    lead = np.empty(len(clients))
-    is_tied = np.zeros(len(clients), np.bool_)
+
+class Choice(NamedTuple):
+    """By client: a best option, its server, whether others tie with it, and its lead over the best of the rest."""
+
+    held: Ints
+    server: Ints
+    is_tied: Mask
+    lead: Floats
+    rival: Ints
+
+
+@compiled
+def spread_out(market: Market, clients: Ints, prices: Floats, room: Floats) -> Choice:
+    """Of the options that tie, each client takes the least full. In `room`, dropping counts as a last server."""
+    size = len(clients)
+    dropping = len(prices)
+    choice = Choice(
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.bool_),
+        np.empty(size),
+        np.empty(size, np.int64),
+    )
     nets = np.empty(len(room))
     fullness = np.zeros(len(room))
-    for index in range(len(clients)):
+    for index in range(size):
         client = clients[index]
         count = _nets(market, client, prices, 1.0, nets)
         top = largest(nets, count)
-        place = place_of(nets, count, top)
-        nets[place] = -math.inf
-        pair = option_at(market, client, place)
-        server = len(prices) if pair == DROP else server_of(market, client, pair)
-        floor = top - _NOISE * _size(market, client, pair, prices, 1.0)
+        best = place_of(nets, count, top)
+        server = server_at(market, client, best, dropping)
+        floor = top - _NOISE * _size(market, client, option_at(market, client, best), prices, 1.0)
+        nets[best] = -math.inf
         second = largest(nets, count)
+        choice.is_tied[index] = second >= floor
         if second >= floor:
-            is_tied[index] = True
             for place in range(count):
-                if nets[place] >= floor:
-                    nets[place] = -math.inf
-                    other = option_at(market, client, place)
-                    rival = len(prices) if other == DROP else server_of(market, client, other)
-                    if fullness[rival] < fullness[server]:
-                        pair = other
-                        server = rival
+                other = server_at(market, client, place, dropping)
+                if nets[place] >= floor and fullness[other] < fullness[server]:
+                    best = place
+                    server = other
+                nets[place] = -math.inf if nets[place] >= floor else nets[place]
             second = largest(nets, count)
         fullness[server] += market.rates[client] / room[server]
-        best[index] = pair
-        lead[index] = top - second
-    return best, lead, is_tied
+        choice.held[index] = option_at(market, client, best)
+        choice.server[index] = server
+        choice.lead[index] = top - second
+        choice.rival[index] = server_at(market, client, place_of(nets, count, second), dropping)
+    return choice
 
 
 @compiled
@@ -207,7 +243,7 @@ def near_pairs(market: Market, clients: Ints, prices: Floats, weight: float, win
     for client in clients:
         count = _nets(market, client, prices, weight, nets)
         top = largest(nets, count)
-        found = _within(nets, count, top - window, near)
+        found = within(nets, count, top - window, near)
         for step in range(found):
             # Start at a different option for each client, so that a cut favours no server.
             place = near[(step + client) % found]
@@ -272,27 +308,31 @@ def _add_estimate(split: _Split, found: int, rate: float, draw: float, half: Flo
 
 
 @in_place
-def _pick(split: _Split, found: int, rate: float, owed: Floats) -> int:
-    """The option whose server has so far got least of its smoothed flow."""
+def _pick(split: _Split, found: int, rate: float, job: Floats, owed: Floats) -> int:
+    """The option that keeps the servers' loads, counted in typical jobs, nearest the smoothed ones."""
     pick = 0
-    claim = -math.inf
+    least = math.inf
     for a in range(found):
-        owed[split.server[a]] += rate * split.share[a]
-        if owed[split.server[a]] > claim and split.share[a] * found > _LEAST_SHARE:
+        load = rate * split.usage[a] / job[split.server[a]]
+        owed[split.server[a]] += split.share[a] * load
+        # What taking this option adds to the sum of the squares of what is owed.
+        growth = load * (load - 2 * owed[split.server[a]])
+        if growth < least and split.share[a] * found > _LEAST_SHARE:
             pick = a
-            claim = owed[split.server[a]]
-    owed[split.server[pick]] -= rate
+            least = growth
+    owed[split.server[pick]] -= rate * split.usage[pick] / job[split.server[pick]]
     return pick
 
 
 @compiled
 def smoothed(
-    market: Market, clients: Ints, prices: Floats, temperature: float, held: Ints
+    market: Market, clients: Ints, prices: Floats, temperature: float, job: Floats, held: Ints
 ) -> tuple[float, Floats, Floats]:
     """Clients choose by softmax. Returns their total smoothed net, the loads, and the Hessian in the prices.
 
     The Hessian comes in two halves: add its transpose, and divide by the temperature.
-    If `held` is not empty it gets one option for each client, picked so as to track the smoothed flows.
+    If `held` is not empty it gets one option for each client, picked so as to track the smoothed loads.
+    `job` is the usage of a typical job at each server, and then any positive number for dropping.
     """
     servers = len(prices)
     nets = np.empty(servers + 1)
@@ -307,7 +347,7 @@ def smoothed(
         rate = market.rates[client]
         count = _nets(market, client, prices, 1.0, nets)
         top = largest(nets, count)
-        found = _within(nets, count, top - REACH * temperature, near)
+        found = within(nets, count, top - REACH * temperature, near)
         mass = 0.0
         for a in range(found):
             split.share[a] = math.exp((nets[near[a]] - top) / temperature) if found > 1 else 1.0
@@ -324,5 +364,5 @@ def smoothed(
         elif found > 1:
             _add_covariance(split, found, rate, half)
         if len(held):
-            held[index] = option_at(market, client, near[_pick(split, found, rate, owed)])
+            held[index] = option_at(market, client, near[_pick(split, found, rate, job, owed)])
     return value, load[:servers], half[:servers, :servers]

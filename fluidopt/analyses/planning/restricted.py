@@ -33,7 +33,7 @@ class Restricted:
         meanings = Meanings()
         meanings.keep(np.concatenate([rates, capacity, usage, payoff]).tolist())
         # The last digit of a load can decide whether all jobs fit, and whether a server is just full.
-        sums, inexact = decimal_loads(system, fixed, held[fixed])
+        sums, inexact = decimal_loads(system, fixed, held[fixed], system.usage_at(held[fixed]))
         earned = 0.0
         if whole_value:
             sums = exact_loads(system, fixed, held[fixed])

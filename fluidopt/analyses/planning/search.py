@@ -1,4 +1,4 @@
-"""The best routing where every job takes one unit of capacity, by the network simplex method from a good start.
+"""The best routing of a transportation problem, by the network simplex method from a good start.
 
 The prices of a sample of the clients are the guess for a larger sample, and at last for all. At a guess each client
 takes its best option, and each server *trades* with the root: it buys what it lacks a little above the guess, or sells
@@ -10,28 +10,31 @@ import math
 
 import numpy as np
 
-from fluidopt.analyses.planning import kernels, simplex
+from fluidopt.analyses.planning import simplex
+from fluidopt.analyses.planning.balancing import SMOOTH_FROM, Start, balanced, drift, smallest
 from fluidopt.analyses.planning.choices import overload
 from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.simplex import NONE, Shortlist, Tree
 from fluidopt.analyses.planning.smoothing import proves_overload, sampled
-from fluidopt.analyses.planning.vertex import Vertex
+from fluidopt.analyses.planning.transportation import Transportation
+from fluidopt.analyses.planning.vertex import Vertex, judged
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import ROUNDING, TIE, roundings
-from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.numerics.doubled import LARGEST
-from fluidopt.systems.planning import StaticPlanning
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.text.progress import report
 
-# Each sample is this many times the one before.
+# Each sample is this many times the one before, and twice that where Newton's method helps.
 _GROWTH = 4
-# A sample's prices misplace about sqrt(clients * servers) clients. This many times as many are looked at first.
-_NEAR = 4
+# At first, this many clients near a tie may move for each that must.
+_NEAR = 12
+# While servers still trade, that number grows by this factor. Once it takes in all clients, the window does so, twice.
 _WIDER = 4
-_MOST_WIDENINGS = 3
+_WIDENINGS_WITH_ALL = 2
+# A window stops just short of the lead that sets it, which with round numbers most clients share.
+_SHORT_OF = 0.99
 # The most arcs of one client in a shortlist, and how many clients compete for one pivot.
 _MOST_ARCS = 24
-_BLOCK = 16
+_BLOCK = 24
 # Between sweeps of a long shortlist, the part of it that is nearest a tie is settled by itself.
 _SHORTER = 4
 _LEAST_SHORTLIST = 200
@@ -41,61 +44,75 @@ _MOST_SWEEPS = 100_000
 _FLOW_BITS = 61
 
 
-def best_vertex(system: StaticPlanning, market: Market, clients: Ints) -> Vertex:
+def best_vertex(problem: Transportation, clients: Ints, ranges: bool) -> Vertex:
     """`clients` are those with jobs and a pair, of whom there is at least one."""
-    capacity, total = system.servers.values, market.rates[clients].sum()
-    if total > LARGEST:
-        raise UndecidedError("the rates are too large for the fast method; use the method lp")
-    random = np.random.default_rng(0)
-    samples = [clients]
-    while len(samples[-1]) > _GROWTH * len(capacity):
-        samples.append(sampled(samples[-1], len(samples[-1]) // _GROWTH, random))
-    prices = np.zeros(len(capacity))
-    for sample in samples[:0:-1]:
-        search = _Search(system, market, sample, capacity * (market.rates[sample].sum() / total), prices)
-        prices = search.prices()
-        search.finish()
-        # A sample may overload its servers by chance, and then its last prices say nothing.
-        if not search.is_overloaded():
-            prices = search.prices()
-
-    search = _Search(system, market, clients, capacity, prices)
+    market, capacity = problem.market, problem.capacity
+    search = _Search(market, clients, capacity, _guess(problem, clients))
+    search.approach()
     leads = search.finish()
-    if search.is_overloaded():
+    if search.has_trade():
         weights = (search.prices() > search.prohibitive / 2).astype(np.float64)
         if proves_overload(market, clients, weights, capacity):
-            raise overload(system, market.rates, weights)
+            raise overload(problem.system, market.rates, weights / problem.usage)
         raise UndecidedError("the fast method cannot tell whether all the jobs fit; use the method lp")
-    return Vertex(system, market, search.tree, leads)
+    return judged(problem, search.tree, leads, ranges)
+
+
+def _guess(problem: Transportation, clients: Ints) -> Floats:
+    """The prices of a sample of the clients, who get their share of each server."""
+    market, servers = problem.market, len(problem.capacity)
+    size = len(clients) // _GROWTH
+    if size <= servers:
+        return np.zeros(servers)
+    sample = sampled(clients, size // 2 if size > 2 * SMOOTH_FROM * servers else size, np.random.default_rng(0))
+    capacity = problem.capacity * (market.rates[sample].sum() / market.rates.sum())
+    search = _Search(market, sample, capacity, _guess(problem, sample))
+    search.approach()
+    prices = search.prices()
+    if search.has_trade():
+        search.finish()
+    # A sample may overload its servers by chance, and then its last prices say nothing.
+    return prices if search.has_trade() else search.prices()
 
 
 class _Search:
-    """The simplex method for some clients. Making one takes it as far as trades near the guess allow."""
+    """The simplex method for some clients. They are known here by their places among those."""
 
-    def __init__(self, system: StaticPlanning, market: Market, clients: Ints, capacity: Floats, guess: Floats) -> None:
+    def __init__(self, market: Market, clients: Ints, capacity: Floats, guess: Floats) -> None:
         report(f"routing {len(clients):,} clients")
-        self._market, self._sweeps, self.prohibitive = market, 0, math.inf
-        total = market.rates[clients].sum()
-        room = np.clip(np.append(capacity, total - np.minimum(capacity, total).sum()), TIE * total, total)
-        held, leads, is_tied = kernels.spread_out(market, clients, guess, room)
-        self.tree = _first_tree(system, clients, held, capacity, guess)
-        self._count, self._window = int(_NEAR * math.sqrt(len(clients) * len(capacity))), 0.0
-        buyers: Ints = np.flatnonzero(self.tree.points_up[: self.tree.root])
-        sellers: Ints = np.flatnonzero(~self.tree.points_up[: self.tree.root])
-        for widening in range(_MOST_WIDENINGS):
-            self._count *= _WIDER if widening else 1
-            self._window = max(_smallest(leads, self._count), _WIDER * self._window)
-            self.tree.payoff[buyers] = guess[buyers] + self._window / 2
-            self.tree.payoff[sellers] = np.maximum(guess[sellers] - self._window / 2, 0.0)
-            near = np.flatnonzero(leads <= self._window)
-            self._near = np.union1d(near, _thinned(np.flatnonzero(is_tied), self._count)) if is_tied.any() else near
-            self._optimise(self._near)
+        start = balanced(market, clients, capacity, guess)
+        self.tree = _first_tree(market, clients, capacity, start)
+        self.prohibitive = math.inf
+        self._market, self._guess, self._leads = market, start.prices, start.choice.lead
+        self._tied = np.flatnonzero(start.choice.is_tied)
+        self._may_have_moved = start.choice.is_tied
+        # How many clients near a tie may move, and how far behind their options may be.
+        self._count = int(_NEAR * (start.misplaced + len(capacity)))
+        self._window = 0.0
+        self._sweeps = 0
+
+    def approach(self) -> None:
+        """Worsen the terms of trade by steps, for as long as the guess is a guide."""
+        tree, guess = self.tree, self._guess
+        buyers: Ints = np.flatnonzero(tree.points_up[: tree.root])
+        sellers: Ints = np.flatnonzero(~tree.points_up[: tree.root])
+        widenings = 0
+        while True:
+            wanted = _SHORT_OF * smallest(self._leads, self._count)
+            self._window = max(wanted, self._window * (_WIDER if widenings else 1))
+            # Without a window all options tie, and any terms will do.
+            spread = self._window / 2 or 1.0
+            tree.payoff[buyers] = guess[buyers] + spread
+            tree.payoff[sellers] = np.maximum(guess[sellers] - spread, 0.0)
+            self._optimise(self._near())
             buyers, sellers = self._traders()
-            if not (len(buyers) or len(sellers)):
-                break
+            if not self.has_trade() or widenings == _WIDENINGS_WITH_ALL:
+                return
+            widenings += self._count >= len(tree.clients)
+            self._count *= _WIDER
 
     def finish(self) -> Floats:
-        """End all trade that can be ended, and pivot until no client gains. Returns the clients' leads."""
+        """End all trade that can be ended, and pivot until no client gains. Returns at most each client's lead."""
         tree, payoff = self.tree, self._market.payoff
         buyers, sellers = self._traders()
         tree.payoff[sellers] = 0.0
@@ -104,17 +121,16 @@ class _Search:
             self.prohibitive = 4 * (tree.root + 1) * float(max(payoff.max(), -payoff.min()) or 1.0)
             tree.payoff[buyers] = self.prohibitive
         if len(buyers) or len(sellers):
-            self._optimise(self._near)
-        while ((leads := simplex.leads(self._market, tree)) < 0).any():
-            near = _thinned(np.flatnonzero(leads <= self._window), self._count)
-            self._optimise(np.union1d(near, np.flatnonzero(leads < 0)))
+            self._optimise(self._near())
+        while ((leads := self._least_leads()) < 0).any():
+            self._optimise(_joined(leads < 0, _thinned(np.flatnonzero(leads <= self._window), self._count)))
         return leads
 
     def prices(self) -> Floats:
-        return np.maximum(self.tree.dual[: self.tree.root], 0.0)
+        return np.maximum(self.tree.dual[:-1], 0.0)
 
-    def is_overloaded(self) -> bool:
-        return bool(len(self._traders()[0]))
+    def has_trade(self) -> bool:
+        return any(map(len, self._traders()))
 
     def _traders(self) -> tuple[Ints, Ints]:
         """The servers that buy capacity, and those that sell it. To sell for nothing is only to leave it idle."""
@@ -122,10 +138,23 @@ class _Search:
         at_root, buys = tree.parent[servers] == tree.root, tree.points_up[servers]
         return np.flatnonzero(at_root & buys), np.flatnonzero(at_root & ~buys & (tree.payoff[servers] > 0))
 
-    def _optimise(self, chosen: Ints) -> None:
-        """Over the best options of the clients at these places."""
+    def _near(self) -> Ints:
+        return _joined(self._leads <= self._window, _thinned(self._tied, self._count))
+
+    def _least_leads(self) -> Floats:
+        """A client that has stayed put has lost no more of its lead than the prices have drifted apart."""
         tree = self.tree
-        arcs = simplex.shortlist(self._market, tree, tree.root + 1 + chosen, self._window or math.inf, _MOST_ARCS)
+        lost = drift(self._guess, tree.dual[:-1])
+        rounding = TIE * (np.abs(tree.payoff[tree.root + 1 :]) + self._guess.max() + lost)
+        leads: Floats = self._leads - lost - rounding
+        unsure = np.flatnonzero(self._may_have_moved | ~(leads > 0))
+        leads[unsure] = simplex.leads(self._market, tree, tree.root + 1 + unsure)
+        return leads
+
+    def _optimise(self, chosen: Ints) -> None:
+        """Over the best options of these clients."""
+        self._may_have_moved[chosen] = True
+        arcs = simplex.shortlist(self._market, self.tree, self.tree.root + 1 + chosen, self._window, _MOST_ARCS)
         self._settle(arcs, np.arange(len(chosen)))
 
     def _settle(self, arcs: Shortlist, entries: Ints) -> None:
@@ -139,16 +168,14 @@ class _Search:
                 self._settle(arcs, entries[gains >= np.partition(gains, -few)[-few]][: 2 * few])
 
 
-def _smallest(leads: Floats, count: int) -> float:
-    """The size up to which there are so many of the finite leads; 0 if there are none."""
-    finite = leads[leads < math.inf]
-    rank = min(count, len(finite) - 1)
-    return float(np.partition(finite, rank)[rank]) if len(finite) else 0.0
+def _joined(marked: Mask, places: Ints) -> Ints:
+    marked[places] = True
+    return np.flatnonzero(marked)
 
 
 def _thinned(places: Ints, count: int) -> Ints:
-    """At most about twice `count` of them, evenly spread."""
-    return places[:: max(len(places) // count, 1)]
+    """Fewer than twice `count` of them, at random, since a fixed step could follow a pattern in the table."""
+    return places if len(places) < 2 * count else sampled(places, count, np.random.default_rng(count))
 
 
 def _in_whole_units(rates: Floats, capacity: Floats) -> tuple[Ints, Ints]:
@@ -166,11 +193,11 @@ def _in_whole_units(rates: Floats, capacity: Floats) -> tuple[Ints, Ints]:
     return supply * multiple, room * multiple + 1
 
 
-def _first_tree(system: StaticPlanning, clients: Ints, held: Ints, capacity: Floats, guess: Floats) -> Tree:
+def _first_tree(market: Market, clients: Ints, capacity: Floats, start: Start) -> Tree:
     """Each client hangs from the option that it holds, and each server from the root."""
     root, nodes = len(capacity), len(capacity) + 1 + len(clients)
-    homes = np.where(held == DROP, root, system.payoff.column_of(held))
-    supply, room = _in_whole_units(system.clients.values[clients], capacity)
+    held, homes = start.choice.held, start.choice.server
+    supply, room = _in_whole_units(market.rates[clients], capacity)
     excess = np.append(-room, 0)
     np.add.at(excess, homes, supply)
     tree = Tree(
@@ -179,18 +206,17 @@ def _first_tree(system: StaticPlanning, clients: Ints, held: Ints, capacity: Flo
         parent=np.append(np.full(root + 1, root), homes),
         points_up=np.append(excess > 0, np.ones(len(clients), dtype=bool)),
         pair=np.append(np.full(root + 1, DROP), held),
-        payoff=np.append(np.zeros(root + 1), np.where(held == DROP, 0.0, system.payoff.values[held])),
+        payoff=np.append(np.zeros(root + 1), np.where(held == DROP, 0.0, market.payoff[held])),
         flow=np.append(np.abs(excess), supply),
         first_child=np.full(nodes, NONE),
         next_sibling=np.zeros(nodes, dtype=np.int64),
         previous_sibling=np.zeros(nodes, dtype=np.int64),
         depth=np.zeros(nodes, dtype=np.int64),
-        dual=np.zeros(nodes),
-        remainder=np.zeros(nodes),
-        blur=np.zeros(nodes),
+        dual=np.append(start.prices, 0.0),
+        remainder=np.zeros(root + 1),
+        blur=np.zeros(root + 1),
     )
     tree.first_child[root] = 0
     tree.next_sibling[:root] = np.append(np.arange(1, root), NONE)
     tree.previous_sibling[:root] = np.append(NONE, np.arange(root - 1))
-    tree.dual[:root] = guess
     return tree

@@ -1,4 +1,4 @@
-"""The network simplex method, for models in which every job takes one unit of capacity.
+"""The network simplex method, for transportation problems.
 
 Jobs flow from clients to servers. One more node, the *root*, takes dropped jobs and fills idle capacity. A basis is a
 spanning tree, and a pivot sends flow round the cycle that one more arc closes (Ahuja, Magnanti and Orlin, "Network
@@ -13,23 +13,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.analyses.planning.kernels import DROP, Market, largest, option_at, server_of
+from fluidopt.analyses.planning.kernels import DROP, Market, largest, option_at, place_of, server_at, within
 from fluidopt.lp.certificate import ROUNDING
 from fluidopt.numerics.arrays import Floats, Ints, Mask
-from fluidopt.numerics.doubled import DOUBLED_EPSILON
+from fluidopt.numerics.doubled import DOUBLED_EPSILON, two_sum
 from fluidopt.numerics.jit import compiled, in_place
 
 NONE = -1
-# A gain of this share of a rounded payoff is within its play.
-_NOISE = ROUNDING / 2
+# A gain of this share of the payoffs on its path is within their play. They count as at most so many like its own.
+_NOISE = ROUNDING / 4
+_MOST_NOISY_TERMS = 32
 # A prime, whose multiples scatter over a client's options.
 _STRIDE = 7919
+# Gains that this many halvings of a window do not part are as good as tied.
+_MOST_HALVINGS = 10
 # Below this, the difference of two whole numbers is exact.
 _LARGEST_WHOLE = 2.0**52
 
 
 class Tree(NamedTuple):
-    """The nodes are the servers, the root, and then `clients`. Every other array is by node."""
+    """The nodes are the servers, the root, and then `clients`. The other arrays are by node."""
 
     root: int
     clients: Ints
@@ -39,50 +42,54 @@ class Tree(NamedTuple):
     pair: Ints
     payoff: Floats
     flow: Ints
-    # Lists of children. A client that is a leaf is in none, and its fields from here on are not kept up.
+    # Lists of children. A client that is a leaf is in none, and its depth is not kept up.
     first_child: Ints
     next_sibling: Ints
     previous_sibling: Ints
     depth: Ints
-    # The duals at the ends of an arc in the tree add up to its payoff. Each is `dual + remainder`, give or take `blur`.
+    # The duals at the ends of an arc in the tree add up to its payoff. Those of the servers, their prices, and that of
+    # the root are kept: each is `dual + remainder`, give or take `blur`.
     dual: Floats
     remainder: Floats
     blur: Floats
 
 
+_two_sum = in_place(two_sum)
+
+
 @in_place
-def _difference(a: float, b: float) -> tuple[float, float]:
-    """The rounded a - b, and exactly what rounding lost."""
-    rounded = a - b
-    from_b = a - rounded
-    return rounded, (a - (rounded + from_b)) + (from_b - b)
+def _across(payoff: float, dual: float, remainder: float, blur: float) -> tuple[float, float, float]:
+    """From the dual at one end of an arc in the tree to that at the other."""
+    rough, lost = _two_sum(payoff, -dual)
+    other, other_remainder = _two_sum(rough, lost - remainder)
+    return other, other_remainder, blur + DOUBLED_EPSILON * (abs(payoff) + abs(dual))
 
 
 @in_place
 def _dual_of(tree: Tree, node: int) -> tuple[float, float, float]:
-    """A node's dual, its remainder and its blur, from those of its parent."""
+    """For a node whose parent is a server or the root."""
     parent = tree.parent[node]
-    rough, lost = _difference(tree.payoff[node], tree.dual[parent])
-    dual, remainder = _difference(rough, tree.remainder[parent] - lost)
-    blur = tree.blur[parent] + DOUBLED_EPSILON * (abs(tree.payoff[node]) + abs(tree.dual[parent]))
-    return dual, remainder, blur
+    return _across(tree.payoff[node], tree.dual[parent], tree.remainder[parent], tree.blur[parent])
 
 
 @in_place
-def _update(tree: Tree, node: int) -> None:
-    tree.dual[node], tree.remainder[node], tree.blur[node] = _dual_of(tree, node)
-    tree.depth[node] = tree.depth[tree.parent[node]] + 1
+def _update_price(tree: Tree, server: int) -> None:
+    parent = tree.parent[server]
+    dual, remainder, blur = (0.0, 0.0, 0.0) if parent == tree.root else _dual_of(tree, parent)
+    tree.dual[server], tree.remainder[server], tree.blur[server] = _across(tree.payoff[server], dual, remainder, blur)
 
 
 @in_place
 def _update_below(tree: Tree, top: int) -> int:
-    """Bring a subtree's duals and depths up to date. Returns its server of most negative price, if any."""
+    """Bring a subtree's prices and depths up to date. Returns its server of most negative price, if any."""
     cheapest = tree.root
     node = top
     while True:
-        _update(tree, node)
-        if node < tree.root and tree.dual[node] + tree.blur[node] < tree.dual[cheapest]:
-            cheapest = node
+        tree.depth[node] = 0 if node == tree.root else tree.depth[tree.parent[node]] + 1
+        if node < tree.root:
+            _update_price(tree, node)
+            if tree.dual[node] + tree.blur[node] < tree.dual[cheapest]:
+                cheapest = node
         if tree.first_child[node] != NONE:
             node = tree.first_child[node]
             continue
@@ -175,7 +182,7 @@ def _pivot(tree: Tree, tail: int, head: int, pair: int, payoff: float) -> int:
     """Bring the arc from `tail` to `head` into the tree. Returns a server whose price that makes negative, if any."""
     if _is_leaf_client(tree, tail):
         _link(tree, tail)
-        _update(tree, tail)
+        tree.depth[tail] = tree.depth[tree.parent[tail]] + 1
     turn, leaving, above_head = _bottleneck(tree, tail, head)
     amount = tree.flow[leaving]
     _send_up(tree, head, turn, amount)
@@ -209,12 +216,14 @@ def _to_beat(tree: Tree, node: int) -> tuple[float, float]:
     """The net that a client must be offered to move, as a float and a remainder."""
     own, remainder, blur = _dual_of(tree, node)
     # Chasing the last bits of rounded payoffs would turn a model full of ties into a hard one.
-    return own, remainder + blur + _NOISE * rounded_size(tree.payoff[node])
+    size = rounded_size(tree.payoff[node])
+    along_path = blur / DOUBLED_EPSILON
+    return own, remainder + blur + _NOISE * min(along_path, _MOST_NOISY_TERMS * size)
 
 
 @in_place
 def _gain(tree: Tree, payoff: float, server: int | np.uint64, own: float, own_remainder: float) -> float:
-    net, lost = _difference(payoff, tree.dual[server])
+    net, lost = _two_sum(payoff, -tree.dual[server])
     return float((net - own) + (lost - tree.remainder[server] - own_remainder - tree.blur[server]))
 
 
@@ -238,15 +247,15 @@ def fill_gains(market: Market, tree: Tree, node: int, out: Floats) -> int:
 
 
 @compiled
-def leads(market: Market, tree: Tree) -> Floats:
-    """By client, how far the option that it holds is ahead of all others. The tree is optimal if none is negative."""
+def leads(market: Market, tree: Tree, nodes: Ints) -> Floats:
+    """How far the option that each client holds is ahead of all others. The tree is optimal if none is negative."""
     gains = np.empty(tree.root + 1)
-    lead = np.empty(len(tree.clients))
-    for index in range(len(lead)):
-        node = tree.root + 1 + index
+    lead = np.empty(len(nodes))
+    for index in range(len(nodes)):
+        node = nodes[index]
         count = fill_gains(market, tree, node, gains)
-        held = count - 1 if tree.pair[node] == DROP else tree.pair[node] - market.starts[tree.clients[index]]
-        gains[held] = -math.inf
+        first = market.starts[tree.clients[node - tree.root - 1]]
+        gains[count - 1 if tree.pair[node] == DROP else tree.pair[node] - first] = -math.inf
         lead[index] = -largest(gains, count)
     return lead
 
@@ -262,45 +271,46 @@ class Shortlist(NamedTuple):
 
 
 @in_place
-def _best_places(gains: Floats, count: int, floor: float, offset: int, places: Ints) -> int:
-    """Fill `places` with those of the largest gains that reach the floor, best first. Returns how many."""
-    found = 0
-    for step in range(count):
-        place = step + offset if step + offset < count else step + offset - count
-        if gains[place] < floor or (found == len(places) and gains[place] == floor):
-            continue
-        found = min(found + 1, len(places))
-        rank = found - 1
-        while rank and gains[places[rank - 1]] < gains[place]:
-            places[rank] = places[rank - 1]
-            rank -= 1
-        places[rank] = place
-        if found == len(places):
-            floor = gains[places[found - 1]]
-    return found
+def _floor_for(gains: Floats, count: int, top: float, floor: float, most: int) -> float:
+    """The floor, raised toward the top until at most so many gains reach it, or they seem to be tied."""
+    for _ in range(_MOST_HALVINGS):
+        reaching = 0
+        for place in range(np.uint64(count)):
+            reaching += int(gains[place] >= floor)
+        if reaching <= most:
+            break
+        floor += (top - floor) / 2
+    return floor
 
 
 @compiled
 def shortlist(market: Market, tree: Tree, nodes: Ints, window: float, most: int) -> Shortlist:
     """For each of these clients, up to `most` of its options that are at worst `window` behind the one it holds."""
     gains = np.empty(tree.root + 1)
-    places = np.empty(most, np.int64)
+    places = np.empty(tree.root + 2, np.int64)
+    starts = np.zeros(len(nodes) + 1, np.int64)
     size = len(nodes) * most
-    arcs = Shortlist(
-        nodes, np.zeros(len(nodes) + 1, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
-    )
-    arc = 0
+    arcs = Shortlist(nodes, starts, np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
     for index in range(len(nodes)):
         client = tree.clients[nodes[index] - tree.root - 1]
         count = fill_gains(market, tree, nodes[index], gains)
-        # Each client starts at a different option, so that a cut among ties favours no server.
-        for rank in range(_best_places(gains, count, -window, index * _STRIDE % count, places)):
+        top = largest(gains, count)
+        found = within(gains, count, _floor_for(gains, count, top, min(top, -window), most), places)
+        if found > most:
+            # Each client keeps a best option and a different stretch of the rest, so that a cut favours no server.
+            skipped = index * _STRIDE % found
+            wrapped = max(skipped + most - found, 0)
+            for rank in range(wrapped, most):
+                places[rank] = places[skipped + rank - wrapped]
+            places[most - 1] = place_of(gains, count, top)
+            found = most
+        for rank in range(found):
+            arc = starts[index] + rank
             pair = option_at(market, client, places[rank])
             arcs.pair[arc] = pair
-            arcs.head[arc] = tree.root if pair == DROP else server_of(market, client, pair)
+            arcs.head[arc] = server_at(market, client, places[rank], tree.root)
             arcs.payoff[arc] = 0.0 if pair == DROP else market.payoff[pair]
-            arc += 1
-        arcs.starts[index + 1] = arc
+        starts[index + 1] = starts[index] + found
     return arcs
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fluidopt.analyses.planning import kernels
 from fluidopt.analyses.planning.kernels import REACH, Market
-from fluidopt.lp.certificate import TOLERANCE
+from fluidopt.lp.certificate import TIE, TOLERANCE
 from fluidopt.numerics.arrays import Floats, Ints, spans
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.progress import report
@@ -21,6 +21,8 @@ _GROWTH = 4
 _COOLING = 3.0
 _COLDEST = 1e-7
 _MOST_STEPS = 40
+_VALUE_ROUNDING = 1e-13
+_SPREAD_SAMPLE = 5001
 _NO_PICKS = np.zeros(0, dtype=np.int64)
 
 
@@ -113,7 +115,7 @@ class Smoother:
                 break
         if len(active) > core_size:
             picks = np.empty(len(active), dtype=np.int64)
-            kernels.smoothed(market, active, self.prices, temperature, picks)
+            kernels.smoothed(market, active, self.prices, temperature, np.append(self.job, 1.0), picks)
             held[active] = picks
             active = np.sort(self.random.choice(active, core_size, replace=False))
         window = REACH * temperature / 2
@@ -124,7 +126,7 @@ class Smoother:
         room = np.where(self.limited, room, 0.0)
 
         def evaluate(prices: Floats) -> tuple[float, Floats, Floats]:
-            value, load, half = kernels.smoothed(self.market, clients, prices, temperature, _NO_PICKS)
+            value, load, half = kernels.smoothed(self.market, clients, prices, temperature, self.job, _NO_PICKS)
             hessian = (half + half.T) / np.outer(self.job, temperature * self.job)
             return value + float(room @ prices), (room - load) / self.job, hessian
 
@@ -147,7 +149,11 @@ class Smoother:
             if moved < temperature / 100:
                 break
             outcome = evaluate(trial)
-            if outcome[0] < value:
+            change = outcome[0] - value
+            if abs(change) <= _VALUE_ROUNDING * abs(value):
+                # Penalties that must be paid drown the change in the value, but not in its slopes.
+                change = float((slope + outcome[1]) @ ((trial - self.prices) * self.job))
+            if change < 0:
                 self.prices, (value, slope, curvature) = trial, outcome
                 reach = min(3 * reach, 1e30 * self.spread)
                 if moved > 100 * self.spread and proves_overload(self.market, clients, trial, room):
@@ -158,8 +164,15 @@ class Smoother:
 
 
 def _spread(payoffs: Floats, may_drop: bool) -> float:
-    """How much payoffs differ, without regard to a few huge penalties."""
+    """How much payoffs differ, without regard to huge penalties, however many pairs have one."""
+    # Dropping is better than any loss.
+    payoffs = payoffs[payoffs >= 0] if may_drop else payoffs
     if not len(payoffs):
         return 1.0
-    low, high = np.quantile(payoffs[:: 1 + len(payoffs) // 5001], [0.25, 0.75])
-    return float(high - low or np.ptp(payoffs) or abs(high) * may_drop or 1.0)
+    sample = np.sort(payoffs[:: 1 + len(payoffs) // _SPREAD_SAMPLE])
+    low, high = np.quantile(sample, [0.25, 0.75])
+    spread = float(high - low or np.ptp(payoffs) or high * may_drop or 1.0)
+    steps = np.diff(sample)
+    steps = steps[steps > TIE * np.abs(sample[1:])]
+    # Between random numbers, a tenth of the steps are under a tenth of the mean. So this is twice a range without gaps.
+    return min(spread, 20 * len(steps) * float(np.quantile(steps, 0.1, method="lower"))) if len(steps) else spread

@@ -14,16 +14,16 @@ from fluidopt.systems.planning import StaticPlanning
 _CLIENTS_AT_ONCE = 1 << 15
 
 
-def decimal_loads(system: StaticPlanning, clients: Ints, pairs: Ints) -> tuple[list[Fraction], Floats]:
+def decimal_loads(system: StaticPlanning, clients: Ints, pairs: Ints, usage: Floats) -> tuple[list[Fraction], Floats]:
     """Each server's load to `SURE_DIGITS` digits, and the size of the rounded numbers in it."""
     servers, meanings = len(system.servers), Meanings()
     loads, inexact = [Fraction(0)] * servers, np.zeros(servers)
     for start in range(0, len(clients), _CLIENTS_AT_ONCE):
         block = slice(start, start + _CLIENTS_AT_ONCE)
         rates = meanings.doubled(system.clients.values[clients[block]])
-        usage = meanings.doubled(system.usage_at(pairs[block]))
-        terms = Terms(system.payoff.column_of(pairs[block]), np.arange(len(rates.value)), usage, servers)
-        inexact += terms.by_line(rates.inexact * usage.value + rates.value * usage.inexact)
+        takes = meanings.doubled(usage[block])
+        terms = Terms(system.payoff.column_of(pairs[block]), np.arange(len(rates.value)), takes, servers)
+        inexact += terms.by_line(rates.inexact * takes.value + rates.value * takes.inexact)
         loads = [load + more for load, more in zip(loads, terms.decimals(rates.value, rates.remainder), strict=True)]
     return loads, inexact
 

@@ -1,7 +1,7 @@
 """The flows and prices of a tree, judged on the numbers as they were meant.
 
-The simplex method only proposes the tree: it rounds flows, and takes each float for itself. Here flows are summed in
-fractions and prices in doubled precision. As in the LP core, a number that was itself rounded has some *play*, and
+The simplex method only proposes the tree: it rounds flows, and takes each float for itself. Here flows come from
+`tree_flows`, and prices are doubled. As in the LP core, a number that was itself rounded has some *play*, and
 what is within its play of 0 is 0. A tree that is not optimal by this measure is refused.
 
 Optimal prices are those at which no job in use would rather move. These conditions bound differences of prices, so
@@ -9,35 +9,26 @@ one set of prices is the least for all servers at once, and the greatest for eac
 """
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidopt.analyses.planning.kernels import DROP, Market, option_at, server_of
+from fluidopt.analyses.planning.kernels import DROP, Market, option_at, server_at
 from fluidopt.analyses.planning.simplex import NONE, Tree, fill_gains, rounded_size
-from fluidopt.analyses.planning.sums import decimal_loads
+from fluidopt.analyses.planning.transportation import Transportation
+from fluidopt.analyses.planning.tree_flows import TOO_CLOSE, tree_flows
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas.floats import meant
-from fluidopt.lp.certificate import ROUNDING, TIE, roundings
+from fluidopt.lp.certificate import ROUNDING, TIE
 from fluidopt.lp.meanings import Meanings
-from fluidopt.numerics.arrays import Floats, Ints
-from fluidopt.numerics.doubled import DOUBLED_EPSILON, SURE_DIGITS, Numbers, in_range, two_sum
+from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.doubled import DOUBLED_EPSILON, Numbers, in_range, two_sum
 from fluidopt.numerics.jit import compiled
-from fluidopt.systems.planning import StaticPlanning
 
-# Past this ratio of a sum to its least term, the sum may lose that term's last digits.
-MOST_SPREAD = 1e12
-# A flow within this factor of its play, either way, is too close to call.
-_MARGIN = 4.0
-# A flow that is taken for 0 is at most this share of the least rate or capacity, so that it hides none.
-_MOST_HIDDEN = 1e-3
 # The most that doubled arithmetic may blur, as a share of the least payoff in a tie. The LP core allows the same.
 _SMALL_PAIRS, _MOST_HAZE_IF_SMALL, _MOST_HAZE = 1_000, 1e-22, 1e-12
 # A regret above this share of its payoffs keeps ten digits in floating point. Whole numbers lose none to rounding.
 _CLOSE, _CLOSE_IF_WHOLE = 1e-5, 1e-19
 _MOVES_AT_ONCE = 1 << 16
-_TOO_CLOSE = "a tie is too close for the fast method to call; use the method lp"
 
 
 class _Moves(NamedTuple):
@@ -49,57 +40,44 @@ class _Moves(NamedTuple):
     after: Floats
 
 
-class Vertex:
-    """`pairs` carry `flows`, in order. `prices` are the least optimal ones, and `tight` marks the full servers."""
+class Vertex(NamedTuple):
+    """`pairs` carry `flows`, in order, and `tight` marks the full servers. Prices are for a job."""
 
-    def __init__(self, system: StaticPlanning, market: Market, tree: Tree, leads: Floats) -> None:
-        self._system, self._market, self._tree = system, market, tree
+    pairs: Ints
+    flows: Floats
+    tight: Mask
+    # The least optimal prices, and if they were asked for the greatest.
+    prices: Floats
+    highest: Floats | None
+
+
+def judged(problem: Transportation, tree: Tree, leads: Floats, ranges: bool) -> Vertex:
+    """`leads` holds at most each client's lead by the tree's own duals. Raises UndecidedError unless it is optimal."""
+    return _Judge(problem, tree).vertex(leads, ranges)
+
+
+class _Judge:
+    def __init__(self, problem: Transportation, tree: Tree) -> None:
+        self._market, self._tree = problem.market, tree
         self._is_leaf = tree.first_child[tree.root + 1 :] == NONE
         inner = np.append(np.arange(tree.root), tree.root + 1 + np.flatnonzero(~self._is_leaf))
         # The servers and the clients that split their jobs, each after its parent.
         self._inner = inner[np.argsort(tree.depth[inner], kind="stable")]
-        self._inner_flows = self._flows_by_arc()
-        self.pairs, self.flows = self._plan()
-        idle = self._inner[(tree.parent[self._inner] == tree.root) & (self._inner_flows > 0)]
-        self.tight = ~np.isin(np.arange(tree.root), idle)
+        self._inner_flows = tree_flows(problem, tree, self._inner)
+        # The servers whose arc carries flow: from the root if they have idle capacity, and otherwise from a client.
+        fed = self._inner[(self._inner < tree.root) & (self._inner_flows > 0)]
+        self._idle, self._sharing = fed[tree.parent[fed] == tree.root], fed[tree.parent[fed] != tree.root]
         self._find_prices()
-        self._judge_moves(self._in_doubt(leads), np.zeros((0, 0)))
 
-    def _flows_by_arc(self) -> Floats:
-        """The flow between each inner node and its parent: its capacity or rate, less the flows to its children."""
-        tree, market, inner = self._tree, self._market, self._inner
-        root, rates = tree.root, market.rates[tree.clients]
-        served = self._is_leaf & (tree.pair[root + 1 :] != DROP)
-        loads, inexact = decimal_loads(self._system, tree.clients[served], tree.pair[root + 1 :][served])
-        capacity = np.minimum(self._system.servers.values, 2 * rates.sum())
-        given = np.where(inner < root, capacity[np.minimum(inner, root - 1)], rates[np.maximum(inner - root - 1, 0)])
-        rounded = Meanings().doubled(given).inexact
-        # A capacity may be a long sum, and rates may be shares of one.
-        of_capacity = ROUNDING * float(roundings(len(market.rates)))
-        of_rate = math.sqrt(ROUNDING * of_capacity)
-        left, play = {root: Fraction(0)}, {root: 0.0}
-        for node, amount, size in zip(inner.tolist(), given.tolist(), rounded.tolist(), strict=True):
-            left[node] = Fraction(amount) if size else meant(amount)
-            play[node] = size * (of_capacity if node < root else of_rate)
-            if node < root:
-                left[node] -= loads[node]
-                play[node] += of_rate * inexact[node]
-
-        least = min(rates.min(), capacity.min(initial=math.inf, where=capacity > 0))
-        blur = 0.0 if rates.sum() <= MOST_SPREAD * least else rates.sum() * 10.0 ** (2 - SURE_DIGITS)
-        flows = []
-        for node, parent in zip(inner[::-1].tolist(), tree.parent[inner[::-1]].tolist(), strict=True):
-            flow = float(left[node])
-            if flow > _MARGIN * play[node] + blur:
-                left[parent] -= left[node]
-                flows.append(flow)
-            # Only an empty arc into a server shows that the prices below it could not be lower.
-            elif node < root and not blur and abs(flow) <= min(play[node] / _MARGIN, _MOST_HIDDEN * least):
-                flows.append(0.0)
-            else:
-                raise UndecidedError(_TOO_CLOSE)
-            play[parent] += play[node]
-        return np.array(flows[::-1])
+    def vertex(self, leads: Floats, ranges: bool) -> Vertex:
+        highest = self._prices if ranges else None
+        # Only an empty arc leaves room for other prices.
+        if ranges and not self._inner_flows.all():
+            highest = self._highest_prices()
+        else:
+            self._judge_moves(self._in_doubt(leads), np.zeros((0, 0)))
+        tight = ~np.isin(np.arange(self._tree.root), self._idle)
+        return Vertex(*self._plan(), tight, self._prices, highest)
 
     def _plan(self) -> tuple[Ints, Floats]:
         tree = self._tree
@@ -116,21 +94,23 @@ class Vertex:
         """The dual of each inner node is the payoff on its arc, less the dual of its parent."""
         tree, inner = self._tree, self._inner
         payoffs = _as_meant(tree.payoff[inner])
+        # Equal floats are off by the same, so a client's equal payoffs at two servers leave no play between those.
+        cancels = (inner < tree.root) & (payoffs.value == tree.payoff[tree.parent[inner]])
+        own_play = ROUNDING * np.where(cancels, -payoffs.inexact, payoffs.inexact)
+        columns = (inner, tree.parent[inner], payoffs.value, payoffs.remainder, own_play)
         duals = {tree.root: (0.0, 0.0, 0.0, 0.0)}
-        for node, parent, payoff, extra, inexact in zip(
-            *(part.tolist() for part in (inner, tree.parent[inner], *payoffs)), strict=True
-        ):
+        for node, parent, payoff, extra, more_play in zip(*(column.tolist() for column in columns), strict=True):
             above, remainder, play, blur = duals[parent]
             terms = (payoff, extra, -above, -remainder)
             dual = math.fsum(terms)
             blur += DOUBLED_EPSILON * (abs(payoff) + abs(above))
-            duals[node] = (dual, math.fsum((*terms, -dual)), play + ROUNDING * inexact, blur)
+            duals[node] = (dual, math.fsum((*terms, -dual)), max(play + more_play, 0.0), blur)
         self._dual, self._remainder, play, blur = np.array([duals[node] for node in range(tree.root + 1)]).T.copy()
         self._doubt, self._blur = play + blur, float(blur.max())
         self._refuse_haze(payoffs.value)
         if (self._dual < -self._doubt).any():
-            raise UndecidedError(_TOO_CLOSE)
-        self.prices: Floats = np.where(self._dual > self._doubt, self._dual, 0.0)[:-1]
+            raise UndecidedError(TOO_CLOSE)
+        self._prices: Floats = np.where(self._dual > self._doubt, self._dual, 0.0)[:-1]
 
     def _refuse_haze(self, payoffs: Floats) -> None:
         most = _MOST_HAZE_IF_SMALL if len(self._market.payoff) <= _SMALL_PAIRS else _MOST_HAZE
@@ -140,7 +120,7 @@ class Vertex:
     def _in_doubt(self, leads: Floats) -> Ints:
         """The clients whose lead is too small to be sure of, whatever the floats mean."""
         tree = self._tree
-        shift = np.abs(self._dual - tree.dual[: tree.root + 1]) + self._doubt
+        shift = np.abs(self._dual - tree.dual) + self._doubt
         sizes = np.abs(tree.payoff[tree.root + 1 :]) + 2 * self._dual.max()
         return tree.root + 1 + np.flatnonzero(leads <= TIE * sizes + 2 * shift.max())
 
@@ -164,21 +144,18 @@ class Vertex:
             doubt += ROUNDING * (before.inexact + after.inexact)
             doubt += DOUBLED_EPSILON * (np.abs(before.value) + np.abs(after.value))
             if not (regret >= -doubt).all():
-                raise UndecidedError(_TOO_CLOSE)
+                raise UndecidedError(TOO_CLOSE)
             if least.size:
                 np.minimum.at(least, (moves.source, moves.target), np.where(regret > doubt, regret, 0.0))
 
-    def highest_prices(self) -> Floats:
+    def _highest_prices(self) -> Floats:
         """A price can rise until some job would rather leave, and further if the price where it would go rises too."""
         tree, root = self._tree, self._tree.root
-        if self._inner_flows.all():
-            return self.prices
         least = np.full((root + 1, root + 1), math.inf)
-        least[np.flatnonzero(~self.tight), root] = 0.0
-        sharing = self._inner[(self._inner < root) & (self._inner_flows > 0)]
-        self._judge_moves(np.append(sharing[tree.parent[sharing] != root], np.arange(root + 1, len(tree.pair))), least)
+        least[self._idle, root] = 0.0
+        self._judge_moves(np.append(self._sharing, np.arange(root + 1, len(tree.pair))), least)
         rises: Floats = _distances_to_last(least)[:-1]
-        return self.prices + rises
+        return self._prices + rises
 
 
 def _as_meant(payoffs: Floats) -> Numbers:
@@ -222,13 +199,14 @@ def _close_moves(market: Market, tree: Tree, nodes: Ints, doubt: Floats, least: 
         margin += _CLOSE_IF_WHOLE * (abs(tree.payoff[owner]) + tree.dual[tree.parent[owner]])
         for place in range(fill_gains(market, tree, owner, gains)):
             pair = option_at(market, client, place)
-            target = root if pair == DROP else server_of(market, client, pair)
+            target = server_at(market, client, place, root)
             after = 0.0 if pair == DROP else market.payoff[pair]
             if -gains[place] > margin + _CLOSE * rounded_size(after) + doubt[target]:
                 if len(least):
                     least[source, target] = min(least[source, target], -gains[place])
                 continue
             before = tree.payoff[node]
+            # Where only the difference matters, and is exact, more moves are alike.
             if before == after or rounded_size(before) + rounded_size(after) == 0:
                 before -= after
                 after = 0.0
