@@ -13,11 +13,9 @@ from fluidopt.systems.posteriors import require_probabilities
 from fluidopt.text.records import Record
 from fluidopt.text.wording import listed
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, require_finite
-from fluidopt.verify.simulation.statistics import BINS
 
 _WAITING = ("utility-guided", "myopic", "queue-length")
 _MOST_CELLS = 20_000_000
-_GREAT_WORK = 1e6
 
 
 class _Options(Record):
@@ -76,9 +74,9 @@ class Planning(Setup[StaticPlanning, _Options]):
             self._note_thin_servers()
             self.rules = {name: rule_of(name, system, self.result, self.jobs) for name in chosen if name not in waiting}
         work = 10 * crowd + (200.0 * servers + system.servers.values.sum() if waiting else 0.0)
-        # A crowd of hundreds of thousands averages out within each slot, so it needs fewer of them.
-        slots = min(max(2e7 / work, 1000), 1e5) if work < _GREAT_WORK else BINS
-        horizon = max(8000 * self.jobs / min(rates.sum(), 20) * bool(waiting), 10 * self.jobs, slots)
+        horizon = max(
+            8000 * self.jobs / min(rates.sum(), 20) * bool(waiting), 10 * self.jobs, min(2e7 / work, 1e5), 1000
+        )
         self.scale = Scale(work, horizon, fluid={"payoff": self.fluid})
 
     def _note_thin_servers(self) -> None:
