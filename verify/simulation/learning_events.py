@@ -19,7 +19,7 @@ _PAYOFF, _SERVED, _CLIENTS = range(3)
 _PRESENT, _ARRIVED, _LEFT, _OVERUSE = range(4)
 _PILOT_JOBS = 5_000_000
 # A job fits a server that lacks only this much room for it.
-_ROUNDING = 1e-9
+ROOM_TO_SPARE = 1e-9
 
 
 class Market(NamedTuple):
@@ -203,7 +203,7 @@ def advance(
             else:
                 choice = plans.choices[clients[k, _STATE]]
                 server = choice if choice >= 0 else servers
-            if server < servers and market.usage[kind, server] <= room[server] + _ROUNDING:
+            if server < servers and market.usage[kind, server] <= room[server] + ROOM_TO_SPARE:
                 room[server] -= market.usage[kind, server]
                 earned += market.payoff[kind, server]
                 served += 1

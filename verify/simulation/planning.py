@@ -12,6 +12,7 @@ from fluidopt.systems.planning import StaticPlanning
 from fluidopt.systems.posteriors import require_probabilities
 from fluidopt.text.records import Record
 from fluidopt.text.wording import listed
+from fluidopt.verify.simulation import crowds
 from fluidopt.verify.simulation.base import Random, Run, Scale, Setup, require_finite
 
 _WAITING = ("utility-guided", "myopic", "queue-length")
@@ -73,6 +74,8 @@ class Planning(Setup[StaticPlanning, _Options]):
 
             self._note_thin_servers()
             self.rules = {name: rule_of(name, system, self.result, self.jobs) for name in chosen if name not in waiting}
+        is_great = crowds.is_great(crowd, len(rates), servers)
+        self.by_counts = chosen == ["static"] and self.jobs == 1 and is_great
         work = 10 * crowd + (200.0 * servers + system.servers.values.sum() if waiting else 0.0)
         horizon = max(
             8000 * self.jobs / min(rates.sum(), 20) * bool(waiting), 10 * self.jobs, min(2e7 / work, 1e5), 1000
@@ -92,6 +95,8 @@ class Planning(Setup[StaticPlanning, _Options]):
             return guided_market.start(
                 self.system, policy, self.jobs, self.options.V, self.options.gamma, world, chance
             )
+        if self.by_counts:
+            return crowds.start(self.system, self.result, self.size, world, chance)
         from fluidopt.verify.simulation import learning_market
 
         return learning_market.start(self.system, self.rules[policy], self.jobs, self.size, world, chance)
