@@ -1,17 +1,25 @@
 """One log in many shapes gives one fit, and what is unclear is refused."""
 
 import json
+import math
 
 import desk
 import pandas as pd
 import pytest
 
 import fluidopt as fo
+from fluidopt.results.calls import Service
 
 LOG = desk.simulate(2)
 START = LOG.arrival + pd.to_timedelta(LOG.wait, unit="s")
 END = START + pd.to_timedelta(LOG.handling.fillna(0), unit="s")
 LOST = LOG.outcome == "abandoned"
+
+
+@pytest.fixture(autouse=True)
+def unsolved(monkeypatch):
+    """Solving each model would take most of the time, and shows nothing about reading."""
+    monkeypatch.setattr("fluidopt.calls.fitting._implied", lambda *_: Service(math.nan, math.nan))
 
 
 def numbers(log, **options):
