@@ -40,6 +40,8 @@ class Best:
         self.plan = plan_of(problem, problem.edges, idle)
         self.upper = upper_bound(problem, problem.edges, idle)
         self.dual, self.lower = self._repair.feasible(worthless)
+        # With no rewards this is 0, which a path that is kept for its values may miss by a rounding.
+        self._plain_lower = self.lower
         if math.isinf(self.upper):
             raise UndecidedError("the model's costs are too large for floating point. Use larger units")
 
@@ -53,7 +55,7 @@ class Best:
     def offer_dual(self, dual: DualPath, leeway: float = 0.0) -> tuple[DualPath, float]:
         dual, value = self._repair.feasible(dual)
         if value >= self.lower - leeway:
-            self.dual, self.lower = dual, value
+            self.dual, self.lower = dual, max(value, self._plain_lower)
         return dual, value
 
     def leeway(self, tolerance: float) -> float:

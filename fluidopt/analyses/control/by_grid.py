@@ -7,6 +7,7 @@ import numpy as np
 from fluidopt.analyses.control import grids
 from fluidopt.analyses.control.best import POLISHED, Best
 from fluidopt.analyses.control.grid_programs import MOST_NUMBERS, GridPrograms
+from fluidopt.analyses.control.paths import DualPath, Plan
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.numerics.jit import now
 from fluidopt.text.progress import report
@@ -22,7 +23,9 @@ _BEST_ROUND = 1e-2
 _CHEAP = 6_000
 # A vertex takes far longer to find than an inner point, but makes a plan with few cells and true zeros.
 _MOST_FOR_A_VERTEX = 15_000
-# Shares of the largest, that stand in for no capacity and for no arrivals.
+# Tried in turn: the share of a rate, a value or a price that is taken for a solver's noise.
+_DUST = (1e-4, 1e-6, 1e-9)
+# Shares of the usual, that stand in for no capacity and for no arrivals.
 _A_LITTLE_CAPACITY, _A_FEW_ARRIVALS = 1e-4, 1e-5
 _TO_FEEL_THE_NUDGE = 1e-7
 
@@ -60,15 +63,34 @@ def refine(problem: Problem, best: Best, tolerance: float, deadline: float) -> N
 
 
 def tidy_plan(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:
-    """Give up a little of the gap for a plan with no needless edge."""
-    programs = GridPrograms(problem)
-    times, rates = grids.tidied(problem, best.plan, best.leeway(tolerance) / 2)
-    plan, _ = best.offer_plan(times, rates, best.leeway(tolerance))
-    if programs.entries(len(times) - 1) <= _MOST_FOR_A_VERTEX and now() < deadline:
+    """Give up a little of the gap for a plan with no needless edge, and no rate that is nearly 0."""
+
+    def offer_tidied(plan: Plan) -> None:
+        for dust in _DUST:
+            leeway = best.leeway(tolerance)
+            if best.offer_plan(*grids.tidied(problem, plan, dust, leeway / 2), leeway)[0] is best.plan:
+                return
+
+    if now() > deadline:
+        return
+    offer_tidied(best.plan)
+    programs, times = GridPrograms(problem), best.plan.times
+    if programs.entries(len(times) - 1) <= _MOST_FOR_A_VERTEX:
         vertex = programs.best_rates(times, _SPARE * best.gap, deadline, most_for_simplex=_MOST_FOR_A_VERTEX)
         if vertex is not None:
-            plan, _ = best.offer_plan(times, vertex)
-            best.offer_plan(*grids.tidied(problem, plan, best.leeway(tolerance) / 2), best.leeway(tolerance))
+            offer_tidied(best.offer_plan(times, vertex)[0])
+
+
+def tidy_dual(problem: Problem, best: Best, tolerance: float) -> None:
+    """Likewise, for no value or price that is nearly 0."""
+    dual = best.dual
+    brief_wait = _DUST[0] * problem.holding_cost.max() * np.diff(problem.edges).min()
+    size = max(np.abs(dual.values).max(), brief_wait)
+    for dust in _DUST:
+        values = dual.values * (np.abs(dual.values) > dust * size)
+        prices = dual.prices * (dual.prices * problem.usage.max(axis=1, initial=0.0) > dust * size)
+        if best.offer_dual(DualPath(dual.times, values, prices), best.leeway(tolerance))[0] is best.dual:
+            return
 
 
 def settle_dual(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:

@@ -9,6 +9,7 @@ when a level falls to 0, or when an activity's reduced cost or a price does so b
 where their neighbours foretell such an event. An edge at which nothing happens is dropped.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ _REACH_AFTER_STALLS = (1.0, 1.0, 0.25, 0.06)
 _FEW_EDGES = 50
 # No cell is shorter than this share of the time at its end.
 _SHORTEST = 1e-13
-_SAME_RATE, _REAL_CHANGE = 1e-9, 1e-2
+_REAL_CHANGE = 1e-2
 _STALLS_TO_SPLIT_ALL = 3
 
 
@@ -153,12 +154,18 @@ def _needed_edges(problem: Problem, plan: Plan, dual: DualPath, allowed: float) 
         kept = kept[~dropped]
 
 
-def tidied(problem: Problem, plan: Plan, negligible: float) -> tuple[Floats, Floats]:
-    """The times and rates of a plan with fewer cells, whose cost is at most about `negligible` more."""
+def tidied(problem: Problem, plan: Plan, dust: float, negligible: float) -> tuple[Floats, Floats]:
+    """The times and rates of a plan with fewer cells, and no rate below the share `dust` of its activity's mean.
+
+    Cells are merged if that costs at most `negligible` in all; or with abandonment, if their rates differ by dust.
+    """
+    mean = np.diff(plan.times) @ plan.rates / problem.horizon
+    is_used = mean > dust**2 * mean.max(initial=0.0)
+    plan = replace(plan, rates=plan.rates * (is_used & (plan.rates > dust * mean)))
     allowed = negligible / len(plan.rates)
     while True:
         times, rates = plan.times, plan.rates
-        is_idle = ~_changes(rates, _SAME_RATE)
+        is_idle = ~_changes(rates, dust)
         if not problem.abandonment.any():
             is_idle = _rise_if_straight(times, plan.levels @ problem.holding_cost) <= allowed
         kept = ~_every_other(problem, times, is_idle)

@@ -38,6 +38,7 @@ def solve(problem: Problem, tolerance: float, seconds: float) -> Solution:
         by_grid.refine(problem, best, tolerance, deadline)
         by_grid.tidy_plan(problem, best, tolerance, deadline)
         by_grid.settle_dual(problem, best, tolerance, deadline)
+        by_grid.tidy_dual(problem, best, tolerance)
     return best.solution(tolerance, course, now() - start)
 
 
