@@ -198,6 +198,19 @@ def test_a_loop_that_nothing_slows_is_refused_by_index(reward, error):
     assert caught.value.activities == [1, 2]
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"initial": np.array([1e-160])}, "an initial level is 1e-160"),
+        ({"holding_cost": np.array([1e200])}, r"a holding cost is 1e\+200"),
+        ({"edges": np.array([0, 0.3, 0.1 + 0.2])}, "the period that starts at 0.3 is too short"),
+    ],
+)
+def test_numbers_beyond_floating_point_are_refused(changes, message):
+    with pytest.raises(TooLargeError, match=message):
+        solved(replace(RUSH, **changes))
+
+
 def test_a_size_past_the_limit_is_refused():
     with pytest.raises(TooLargeError, match="2,001 buffers, and the limit is 2,000"):
         solved(problem_of([0, 1], [(1, 1)] * 2001, [1], [SERVE]))

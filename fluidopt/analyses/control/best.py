@@ -42,8 +42,6 @@ class Best:
         self.dual, self.lower = self._repair.feasible(worthless)
         # With no rewards this is 0, which a path that is kept for its values may miss by a rounding.
         self._plain_lower = self.lower
-        if math.isinf(self.upper):
-            raise UndecidedError("the model's costs are too large for floating point. Use larger units")
 
     def offer_plan(self, times: Floats, rates: Floats, leeway: float = 0.0) -> tuple[Plan, float]:
         """Repair the plan, and keep it unless it costs more than `leeway` above the best."""

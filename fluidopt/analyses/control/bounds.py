@@ -13,7 +13,7 @@ that the conditions hold for the coefficients.
 
 **Rounding.** The problem's floats stand for numbers a few roundings away, and all arithmetic rounds. Every sum here is
 moved to its safe side by `allowance` times the size of its terms. Where a period's edge is not a float, its cells are
-stretched alike to fit. Underflow is left out of account.
+stretched alike to fit. `solving` refuses numbers so small that their products could underflow.
 """
 
 import math
@@ -79,7 +79,8 @@ def upper_bound(problem: Problem, times: Floats, rates: Floats) -> float:
     job_time = over.once * most[:-1] * (1 + error) + over.twice * (inflow + doubt)
     staffing = by_period(problem, times, used, np.maximum)[periods]
     paid = (job_time * problem.holding_cost, staffing * problem.wages * lengths[:, None])
-    return _sum_rounded_up(error, *paid, -rates * problem.rewards * lengths[:, None])
+    earned = rates * problem.rewards * lengths[:, None]
+    return _sum_rounded_up(*((part, error) for part in (*paid, -earned)))
 
 
 def _exact_inflow(problem: Problem, period: int, buffer: int, rates: Floats) -> Fraction:
@@ -155,8 +156,11 @@ def lower_bound(problem: Problem, dual: DualPath) -> float:
         return -math.inf
     arriving = problem.arrivals[problem.period_of(times[:-1])] * np.diff(times)[:, None] / (dual.degree + 1)
     capacity_cost = excess * np.where(excess > 0, problem.capacity, 0.0)
-    gains = (values[0, 0] * problem.initial, values * arriving[:, None])
-    return 0.0 - _sum_rounded_up(error.max(), capacity_cost, *(-gain for gain in gains))
+    return 0.0 - _sum_rounded_up(
+        (-values[0, 0] * problem.initial, error[0]),
+        (-values * arriving[:, None], error[:, None]),
+        (capacity_cost, error.min()),
+    )
 
 
 def _is_grid(problem: Problem, times: Floats) -> bool:
@@ -164,8 +168,9 @@ def _is_grid(problem: Problem, times: Floats) -> bool:
     return bool(spans_horizon and (np.diff(times) > 0).all() and np.isin(problem.edges, times).all())
 
 
-def _sum_rounded_up(error: Floats, *parts: Floats) -> float:
-    terms = np.concatenate([(part + error * np.abs(part)).ravel() for part in parts])
+def _sum_rounded_up(*parts: tuple[Floats, Floats]) -> float:
+    """Each part is some terms, and their relative error."""
+    terms = np.concatenate([(part + error * np.abs(part)).ravel() for part, error in parts])
     if not np.isfinite(np.abs(terms).sum()):
         return math.inf
     total = math.fsum(terms[terms != 0].tolist())

@@ -23,6 +23,8 @@ _AIM, _ENOUGH = 1.75, 1.25
 # A buffer with less than this share of its outflow to spare is cut along with those that feed it.
 _NEARLY_SHORT = 1e-9
 _MOST_CUTS = 30
+# Slower rates, as at the end of a long and leaky line, could underflow.
+_LEAST_RATE = 1e-150
 # A cut of this share is no rounding error.
 _DEEP_CUT = 1e-6
 _MOST_IN_A_LOOP = 40
@@ -91,6 +93,7 @@ class _Clearing:
     def _cut(self, rates: Floats, spare: Floats, arrivals: Floats, error: float) -> tuple[Floats, Floats]:
         drains = self._problem.drains
         for _ in range(_MOST_CUTS):
+            rates = rates * (rates > _LEAST_RATE)
             moving = self._share * rates[self._activity]
             coming = arrivals + np.bincount(self._target, moving, self._buffers)
             going = np.bincount(drains, rates, self._buffers).astype(float)

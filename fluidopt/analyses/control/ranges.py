@@ -10,7 +10,6 @@ square root of the gap balances the gap against V's curvature.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,9 +42,7 @@ _MEANING = 8 * EPSILON
 class _End(NamedTuple):
     """One end of one price's range."""
 
-    price: int  # its row in the answer
-    resource: int
-    periods: Mask
+    place: tuple[int, int]  # the price's row and resource
     step: float  # the change in capacity: positive for the low end
 
 
@@ -59,79 +56,90 @@ def price_ranges(
     deadline = now() + min(seconds, max(_LEAST_SECONDS, _TIMES_THE_SOLVE * solution.seconds))
     spans = np.eye(problem.periods, dtype=bool) if by_period else np.ones((1, problem.periods), dtype=bool)
     prices = solution.period_prices if by_period else solution.prices[None]
-    low, high = np.zeros(prices.shape), np.full(prices.shape, np.inf)
-    share = min(max(math.sqrt(solution.gap), _LEAST_STEP), _MOST_STEP)
-    ends = _ends_to_seek(problem, solution, spans, prices, share, high)
-
-    def narrow(end: _End, times: Floats, rates: Floats) -> None:
-        cost = checked_plan(_moved(problem, end), times, rates)[1]
-        slope = (solution.bounds[0] - cost) / end.step
-        place = end.price, end.resource
-        if end.step > 0:
-            low[place] = max(low[place], slope * (1 - _MEANING))
-        else:
-            high[place] = min(high[place], slope * (1 + _MEANING))
-
-    def is_loose(end: _End) -> bool:
-        place = end.price, end.resource
-        off = abs((low if end.step > 0 else high)[place] - prices[place])
-        return bool(off > _TIGHT * prices[place] + _WIDTHS * (solution.bounds[1] - solution.bounds[0]) / abs(end.step))
-
-    for part in _PARTS_OF_A_STEP:
-        loose = [end._replace(step=part * end.step) for end in ends if is_loose(end)]
-        for end, plan in zip(loose, _by_simplex(problem, solution, loose, deadline), strict=False):
-            narrow(end, *plan)
-    ends = [end for end in ends if is_loose(end)]
-    times = grids.with_room_to_move(problem, solution.plan, [move * share for move in _MOVES])
-    fits = GridPrograms(problem).numbers(len(times)) <= MOST_NUMBERS
-    for done, end in enumerate(ends):
-        if now() > deadline:
-            break
-        report("finding the ranges of prices", done / len(ends))
-        if fits:
-            rates = GridPrograms(_moved(problem, end)).best_rates(times, share**2 / 10, deadline)
-            if rates is not None:
-                narrow(end, times, rates)
-    low, high = np.minimum(low, prices), np.maximum(high, prices)
+    search = _Search(problem, solution, spans, prices)
+    search.along_the_course(deadline)
+    search.on_a_grid(deadline)
+    low, high = np.minimum(search.low, prices), np.maximum(search.high, prices)
     return (low, high) if by_period else (low[0], high[0])
 
 
-def _ends_to_seek(
-    problem: Problem, solution: Solution, spans: Mask, prices: Floats, share: float, high: Floats
-) -> list[_End]:
-    """The ends that need a new plan, the largest prices first. Others are put in `high`, or are 0 or infinite."""
-    plan = solution.plan
-    busiest = paths.by_period(problem, plan.times, plan.rates @ problem.usage.T, np.maximum)
-    room = problem.capacity * (1 - _LEAST_STEP) - busiest
-    usual = GridPrograms(problem).usual_rates[1]
-    width = solution.bounds[1] - solution.bounds[0]
-    ends, worths = [], []
-    for (row, resource), price in np.ndenumerate(prices):
-        capacity, spare = problem.capacity[spans[row], resource], float(room[spans[row], resource].min())
-        size = float(capacity[(capacity > 0) & (capacity < np.inf)].min(initial=np.inf))
-        size = size if size < math.inf else float(usual[resource])
-        if spare > 0:
-            # The plan itself is feasible with that much less.
-            high[row, resource] = width / spare * (1 + _MEANING)
-        steps = [share * size] if price * share * size > width else []
-        if spare < share * size and capacity.all():
-            steps.append(-share * size)
-        ends += [_End(row, resource, spans[row], step) for step in steps]
-        worths += [price * size] * len(steps)
-    return [ends[place] for place in np.argsort(-np.array(worths), kind="stable")]
+class _Search:
+    """Each row of `prices` is for the periods that the same row of `spans` marks."""
 
+    def __init__(self, problem: Problem, solution: Solution, spans: Mask, prices: Floats) -> None:
+        self._problem = problem
+        self._solution = solution
+        self._spans = spans
+        self._prices = prices
+        self._width = solution.bounds[1] - solution.bounds[0]
+        self._share = min(max(math.sqrt(solution.gap), _LEAST_STEP), _MOST_STEP)
+        self._programs = GridPrograms(problem)
+        plan = solution.plan
+        busiest = paths.by_period(problem, plan.times, plan.rates @ problem.usage.T, np.maximum)
+        spare = np.array([(problem.capacity[span] * (1 - _LEAST_STEP) - busiest[span]).min(axis=0) for span in spans])
+        self.low = np.zeros(prices.shape)
+        # The plan itself is feasible without the capacity that it leaves spare.
+        self.high = np.divide(self._width * (1 + _MEANING), spare, out=np.full(prices.shape, np.inf), where=spare > 0)
+        self._ends = self._ends_to_seek(spare)
 
-def _moved(problem: Problem, end: _End) -> Problem:
-    """Rounded down by so much that the capacity meant is at most the one meant before, plus the step."""
-    capacity = problem.capacity.copy()
-    capacity[end.periods, end.resource] *= 1 - 3 * _MEANING
-    capacity[end.periods, end.resource] += end.step - 3 * _MEANING * abs(end.step)
-    return replace(problem, capacity=capacity)
+    def along_the_course(self, deadline: float) -> None:
+        course = self._solution.course
+        for part in _PARTS_OF_A_STEP:
+            ends = [end._replace(step=part * end.step) for end in self._ends if self._is_loose(end)]
+            if course is None or not ends:
+                return
+            capacities = np.vstack([self._moved([end]).capacity for end in ends])
+            for end, plan in zip(ends, Simplex(self._problem).plans(course, capacities, deadline), strict=False):
+                self._narrow([end], *plan)
 
+    def on_a_grid(self, deadline: float) -> None:
+        times = grids.with_room_to_move(self._problem, self._solution.plan, [move * self._share for move in _MOVES])
+        if self._programs.numbers(len(times)) > MOST_NUMBERS:
+            return
+        # One plan with less of everything that has no price serves for all of those.
+        unpriced = [end for end in self._ends if self._prices[end.place] * abs(end.step) <= self._width]
+        groups = [unpriced, *([end] for end in self._ends)] if len(unpriced) > 1 else [[end] for end in self._ends]
+        for done, group in enumerate(groups):
+            if now() > deadline:
+                return
+            if any(map(self._is_loose, group)):
+                report("finding the ranges of prices", done / len(groups))
+                rates = GridPrograms(self._moved(group)).best_rates(times, self._share**2 / 10, deadline)
+                if rates is not None:
+                    self._narrow(group, times, rates)
 
-def _by_simplex(
-    problem: Problem, solution: Solution, ends: list[_End], deadline: float
-) -> Iterator[tuple[Floats, Floats]]:
-    if solution.course is not None and ends:
-        capacities = np.vstack([_moved(problem, end).capacity for end in ends])
-        yield from Simplex(problem).plans(solution.course, capacities, deadline)
+    def _ends_to_seek(self, spare: Floats) -> list[_End]:
+        """Those that a new plan may narrow, the weightiest prices first."""
+        ends = []
+        for (row, resource), price in np.ndenumerate(self._prices):
+            capacity = self._problem.capacity[self._spans[row], resource]
+            limited = capacity[(capacity > 0) & (capacity < np.inf)]
+            step = self._share * float(limited.min() if len(limited) else self._programs.usual_rates[1][resource])
+            if price * step > self._width:
+                ends.append(_End((row, resource), step))
+            if spare[row, resource] < step and capacity.all():
+                ends.append(_End((row, resource), -step))
+        return sorted(ends, key=lambda end: -self._prices[end.place] * abs(end.step))
+
+    def _is_loose(self, end: _End) -> bool:
+        price = self._prices[end.place]
+        found = (self.low if end.step > 0 else self.high)[end.place]
+        return bool(abs(found - price) > _TIGHT * price + _WIDTHS * self._width / abs(end.step))
+
+    def _narrow(self, ends: list[_End], times: Floats, rates: Floats) -> None:
+        """There is one end, or several that all step down."""
+        cost = checked_plan(self._moved(ends), times, rates)[1]
+        for place, step in ends:
+            slope = (self._solution.bounds[0] - cost) / step
+            if step > 0:
+                self.low[place] = max(self.low[place], slope * (1 - _MEANING))
+            else:
+                self.high[place] = min(self.high[place], slope * (1 + _MEANING))
+
+    def _moved(self, ends: list[_End]) -> Problem:
+        """Rounded down by so much that a capacity meant is at most the one meant before, plus its step."""
+        capacity = self._problem.capacity.copy()
+        for (row, resource), step in ends:
+            capacity[self._spans[row], resource] *= 1 - 3 * _MEANING
+            capacity[self._spans[row], resource] += step - 3 * _MEANING * abs(step)
+        return replace(self._problem, capacity=capacity)

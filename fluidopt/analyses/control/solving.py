@@ -17,6 +17,10 @@ from fluidopt.numerics.jit import now
 MOST_BUFFERS = 2_000
 MOST_ACTIVITIES = 20_000
 MOST_RESOURCES = 500
+# Products of numbers of these sizes neither overflow nor underflow. A capacity may be larger.
+SMALLEST, LARGEST = 1e-50, 1e50
+# The share of a period's length that may be due to the rounding of its ends.
+_MOST_STRETCH = 1e-3
 # Summed over the activities, the pairs of buffers and resources that each one touches.
 MOST_PAIRS = 10_000_000
 # Tried in turn. The first is skipped if a number is 0, which is sure to make a tie.
@@ -28,6 +32,7 @@ def solve(problem: Problem, tolerance: float, seconds: float) -> Solution:
     """A plan and a dual path whose bounds meet the tolerance, or the best that were proved in the time."""
     start = now()
     deadline = start + seconds
+    _refuse_extreme_numbers(problem)
     _refuse_too_large(problem)
     refuse_free_loops(problem)
     best = Best(problem)
@@ -40,6 +45,29 @@ def solve(problem: Problem, tolerance: float, seconds: float) -> Solution:
         by_grid.settle_dual(problem, best, tolerance, deadline)
         by_grid.tidy_dual(problem, best, tolerance)
     return best.solution(tolerance, course, now() - start)
+
+
+def _refuse_extreme_numbers(problem: Problem) -> None:
+    named = {
+        "a period's length": np.diff(problem.edges),
+        "an initial level": problem.initial,
+        "a holding cost": problem.holding_cost,
+        "a rate of abandonment": problem.abandonment,
+        "an arrival rate": problem.arrivals,
+        "a capacity": np.minimum(problem.capacity, LARGEST),
+        "a wage": problem.wages,
+        "a share": problem.feeds.data,
+        "a use": problem.uses.data,
+        "a reward": np.abs(problem.rewards),
+    }
+    for name, sizes in named.items():
+        extreme = sizes[(sizes > LARGEST) | ((sizes > 0) & (sizes < SMALLEST))]
+        if len(extreme):
+            limits = f"{SMALLEST:g} to {LARGEST:g}"
+            raise TooLargeError(f"{name} is {extreme[0]:g}, and sizes from {limits} can be solved. Use other units")
+    if problem.stretch.max() > _MOST_STRETCH:
+        start = problem.edges[problem.stretch.argmax()]
+        raise TooLargeError(f"the period that starts at {start:g} is too short for floating point to tell its length")
 
 
 def _refuse_too_large(problem: Problem) -> None:
