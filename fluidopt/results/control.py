@@ -154,8 +154,9 @@ class ControlResult(Result):
         yield from super()._faults()
         parts = self._parts
         total, terms = parts.holding + parts.wages - parts.rewards, parts.holding + parts.wages + abs(parts.rewards)
-        is_zero = self.bounds[0] <= 0 <= total <= self.value
-        if differ(total, self.value, max(terms, parts.size)) and not is_zero:
+        # The value is the plan's cost rounded up, which shows near 0, in a long line and over a long horizon.
+        is_rounded_up = self.bounds[0] <= total <= self.value
+        if differ(total, self.value, max(terms, parts.size)) and not is_rounded_up:
             yield "the plan costs {}, and the value is {}".format(*apart(total, self.value))
         if not (parts.use <= parts.staffing * (1 + AGREEMENT)).all() or not (parts.staffing <= parts.capacity).all():
             yield "the plan uses more than the capacity of some period"

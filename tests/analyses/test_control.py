@@ -165,3 +165,9 @@ def test_paths_that_fail_are_left_out(monkeypatch, tmp_path):
 def test_a_shown_range_is_rounded_outwards():
     assert enclosure(106.377, 106.379, 4) == "106.3 to 106.4"
     assert enclosure(0.1, math.inf, 4) == "0.1 to inf"
+
+
+def test_rounding_over_a_very_long_horizon_is_in_the_bounds_and_is_not_blamed_on_time():
+    result = fo.solve(one_queue({"initial": 2}, horizon=1e6, arrivals={"queue": 1}, resources={"staff": 2}))
+    assert result.status == "bounded" and result.bounds[0] <= 2 <= result.bounds[1] < 2.1
+    assert any("More time would not help" in note for note in result.notes)

@@ -176,9 +176,12 @@ def _notes(
 ) -> list[str]:
     notes = []
     if not solution.optimal:
+        cause = f"The limit of time is {figure(seconds)} s; --with seconds=S moves it"
+        if solution.seconds < seconds:
+            cause = "More time would not help: a shorter horizon, or costs less far apart in size, may"
         notes.append(
             f"the bounds are a relative {solution.gap:.2g} apart, so the plan may cost that much more than the best, "
-            f"and its prices and times are rough. The limit of time is {figure(seconds)} s; --with seconds=S moves it"
+            f"and its prices and times are rough. {cause}"
         )
     if problem.staffed.any():
         notes.append("staffing is fractional, and covers mean demand only: round it up, and check it with `simulate`")
