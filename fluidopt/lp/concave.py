@@ -8,7 +8,7 @@ A point is optimal exactly when it is optimal for the *tangent program*, in whic
 that point. That LP has the same optimal duals, so the certificate and the price ranges are those of the LP core.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fluidopt.errors import UndecidedError
-from fluidopt.lp.certificate import TIE, TOLERANCE, certify
+from fluidopt.lp.certificate import TIE, TOLERANCE, Dual, certify
 from fluidopt.lp.program import Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
 from fluidopt.numerics.arrays import Floats, Ints
@@ -29,9 +29,16 @@ _MOST_ROUNDS = 40
 _ROUGH_ROUNDS = 3
 # Newton's method: the most steps, the damping that copes with ties, and relative steps that are done or astray.
 _MOST_STEPS, _DAMPING, _DONE, _ASTRAY = 12, 1e-11, 1e-9, 1e3
+# A face whose error is under the second number is near the optimal one, and is changed so many times before a new LP.
+_MOST_CHANGES, _NEAR = 3, 1e-2
+# A column that joins a face starts at this share of a typical level.
+_JOINING = 1e-3
 # Up to this many unknowns, dense arithmetic is quicker than sparse.
 _DENSE_UP_TO = 200
+# How many steps from a centre the tangents stand. A guess is mostly right to a step, and more of them that close let
+# the first LP find the optimal face.
 _LADDER = np.concatenate([np.arange(1, 5), 4 * 3.0 ** np.arange(1, 30)])
+_FINE_LADDER = np.union1d(np.arange(1, 16) / 16, _LADDER)
 
 
 @dataclass(frozen=True)
@@ -89,7 +96,8 @@ class Separable:
         centres, steps = (tops / 2, tops / 8) if guess is None else (guess, guess / 300 + tops * 1e-6)
         best: tuple[float, Optimum] | None = None
         for done in range(rounds):
-            stretches = [_tangents(*each) for each in zip(self.curves, centres.tolist(), steps.tolist(), strict=True)]
+            places = zip(self.curves, centres.tolist(), steps.tolist(), strict=True)
+            stretches = [_tangents(*each, is_guessed=guess is not None and not done) for each in places]
             outer, owners = self._stretched(stretches)
             solver, n = Solver(outer.matrix), self.program.columns
             solution = solver.guess(outer) if done < _ROUGH_ROUNDS else solver.optimum(outer, quick=True)
@@ -97,9 +105,7 @@ class Separable:
             x[self.columns] = [
                 _snapped(curve, level) for curve, level in zip(self.curves, x[self.columns], strict=True)
             ]
-            found = Optimum(x, solution.duals[outer.columns :])
-            for point in (self._polished(found), found):
-                error = self.certified(point.x, point.y)[1].check.worst
+            for error, point in self._candidates(Optimum(x, solution.duals[outer.columns :])):
                 if best is None or error < best[0]:
                     best = error, point
                 if error <= TIE / 10:
@@ -113,6 +119,25 @@ class Separable:
         if best is None or best[0] > TOLERANCE:
             raise UndecidedError(f"no answer passed the certificate's tolerance of {TOLERANCE:g}")
         return best[1]
+
+    def _candidates(self, found: Optimum) -> Iterator[tuple[float, Optimum]]:
+        """With their errors: the best point on an LP's face, those on the faces next to it, and the LP's own."""
+        start, n = found, self.program.columns
+        for _ in range(1 + _MOST_CHANGES):
+            point = self._polished(start)
+            if point is start:
+                break
+            tangent, judged = self.certified(point.x, point.y)
+            yield judged.check.worst, point
+            if not (judged.check.worst < _NEAR and point.x.any()):
+                break
+            # The column that would gain most joins. Any that has reached 0 leaves, as does a row with an illegal price.
+            x, y = point.x.copy(), judged.duals[tangent.columns :]
+            gains = np.where(x == 0, -Dual(tangent, y).relative[:n], 0.0)
+            if gains.max() > TIE:
+                x[gains.argmax()] = _JOINING * np.median(x[x != 0])
+            start = Optimum(x, y)
+        yield self.certified(found.x, found.y)[1].check.worst, found
 
     def _polished(self, start: Optimum) -> Optimum:
         """Newton's method on the columns that are free to move and the rows that are priced."""
@@ -187,13 +212,16 @@ def _snapped(curve: Concave, level: float) -> float:
     return float(near[0]) if len(near) else level
 
 
-def _tangents(curve: Concave, centre: float, step: float) -> tuple[Floats, Floats]:
+def _tangents(curve: Concave, centre: float, step: float, is_guessed: bool) -> tuple[Floats, Floats]:
     """Slopes and widths of the stretches: close together about the centre, and ever wider away from it."""
     if not curve.top:
         return curve.sides(np.zeros(1))[1], np.full(1, np.inf)
-    below = centre - step * _LADDER
+    # Each tangent of a curve with kinks, or of one that saturates, is costly.
+    is_fine = is_guessed and centre and not (len(curve.kinks) or curve.floor)
+    distances = step * (_FINE_LADDER if is_fine else _LADDER)
+    below = centre - distances
     least = min(below[below > 0].min(initial=centre or step), curve.top)
-    points = np.concatenate([[centre, curve.top, least / 4, least / 32], below, centre + step * _LADDER])
+    points = np.concatenate([[centre, curve.top, least / 4, least / 32], below, centre + distances])
     points = np.union1d(points[(points > 0) & (points <= curve.top)], curve.kinks)
     if np.isfinite(curve.steepest) and (not centre or least / 32 > 1e-9 * curve.top):
         points = np.append(0.0, points)
