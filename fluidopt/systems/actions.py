@@ -102,13 +102,13 @@ def _flat(reader: Reader, states: object, axes: dict[str, Labels]) -> Actions:
         k = int(np.setdiff1d(np.arange(len(owners)), first)[0])
         raise InputError(f"{table.place(k)}: the action {shown(action_names[actions[k]])} is repeated in its state")
     order = np.argsort(owners, kind="stable")
-    dense = {key: np.zeros((len(axis), len(owners))) for key, axis in axes.items()}
+    amounts: dict[str, dict[int, Floats]] = {key: {} for key in axes}
     plain = {"probability": np.full(len(owners), np.nan), "cost": np.zeros(len(owners))}
     for heading in table.numbers:
         key, dot, name = heading.partition(".")
         if dot and folded(key) in axes:
             position = axes[folded(key)].position(name, f"states, column {heading}")
-            dense[folded(key)][position] = checked_column(table, heading, AMOUNTS[folded(key)])
+            amounts[folded(key)][position] = checked_column(table, heading, AMOUNTS[folded(key)])
         elif folded(heading) in plain:
             plain[folded(heading)] = checked_column(table, heading, COST if folded(heading) == "cost" else PROBABILITY)
         else:
@@ -118,14 +118,21 @@ def _flat(reader: Reader, states: object, axes: dict[str, Labels]) -> Actions:
     for k in np.flatnonzero(np.isnan(chances[owners]) | ((given == given) & (given != chances[owners])))[:1].tolist():
         raise InputError(f"{table.place(k)}: the state {shown(state_names[owners[k]])} needs one probability")
 
-    def pairs(matrix: Floats) -> Pairs:
-        columns, rows = np.nonzero(matrix > 0)
-        return Pairs.from_triples(matrix.shape[::-1], np.argsort(order)[rows], columns, matrix[columns, rows])
-
+    state_labels = reader.declare(state_names, "state", "states")
+    names = np.array(reader.declare(action_names, "action", "states").names, dtype=object)
+    rank = np.argsort(order)
     return Actions(
-        states=Vector(reader.declare(state_names, "state", "states"), chances),
-        actions=tuple(reader.declare(action_names, "action", "states").take(actions[order].tolist())),
+        states=Vector(state_labels, chances),
+        actions=tuple(names[actions[order]].tolist()),
         state_of=frozen(owners[order]),
         cost=frozen(np.nan_to_num(plain["cost"][order])),
-        **{key: pairs(matrix) for key, matrix in dense.items()},
+        **{key: _pairs(amounts[key], rank, len(axis)) for key, axis in axes.items()},
     )
+
+
+def _pairs(columns: Mapping[int, Floats], rank: Ints, width: int) -> Pairs:
+    """The positive numbers of the columns that were given, by position. `rank` is each row's place in the result."""
+    used = [np.flatnonzero(column > 0) for column in columns.values()]
+    rows = np.concatenate([rank[:0], *(rank[each] for each in used)])
+    values = np.concatenate([np.zeros(0), *map(np.take, columns.values(), used)])
+    return Pairs.from_triples((len(rank), width), rows, np.repeat(list(columns), list(map(len, used))), values)
