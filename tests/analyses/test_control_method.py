@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from control_oracle import on_equal_cells, problem_of, replayed
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from fluidopt.analyses.control import by_simplex, solving
 from fluidopt.analyses.control.bounds import lower_bound, upper_bound
@@ -38,6 +39,7 @@ OPTIMA = {
     "no activities": (problem_of([0, 2], [(1, 3)], [1], [], arrivals=1), 12),
     "never short": (problem_of([0, 20_000], [(0, 1, 0.5)], [10], [SERVE], arrivals=9), 0),
     "rewards cancel costs": (problem_of([0, 10], [(4, 1)], [2], [(0, {0: 1}, {}, 1)]), 0),
+    "wages cancel rewards": (problem_of([0, 0.1, 2.3], [(1, 0)], [1], [(0, {0: 1}, {}, 1)], 1, {0: 1}), 0),
     "empty loop": (problem_of([0, 2], [(0, 1), (0, 1)], [1], [(0, {0: 1}, {1: 1}, 3), (1, {0: 2}, {0: 1})]), -2),
     # With s staff the cost is 50 / s + 2 s.
     "wages": (problem_of([0, 10], [(10, 1)], [math.inf], [SERVE], wages={0: 0.2}), 20),
@@ -129,6 +131,17 @@ def test_progress_is_reported():
     assert messages[-1].startswith("between 4 and 4 on")
 
 
+def test_blas_has_one_thread_during_a_solve_and_gets_its_own_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen = []
+    with threadpool_limits(2, "blas"), listening(lambda *_: seen.append(threads())):
+        before = threads()
+        solved(SHIFTS)
+        assert 1 in seen[0] and threads() == before
+
+
 def test_the_plan_has_no_needless_cell():
     plan = solved(RUSH).plan
     assert plan.times == pytest.approx([0, 2, 4, 6])
@@ -147,7 +160,7 @@ def test_prices_by_period_and_their_ranges():
 
 @pytest.mark.parametrize("abandonment", [0.0, 0.1])
 def test_prices_and_ranges_agree_with_finite_differences(abandonment):
-    problem = replace(network(2, 2, 4), abandonment=np.full(4, abandonment))
+    problem = replace(network(2, 2, 3), abandonment=np.full(3, abandonment))
     solution = solved(problem)
     low, high = price_ranges(problem, solution, 30.0)
     for resource, step in enumerate(0.01 * np.eye(2)):

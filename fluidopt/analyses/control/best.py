@@ -78,18 +78,16 @@ class Best:
         """The width, relative to the value.
 
         Bounds that hold 0 have no relative accuracy. Their width is then relative to the plan's costs and rewards,
-        taken without their signs; and it counts as none if it is only the cost of what rounding leaves in buffers.
+        taken without their signs; and it counts as none if it is only a rounding of what is at stake.
         """
-        if self.lower <= 0 <= self.upper and self.width <= _LEFT_BY_ROUNDING * _cost_of_keeping(
-            self._problem, self.plan
-        ):
+        if self.lower <= 0 <= self.upper and self.width <= _LEFT_BY_ROUNDING * _at_stake(self._problem, self.plan):
             return 0.0
-        return self.width / self.size if self.size else math.inf
+        return self.width / self.size if self.size else 1.0
 
     @property
     def is_at_rounding(self) -> bool:
         """Whether the width is about what rounding alone costs, so that no finer grid can help."""
-        return self.width <= _LEAST_LEFT * flow_allowance(self._problem) * _cost_of_keeping(self._problem, self.plan)
+        return self.width <= _LEAST_LEFT * flow_allowance(self._problem) * _at_stake(self._problem, self.plan)
 
     def solution(self, tolerance: float, course: Course | None, seconds: float) -> Solution:
         problem = self._problem
@@ -125,12 +123,13 @@ def _parts_of_cost(problem: Problem, plan: Plan) -> tuple[float, float, Floats]:
     return float(holding), float(wages), np.diff(plan.times) @ plan.rates * problem.rewards
 
 
-def _cost_of_keeping(problem: Problem, plan: Plan) -> float:
-    """The holding cost if every job that enters a buffer stayed there, until it abandons."""
+def _at_stake(problem: Problem, plan: Plan) -> float:
+    """The holding cost if every job that enters a buffer stayed until it abandons, and the top reward for each."""
     over = decay(problem.abandonment, np.diff(plan.times))
     entering = problem.arrivals[problem.period_of(plan.times[:-1])] + (problem.feeds.T @ plan.rates.T).T
     levels = carried(problem.initial, over.left, over.once * entering)
-    return float((over.once * levels[:-1] + over.twice * entering).sum(axis=0) @ problem.holding_cost)
+    holding = (over.once * levels[:-1] + over.twice * entering).sum(axis=0) @ problem.holding_cost
+    return float(holding + problem.jobs * problem.rewards.max(initial=0.0))
 
 
 def _primal_residual(problem: Problem, plan: Plan) -> float:

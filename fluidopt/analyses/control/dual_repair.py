@@ -35,8 +35,7 @@ class DualRepair:
         mended = [self._mended(dual, unlimited, size, error)]
         # A capacity far above what is used would multiply a mere rounding of its price, so that is capped too.
         lengths, heaviest = np.diff(problem.edges)[:, None], problem.usage.max(axis=1, initial=0.0)
-        jobs = problem.initial.sum() + (lengths * problem.arrivals).sum()
-        is_ample = (problem.wages > 0) | (problem.capacity * lengths > _AMPLE * jobs * heaviest)
+        is_ample = (problem.wages > 0) | (problem.capacity * lengths > _AMPLE * problem.jobs * heaviest)
         is_spare = is_ample & (price_excess(problem, dual, error) * heaviest <= _NO_GAIN * lengths * size)
         if (is_spare & ~unlimited).any():
             mended.append(self._mended(dual, unlimited | is_spare, size, error))

@@ -64,7 +64,7 @@ def backlogs(problem: Problem, solution: Solution, labels: Labels) -> Backlogs:
         abandoned=np.where(peak > 0, solution.abandoned.sum(axis=0), 0.0),
         total_peak=float(total.max()),
         total_peak_time=float(times[(total >= total.max() * (1 - _NO_JOBS)).argmax()]),
-        jobs=float(problem.initial.sum() + (np.diff(problem.edges) @ problem.arrivals).sum()),
+        jobs=problem.jobs,
     )
 
 

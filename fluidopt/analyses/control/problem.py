@@ -58,6 +58,11 @@ class Problem:
     def activities(self) -> int:
         return len(self.drains)
 
+    @property
+    def jobs(self) -> float:
+        """All that are there at the start or arrive."""
+        return float(self.initial.sum() + (np.diff(self.edges) @ self.arrivals).sum())
+
     @cached_property
     def outflow(self) -> Sparse:
         """G, buffer x activity: what a unit of each activity takes from each buffer, less what it puts there."""

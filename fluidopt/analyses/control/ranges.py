@@ -21,6 +21,7 @@ from fluidopt.analyses.control.by_simplex import Simplex
 from fluidopt.analyses.control.grid_programs import MOST_NUMBERS, GridPrograms
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
+from fluidopt.analyses.control.threads import one_thread
 from fluidopt.numerics.arrays import EPSILON, Floats, Mask
 from fluidopt.numerics.jit import now
 from fluidopt.text.progress import report
@@ -46,6 +47,7 @@ class _End(NamedTuple):
     step: float  # the change in capacity: positive for the low end
 
 
+@one_thread()
 def price_ranges(
     problem: Problem, solution: Solution, seconds: float, by_period: bool = False
 ) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from fluidopt.analyses.control.by_simplex import Proposal, Simplex, suits_simple
 from fluidopt.analyses.control.grid_programs import MOST_NUMBERS, GridPrograms
 from fluidopt.analyses.control.problem import Problem, TooLargeError
 from fluidopt.analyses.control.solution import Course, Solution
+from fluidopt.analyses.control.threads import one_thread
 from fluidopt.numerics.jit import now
 
 MOST_BUFFERS = 2_000
@@ -28,6 +29,7 @@ _BLURS = (0.0, 1e-8, 1e-7, 1e-5, 1e-4)
 _SIMPLEX_SHARE_OF_TIME = 0.8
 
 
+@one_thread()
 def solve(problem: Problem, tolerance: float, seconds: float) -> Solution:
     """A plan and a dual path whose bounds meet the tolerance, or the best that were proved in the time."""
     start = now()
