@@ -108,10 +108,13 @@ class Simplex:
         proposal = self._proposal(blurred, bases, numbers, durations, 1 - sequence.way)
         return proposal, Course(bases, durations) if sequence.way == 1 else None
 
-    def unblurred(self, course: Course) -> Proposal:
-        """These bases on the true numbers."""
+    @np.errstate(all="ignore")
+    def unblurred(self, course: Course) -> Proposal | None:
+        """These bases on the true numbers, unless one of them is a basis only thanks to the blur."""
         program = RatesProgram(self._scaled)
         numbers = np.array([program.numbers(basis, self._scaled.capacity)[0] for basis in course.bases])
+        if not np.isfinite(numbers).all():
+            return None
         return self._proposal(self._scaled, course.bases, numbers, self._durations(course, numbers), 0.0)
 
     def plans(self, course: Course, capacities: Floats, deadline: float) -> Iterator[tuple[Floats, Floats]]:
@@ -119,8 +122,9 @@ class Simplex:
         program = RatesProgram(self._scaled)
         by_basis = []
         for basis in course.bases:
-            by_basis.append(program.numbers(basis, capacities / self._problem.capacity))
-            if now() > deadline:
+            with np.errstate(all="ignore"):
+                by_basis.append(program.numbers(basis, capacities / self._problem.capacity))
+            if now() > deadline or not np.isfinite(by_basis[-1]).all():
                 return
         for numbers in np.stack(by_basis, axis=1):
             if now() > deadline:

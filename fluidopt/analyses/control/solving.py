@@ -103,9 +103,10 @@ def _try_simplex(problem: Problem, best: Best, tolerance: float, deadline: float
         if found is None:
             continue
         proposal, course = found
-        if course and blur:
-            offer(simplex.unblurred(course))
-        if not (course and blur) or best.gap > tolerance:
+        exact = simplex.unblurred(course) if course and blur else None
+        if exact:
+            offer(exact)
+        if not exact or best.gap > tolerance:
             offer(proposal)
         if course and best.gap <= tolerance:
             return course
