@@ -34,6 +34,7 @@ OPTIMA = {
     "closed shift": (SHIFTS, 4),
     "decimals": (problem_of([0, 0.1, 0.7], [(0.3, 0.1)], [0.7], [SERVE]), Fraction(9, 1400)),
     "tie": (problem_of([0, 9], [(1, 1), (1, 1)], [1], [SERVE, (1, {0: 1})]), 2),
+    "twin resources": (problem_of([0, 10], [(1, 1), (1, 1)], [1, 1], [(k, {0: 1, 1: 1}) for k in (0, 1)]), 2),
     "rework": (problem_of([0, 9], [(1, 1)], [1], [(0, {0: 1}, {0: 0.5})]), 1),
     "tandem": (problem_of([0, 9], [(2, 1), (0, 5)], [2, 1], [(0, {0: 1}, {1: 1}), (1, {1: 1})]), 2),
     "no activities": (problem_of([0, 2], [(1, 3)], [1], [], arrivals=1), 12),
