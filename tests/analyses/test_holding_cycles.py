@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -73,6 +74,19 @@ def test_a_wrong_guess_costs_only_time(price, monkeypatch):
     expected = fo.solve(system)
     monkeypatch.setattr(fast, "guess", lambda chain, _: guess.Guess(price, np.arange(chain.size) % 2 == 0))
     assert fo.solve(system).resources.to_numpy() == pytest.approx(expected.resources.to_numpy(), rel=1e-12)
+
+
+def test_a_rules_sums_and_queue_share_their_factors_which_no_pickle_holds(monkeypatch):
+    monkeypatch.setattr(*TANGLED[0])
+    monkeypatch.setattr(cyclic, "splu", Mock(wraps=cyclic.splu))
+    data = random_queue(2)
+    chain = Chain(fo.HoldingQueue(**data))
+    waits = np.arange(chain.size) > 0
+    chain.onward(np.ones((chain.size, 1)), waits)
+    expected = np.linalg.solve(np.eye(chain.size) - data["transitions"].T * waits, data["arrivals"])
+    twin = pickle.loads(pickle.dumps(chain))
+    assert chain.queue(waits) == pytest.approx(expected) and cyclic.splu.call_count == 1
+    assert twin.queue(waits) == pytest.approx(expected)
 
 
 def test_iterating_that_does_not_settle_is_undecided(monkeypatch):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from fluidopt.analyses.holding.factors import Factors, Pattern, factor, pattern_of, spread_jobs, sum_gains
 from fluidopt.analyses.holding.krylov import Block, Work, iterate
@@ -53,6 +53,11 @@ class Cycles:
         self._is_tangled = bool(self._pattern.is_tangled.any())
         self.sweeping = _sweeping_order(self._pattern, self._places)
         self._is_iterated = self._is_tangled and size > _FACTOR_UP_TO
+        # A rule's queue is often asked for right after its sums, so their factors are kept for one more solve.
+        self._kept: tuple[Mask, SuperLU] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_kept": None}  # SuperLU's factors cannot be pickled
 
     def queue(self, arrivals: Floats, waits: Mask, near: Floats | None, rough: bool = False) -> Floats:
         arrivals, waits = arrivals[self._order], waits[self._order]
@@ -105,15 +110,20 @@ class Cycles:
         return _envelope(self._moves) <= _MOST_ENVELOPE
 
     def _by_superlu(self, given: Floats, waits: Mask, forward: bool) -> Floats:
+        factors = self._kept[1] if self._kept and np.array_equal(self._kept[0], waits) else self._factored(waits)
+        self._kept = None if forward else (waits, factors)
+        solved = factors.solve(given.T, "T" if forward else "N").T
+        return np.where(waits & (solved > TINY), solved, 0.0)
+
+    def _factored(self, waits: Mask) -> SuperLU:
+        self._kept = None
         moves = sparse.diags_array(waits.astype(np.float64)) @ self._moves
         # Pivots that are sums, and stay on the diagonal, keep the digits of rare states.
         balance = sparse.diags_array(np.where(waits, self._exits + moves.sum(axis=1), 1.0)) - moves
         try:
-            factors = splu(balance.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+            return splu(balance.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
         except RuntimeError:
             raise UndecidedError(_TOO_LONG) from None
-        solved = factors.solve(given.T, "T" if forward else "N").T
-        return np.where(waits & (solved > TINY), solved, 0.0)
 
 
 def _sweeping_order(pattern: Pattern, places: Ints) -> Ints:
