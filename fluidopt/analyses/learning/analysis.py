@@ -4,16 +4,16 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 from pydantic import Field
 
 from fluidopt.analyses.base import Settings, price_sheet
 from fluidopt.analyses.learning.client import Client
+from fluidopt.analyses.learning.curve import curve
 from fluidopt.analyses.learning.master import Master
 from fluidopt.analyses.learning.mixture import Mix, Mixture
 from fluidopt.analyses.learning.refinement import Refinement, mesh_for
 from fluidopt.analyses.learning.theory import imbalance, theory
-from fluidopt.errors import FluidoptError, UndecidedError
+from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import TOLERANCE
 from fluidopt.numerics.arrays import Floats
 from fluidopt.numerics.jit import now
@@ -33,8 +33,9 @@ MOST_TYPES = 1000
 _MOST_FORMULATED = 200_000
 # The share of `seconds` that listing the posteriors may take.
 _FOR_LISTING = 0.4
-# The share of the time left that policies on those posteriors may take, where a mesh of beliefs comes next.
-_BEFORE_MESH = 0.2
+# The shares of the time left for policies on those posteriors, and for their upper bound where a mesh comes next.
+# The policies get as long as without a mesh: with many servers, its slower tries would not make up for them.
+_FOR_POLICIES, _BEFORE_MESH = 0.5, 0.1
 
 
 class LearningOptions(Record):
@@ -93,17 +94,17 @@ def _search(system: StaticPlanning, start: Floats, most: float, options: Learnin
     def after(share: float) -> float:
         return now() + share * (deadline - now())
 
-    mesh = mesh_for(beliefs, options.nodes) if now() < deadline else None
-    master = Master(client, start, after(_BEFORE_MESH if mesh else 0.5))
+    mesh = mesh_for(client, options.nodes) if now() < deadline else None
+    master = Master(client, start, after(_FOR_POLICIES))
     mix = master.solve(False)
-    told = Master(Client(beliefs, jobs, True), mix.lp.prices, after(_BEFORE_MESH / 2 if mesh else 1.0))
+    told = Master(Client(beliefs, jobs, True), mix.lp.prices, after(_BEFORE_MESH if mesh else 1.0))
     told.narrow(False)
     upper = min(told.upper, most)
     if mesh is None or upper - mix.lower <= settings.tolerance * mix.lower:
         is_late = beliefs.out_of_time or not master.finished
         limit = at_seconds if is_late else f"at the limit of {counted(options.nodes, 'node')}"
         return _Found(client, mix, upper, False, limit, beliefs.horizon)
-    refinement = Refinement(beliefs, mesh, mix, upper, deadline)
+    refinement = Refinement(client, mesh, mix, upper, deadline)
     refinement.run(settings.tolerance)
     mix, upper = refinement.mix, refinement.upper
     limit = at_seconds if refinement.out_of_time else f"on a mesh of {counted(int(mesh.filled[0]), 'belief')}"
@@ -143,7 +144,7 @@ def learning(system: StaticPlanning, known: Result, options: LearningOptions, se
             imbalance=Lazy(lambda: imbalance(system)),
             theory=Lazy(lambda: theory(system, sheet.price) if covered else None),
             policy=Mixture(found.client, found.mix),
-            curve=Lazy(lambda: _curve(beliefs, sheet.price, options.seconds, [jobs, lower, upper], known.bounds[1])),
+            curve=Lazy(lambda: curve(beliefs, sheet.price, (lower, upper), options.nodes, options.seconds)),
         ),
     )
     return passed(answer)
@@ -156,22 +157,3 @@ def _cut_short(found: _Found, jobs: int) -> str:
         f"{learned}achieves the value. Its prices say what capacity is worth to the policies that were found, "
         "which is only a guide to what it is worth to the best"
     )
-
-
-def _curve(beliefs: Posteriors, prices: Floats, seconds: float, last: list[float], known: float) -> Floats:
-    """Rows of N and the two bounds, for as many smaller N as time allows."""
-    rows, deadline = [], now() + seconds
-    for jobs in np.unique(np.geomspace(1, beliefs.jobs, 24).round().astype(np.int64))[:-1].tolist():
-        left = deadline - now()
-        if left <= 0:
-            break
-        try:
-            master = Master(Client(beliefs, jobs, False), prices, now() + left / 4)
-            lower = master.solve(False).lower
-            if jobs > beliefs.horizon + 1:
-                master = Master(Client(beliefs, jobs, True), prices, now() + left / 4)
-                master.narrow(False)
-        except FluidoptError:
-            continue  # with so few jobs, no policy may serve them all
-        rows.append([jobs, lower, min(master.upper, known)])
-    return np.array([*rows, last])

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from fluidopt.analyses.learning.client import Controller, Policy, Terms
+from fluidopt.analyses.learning.client import Client, Controller, Policy, Terms
 from fluidopt.analyses.learning.controller import follow
 from fluidopt.analyses.learning.mesh import Mesh, new_mesh, refine
 from fluidopt.analyses.learning.mixture import Mix, mixed, worth
@@ -17,7 +17,6 @@ from fluidopt.analyses.learning.regret import Schedule, add_blame, relax
 from fluidopt.errors import UndecidedError
 from fluidopt.numerics.arrays import EPSILON, Floats
 from fluidopt.numerics.jit import now
-from fluidopt.systems.posteriors import Posteriors
 from fluidopt.text.progress import report
 
 # The most jobs that are learned from.
@@ -32,26 +31,34 @@ _FOR_PRICES = 0.25
 _PATIENCE, _STALLED = 10, 0.97
 # The policies that are kept from round to round, for each server.
 _KEPT = 12
+# Limits on memory: the states of all those policies, of 14 bytes each, and the relaxed policy's choices, of 2 bytes.
+_MOST_STATES, _MOST_CHOICES = 40_000_000, 100_000_000
 
 
 class _OutOfTimeError(Exception):
     pass
 
 
-def mesh_for(beliefs: Posteriors, most: int) -> Mesh | None:
+def mesh_for(client: Client, most: int) -> Mesh | None:
     """None where a mesh of `most` beliefs would learn no more than the listed posteriors do."""
-    if beliefs.horizon + 1 >= min(beliefs.jobs, _MOST_STEPS):
+    beliefs = client.beliefs
+    if beliefs.horizon + 1 >= min(client.jobs, _MOST_STEPS):
         return None
     types = np.flatnonzero(beliefs.weights[0])
     return new_mesh(beliefs.weights[0, types], beliefs.likelihood[types].reshape(len(types), -1).T, most)
 
 
+def _states(policy: Policy) -> int:
+    return len(policy.controller.servers) if policy.controller else 0
+
+
 class Refinement:
     """It improves `mix` and `upper`, which are valid at every moment."""
 
-    def __init__(self, beliefs: Posteriors, mesh: Mesh, mix: Mix, upper: float, deadline: float) -> None:
+    def __init__(self, client: Client, mesh: Mesh, mix: Mix, upper: float, deadline: float) -> None:
+        beliefs, self._jobs = client.beliefs, client.jobs
         self.mix, self.upper = mix, upper
-        self.steps = min(beliefs.jobs, _MOST_STEPS)
+        self.steps = min(self._jobs, _MOST_STEPS)
         self.out_of_time = False
         self._beliefs, self._mesh, self._deadline = beliefs, mesh, deadline
         self._capacity = beliefs.system.servers.values
@@ -94,7 +101,7 @@ class Refinement:
                 least, self._centre = value, prices
             enough = self.mix.lower + _SETTLED * (self.upper - self.mix.lower)
             is_tried = np.array_equal(prices, self.mix.lp.prices)
-            if is_tried or (least <= enough and not is_last):
+            if is_tried or (least <= enough and not is_last) or self._states_in_use() > _MOST_STATES:
                 return
             if value <= enough and np.array_equal(prices, before):
                 return
@@ -112,12 +119,12 @@ class Refinement:
             raise _OutOfTimeError
         beliefs, mesh, schedule = self._beliefs, self._mesh, self._schedule
         prior, gains = beliefs.weights[0, self._types], self._gains(prices)
-        relaxed = relax(mesh, schedule, prior, gains, beliefs.jobs)
+        relaxed = relax(mesh, schedule, prior, gains, self._jobs)
         net, rent = beliefs.rate * relaxed.net, worth(prices, self._capacity)
         rounding = (len(prior) + len(prices) + 4) * EPSILON * (abs(net) + rent)
         self._own_upper = min(self._own_upper, net + rent + rounding)
         self.upper = min(self.upper, self._own_upper)
-        found = follow(mesh, schedule, relaxed.choices, prior, gains, beliefs.jobs)
+        found = follow(mesh, schedule, relaxed.choices, prior, gains, self._jobs)
         if found:
             policy = self._policy(prices, net, *found)
             self._mix_in(policy)
@@ -137,7 +144,7 @@ class Refinement:
 
     def _policy(self, prices: Floats, net: float, controller: Controller, sent: Floats) -> Policy:
         beliefs = self._beliefs
-        rates = beliefs.rate / beliefs.jobs * sent[:-1].T
+        rates = beliefs.rate / self._jobs * sent[:-1].T
         payoff = float((rates * beliefs.chances[self._types]).sum())
         loads = (rates * beliefs.usage[self._types]).sum(axis=0)
         # Nothing is subtracted. A state's share is added in three places, and each step multiplies by a rounded chance.
@@ -151,10 +158,24 @@ class Refinement:
             # Rounding may be charged more to a larger policy than it gains.
             if isinstance(mix, Mix) and mix.lower >= self.mix.lower:
                 self.mix = mix
+        if sum(map(_states, self._policies)) > _MOST_STATES:
+            self._let_go()
+
+    def _states_in_use(self) -> int:
+        return sum(map(_states, self.mix.used))
+
+    def _let_go(self) -> None:
+        """Controllers are large, so only the policies that are mixed in are kept, and those that are nearest to it."""
+        prices, used = self.mix.lp.prices, {id(policy) for policy in self.mix.used}
+        self._policies.sort(key=lambda policy: (id(policy) not in used, prices @ policy.loads - policy.payoff))
+        fitting = int(np.searchsorted(np.cumsum([_states(policy) for policy in self._policies]), _MOST_STATES))
+        del self._policies[max(min(fitting, _KEPT * (len(prices) + 1)), len(used)) :]
 
     def _refine(self) -> bool:
         """Whether the mesh grew."""
-        blame, prices = self._blame.ravel(), self.mix.lp.prices
+        if 2 * self._states_in_use() > _MOST_STATES or self.steps * self._schedule.starts[0] > _MOST_CHOICES:
+            return False
+        blame = self._blame.ravel()
         arcs = np.flatnonzero(blame)
         if not len(arcs):
             return False
@@ -164,8 +185,5 @@ class Refinement:
         if not refine(self._mesh, arcs[:count]):
             return False
         self._start_round()
-        # Controllers are large, so those that are far from being mixed in are let go.
-        used = {id(policy) for policy in self.mix.used}
-        self._policies.sort(key=lambda policy: (id(policy) not in used, prices @ policy.loads - policy.payoff))
-        del self._policies[_KEPT * (len(prices) + 1) :]
+        self._let_go()
         return True
