@@ -35,8 +35,11 @@ class Matrix:
     def __init__(self, entries: Sparse, meanings: Meanings | None = None, summands: int = 0) -> None:
         self.meanings = Meanings() if meanings is None else meanings
         self.entries = sparse.csc_array(entries, dtype=np.float64)
-        self.entries.sum_duplicates()
-        self.entries.eliminate_zeros()
+        if not (self.entries.has_canonical_format and self.entries.data.all()):
+            # Tidying shared arrays would leave the caller a matrix on which SciPy writes out of bounds.
+            self.entries = self.entries.copy()
+            self.entries.sum_duplicates()
+            self.entries.eliminate_zeros()
         self.rows: int = self.entries.shape[0]
         self.columns: int = self.entries.shape[1]
         self.summands = summands

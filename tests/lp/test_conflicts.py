@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fluidopt.lp.program import Infeasible, Program, Solution
+from fluidopt.lp.program import Infeasible, Matrix, Program, Solution
 from fluidopt.lp.solver import Solver
 from fluidopt.lp.suspects import suspect_rows
 
@@ -38,6 +38,12 @@ def test_the_proof_names_just_the_rows_at_fault(conflict, terms):
     used = np.flatnonzero(outcome.duals)
     assert outcome.duals[used] @ np.where(outcome.duals > 0, program.lower, program.upper)[used] > 0
     assert outcome.duals[:n] + outcome.duals[n:] @ program.matrix.entries == pytest.approx(0, abs=1e-12)
+
+
+def test_a_matrix_with_stored_zeros_is_left_as_it_was_given():
+    given = sparse.csc_array(([0.0, 2.0], [0, 1], [0, 1, 2]))
+    assert Matrix(given).entries.data.tolist() == [2]
+    assert (given.data.tolist(), given.indptr.tolist()) == ([0, 2], [0, 1, 2])
 
 
 def test_bounds_that_pass_from_row_to_row_find_a_chain():
