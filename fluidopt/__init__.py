@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from fluidopt.fitting import fit
     from fluidopt.plots.drawing import plot
     from fluidopt.pricer import Pricer
-    from fluidopt.prices.decisions import PriceTable
     from fluidopt.prices.loading import load_prices
+    from fluidopt.prices.table import PriceTable
     from fluidopt.results.catalogue import Findings
     from fluidopt.results.control import ControlResult
     from fluidopt.results.derivation import Derivation, Verification
@@ -110,7 +110,7 @@ _PATHS = (
     "fitting.fit",
     "plots.drawing.plot",
     "pricer.Pricer",
-    "prices.decisions.PriceTable",
+    "prices.table.PriceTable",
     "prices.loading.load_prices",
     "results.catalogue.Findings",
     "results.derivation.Derivation",

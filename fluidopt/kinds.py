@@ -14,7 +14,7 @@ from fluidopt.text.wording import unknown
 if TYPE_CHECKING:
     from fluidopt.analyses.base import Analysis
     from fluidopt.plots.drawing import Drawer
-    from fluidopt.prices.decisions import PriceTable
+    from fluidopt.prices.table import PriceTable
     from fluidopt.results.result import Result
     from fluidopt.systems.base import System
     from fluidopt.verify.simulation.base import AnySetup
@@ -62,7 +62,7 @@ _DECLARED = (
         analysis=Named("analyses.planning.analysis.PlanningAnalysis"),
         result=Named("results.planning.PlanningResult"),
         plot=Named("plots.learning.draw_planning"),
-        decisions=Named("prices.decisions.PlanningTable"),
+        decisions=Named("prices.planning.PlanningTable"),
         starter="planning.toml",
         simulator=Named("verify.simulation.planning.Planning"),
     ),
@@ -72,7 +72,7 @@ _DECLARED = (
         analysis=Named("analyses.network.NetworkAnalysis"),
         result=Named("results.network.NetworkResult"),
         plot=Named("plots.prices.draw_prices"),
-        decisions=Named("prices.decisions.NetworkTable"),
+        decisions=Named("prices.network.NetworkTable"),
         starter="network.toml",
         simulator=Named("verify.simulation.network.Networks"),
     ),
@@ -82,7 +82,7 @@ _DECLARED = (
         analysis=Named("analyses.experts.analysis.ExpertsAnalysis"),
         result=Named("results.experts.ExpertsResult"),
         plot=Named("plots.prices.draw_prices"),
-        decisions=Named("prices.decisions.ExpertsTable"),
+        decisions=Named("prices.experts.ExpertsTable"),
         starter="experts.toml",
         simulator=Named("verify.simulation.experts.Experts"),
         graph_plot=Named("plots.graphs.draw_closure"),
@@ -93,7 +93,7 @@ _DECLARED = (
         analysis=Named("analyses.holding.analysis.HoldingAnalysis"),
         result=Named("results.holding.HoldingResult"),
         plot=Named("plots.holding.draw_curve"),
-        decisions=Named("prices.decisions.HoldingTable"),
+        decisions=Named("prices.holding.HoldingTable"),
         starter="holding.toml",
         simulator=Named("verify.simulation.holding.Holding"),
         graph_plot=Named("plots.holding.draw_states"),
@@ -104,7 +104,7 @@ _DECLARED = (
         analysis=Named("analyses.matching.analysis.MatchingAnalysis"),
         result=Named("results.matching.MatchingResult"),
         plot=Named("plots.prices.draw_prices"),
-        decisions=Named("prices.decisions.MatchingTable"),
+        decisions=Named("prices.matching.MatchingTable"),
         starter="matching.toml",
         simulator=Named("verify.simulation.matching.Matching"),
     ),

@@ -6,7 +6,7 @@ from numbers import Real
 from operator import itemgetter
 
 from fluidopt.errors import InputError
-from fluidopt.prices.decisions import PriceTable, require_known
+from fluidopt.prices.table import PriceTable, require_known
 from fluidopt.text.wording import figure, shown
 
 # Gains that differ by less than this share of the largest count as tied, as they are only so exact.

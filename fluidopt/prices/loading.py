@@ -5,7 +5,7 @@ import os
 
 from fluidopt.errors import InputError
 from fluidopt.kinds import KINDS
-from fluidopt.prices.decisions import PriceTable
+from fluidopt.prices.table import PriceTable
 from fluidopt.prices.validation import validate
 from fluidopt.text.wording import shown
 
