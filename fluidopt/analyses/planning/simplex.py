@@ -311,7 +311,8 @@ def shortlist(market: Market, tree: Tree, nodes: Ints, window: float, most: int)
             arcs.head[arc] = server_at(market, client, places[rank], tree.root)
             arcs.payoff[arc] = 0.0 if pair == DROP else market.payoff[pair]
         starts[index + 1] = starts[index] + found
-    return arcs
+    size = starts[-1]
+    return Shortlist(nodes, starts, arcs.head[:size], arcs.pair[:size], arcs.payoff[:size])
 
 
 @in_place
