@@ -116,6 +116,20 @@ def test_penalties_do_not_set_the_temperature(share, penalty):
     assert 0.1 < smoothing._spread(payoffs, may_drop=False) < 10
 
 
+def test_a_span_sees_a_tie_between_rounded_tenths_beside_a_penalty(no_core):
+    """Each of the first two clients earns 0.3 more at the second server, so either may fill it."""
+    payoff = np.array([[3 * 0.1, 6 * 0.1], [0.1, 0.4], [0.2, -1e12], [-1e12, 0.7]])
+    result = fo.solve(fo.StaticPlanning(clients=1, servers=[9, 1.5], payoff=payoff, unmatched="forbid"), method="fast")
+    assert result.resources.loc[1, ["price", "holds_from", "holds_to"]].tolist() == [approx(0.3), 1, 3]
+
+
+@pytest.mark.parametrize(("capacity", "start"), [(0.3, 0), (0.299999999999, 1e-12), (0.1 + 0.2, 0)])
+def test_the_end_of_a_span_keeps_its_digits(capacity, start, no_core):
+    """The first server needs only what the second cannot take of 0.1 and 0.2."""
+    model = fo.StaticPlanning(clients=[0.1, 0.2], servers=[1, capacity], payoff=np.ones((2, 2)), unmatched="forbid")
+    assert fo.solve(model, method="fast").resources.loc[0, "holds_from"] == approx(start, rel=1e-9, abs=0)
+
+
 def test_a_full_server_beside_a_client_who_drops_some_jobs(no_core):
     model = fo.StaticPlanning(clients=[5, 2], servers=[3, 2], payoff={0: {0: 4}, 1: {1: 6}})
     assert fo.solve(model, method="fast").price_ranges.to_numpy().tolist() == [[4, 4], [0, 6]]

@@ -16,6 +16,7 @@ from fluidopt.analyses.planning.kernels import DROP, Market
 from fluidopt.analyses.planning.restricted import Restricted
 from fluidopt.analyses.planning.search import best_vertex
 from fluidopt.analyses.planning.smoothing import Guess, Smoother
+from fluidopt.analyses.planning.spans import price_spans
 from fluidopt.analyses.planning.transportation import Transportation, as_transportation
 from fluidopt.analyses.planning.tree_flows import MOST_SPREAD
 from fluidopt.errors import UndecidedError
@@ -32,8 +33,8 @@ _CORE_PER_SERVER = 10
 _LEAST_CORE = 200
 # Reading a float as a fraction takes some tens of microseconds.
 _MOST_SUMMED_CLIENTS = 200_000
-# Spans need an LP over every tied pair.
-MOST_TIED_PAIRS = 20_000
+# The core's spans need an LP over every tied pair.
+_MOST_TIED_PAIRS = 20_000
 
 
 def fast_plan(system: StaticPlanning, ranges: bool) -> Plan:
@@ -57,7 +58,7 @@ def _by_network_simplex(problem: Transportation, clients: Ints, ranges: bool) ->
     if vertex.highest is None:
         return plan
     ends = prices.copy(), snapped(vertex.highest / problem.usage, prices)
-    spans = Lazy(lambda: Restricted(system, *_ties(system, prices, MOST_TIED_PAIRS)).sensitivity.spans())
+    spans = Lazy(lambda: price_spans(problem, vertex))
     return replace(plan, sheet=replace(plan.sheet, ranges=ends, spans=spans))
 
 
@@ -143,7 +144,7 @@ def _ranges(core: Core, prices: Floats) -> tuple[Floats, Floats]:
 
 def _spans(core: Core, prices: Floats) -> tuple[Floats, Floats]:
     """While the prices stay, only tied clients can move; with all of them in the core, its spans are exact."""
-    core.include(_ties(core.system, prices, MOST_TIED_PAIRS)[0])
+    core.include(_ties(core.system, prices, _MOST_TIED_PAIRS)[0])
     core.settled(lambda sensitivity: sensitivity.solution)
     return core.lp.sensitivity.spans()
 

@@ -12,15 +12,12 @@ from typing import TypeVar
 import numpy as np
 
 from fluidopt.analyses.planning import kernels
+from fluidopt.analyses.planning.amounts import capacities_of, loads_of, rates_of
 from fluidopt.analyses.planning.kernels import DROP
 from fluidopt.analyses.planning.simplex import NONE, Tree
-from fluidopt.analyses.planning.sums import decimal_loads
 from fluidopt.analyses.planning.transportation import Transportation
 from fluidopt.errors import UndecidedError
-from fluidopt.formulas.floats import meant
-from fluidopt.lp.certificate import ROUNDING, roundings
-from fluidopt.lp.meanings import Meanings
-from fluidopt.numerics.arrays import Floats, Ints, Mask
+from fluidopt.numerics.arrays import Floats, Ints
 from fluidopt.numerics.doubled import SURE_DIGITS
 
 Amount = TypeVar("Amount", float, Fraction)
@@ -51,7 +48,8 @@ class _Sums:
         self._leaves, self._pairs = tree.clients[served], tree.pair[first + served]
         splitting = inner[inner > tree.root]
         self._nodes = [*range(tree.root), *splitting.tolist()]
-        self._rates = problem.market.rates[tree.clients[splitting - first]]
+        self._splitting = tree.clients[splitting - first]
+        self._rates = problem.market.rates[self._splitting]
         self._upward = list(zip(inner[::-1].tolist(), tree.parent[inner[::-1]].tolist(), strict=True))
 
     def in_floats(self) -> dict[int, float] | None:
@@ -88,25 +86,11 @@ class _Sums:
 
     def _own_amounts(self) -> tuple[dict[int, Fraction], dict[int, float]]:
         """By node, its rate or the capacity that the leaves leave it; and the play in that."""
-        problem, system = self._problem, self._problem.system
-        # A capacity may be a long sum, and rates may be shares of one.
-        of_capacity = ROUNDING * float(roundings(len(system.clients)))
-        of_rate = math.sqrt(ROUNDING * of_capacity)
-        limits, limit_is_rounded = _fractions(np.minimum(system.servers.values, 2 * problem.capacity * problem.usage))
-        usages, usage_is_rounded = _fractions(problem.usage)
-        rates, rate_is_rounded = _fractions(self._rates)
-        loads, rounded_loads = decimal_loads(system, self._leaves, self._pairs, np.ones(len(self._pairs)))
-        room = [limit / usage - load for limit, usage, load in zip(limits, usages, loads, strict=True)]
-        room_play = problem.capacity * (of_capacity * limit_is_rounded + ROUNDING * usage_is_rounded)
-        play = np.append(room_play + of_rate * rounded_loads, of_rate * self._rates * rate_is_rounded)
-        return self._by_node(room + rates, Fraction(0)), self._by_node(play.tolist(), 0.0)
+        capacities, rates = capacities_of(self._problem), rates_of(self._problem, self._splitting)
+        loads = loads_of(self._problem, self._leaves, self._pairs)
+        room = [capacity - load for capacity, load in zip(capacities.exact, loads.exact, strict=True)]
+        play = np.append(capacities.play + loads.play, rates.play)
+        return self._by_node(room + rates.exact, Fraction(0)), self._by_node(play.tolist(), 0.0)
 
     def _by_node(self, amounts: Iterable[Amount], at_root: Amount) -> dict[int, Amount]:
         return dict(zip(self._nodes, amounts, strict=True)) | {self._root: at_root}
-
-
-def _fractions(values: Floats) -> tuple[list[Fraction], Mask]:
-    """What the floats mean, and which were themselves rounded. Those are taken as they are."""
-    is_rounded = Meanings().doubled(values).inexact > 0
-    pairs = zip(values.tolist(), is_rounded.tolist(), strict=True)
-    return [Fraction(value) if rounded else meant(value) for value, rounded in pairs], is_rounded

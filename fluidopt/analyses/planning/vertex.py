@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidopt.analyses.planning.duals import Duals, Moves, as_meant
 from fluidopt.analyses.planning.kernels import DROP, Market, option_at, server_at
 from fluidopt.analyses.planning.simplex import NONE, Tree, fill_gains, rounded_size
 from fluidopt.analyses.planning.transportation import Transportation
 from fluidopt.analyses.planning.tree_flows import TOO_CLOSE, tree_flows
 from fluidopt.errors import UndecidedError
 from fluidopt.lp.certificate import ROUNDING, TIE
-from fluidopt.lp.meanings import Meanings
 from fluidopt.numerics.arrays import Floats, Ints, Mask
-from fluidopt.numerics.doubled import DOUBLED_EPSILON, Numbers, in_range, two_sum
+from fluidopt.numerics.doubled import DOUBLED_EPSILON
 from fluidopt.numerics.jit import compiled
 
 # The most that doubled arithmetic may blur, as a share of the least payoff in a tie. The LP core allows the same.
@@ -29,15 +29,6 @@ _SMALL_PAIRS, _MOST_HAZE_IF_SMALL, _MOST_HAZE = 1_000, 1e-22, 1e-12
 # A regret above this share of its payoffs keeps ten digits in floating point. Whole numbers lose none to rounding.
 _CLOSE, _CLOSE_IF_WHOLE = 1e-5, 1e-19
 _MOVES_AT_ONCE = 1 << 16
-
-
-class _Moves(NamedTuple):
-    """Ways to move a job from one server to another, with what it earns at each. The root stands for dropping."""
-
-    source: Ints
-    target: Ints
-    before: Floats
-    after: Floats
 
 
 class Vertex(NamedTuple):
@@ -49,6 +40,7 @@ class Vertex(NamedTuple):
     # The least optimal prices, and if they were asked for the greatest.
     prices: Floats
     highest: Floats | None
+    duals: Duals
 
 
 def judged(problem: Transportation, tree: Tree, leads: Floats, ranges: bool) -> Vertex:
@@ -77,7 +69,7 @@ class _Judge:
         else:
             self._judge_moves(self._in_doubt(leads), np.zeros((0, 0)))
         tight = ~np.isin(np.arange(self._tree.root), self._idle)
-        return Vertex(*self._plan(), tight, self._prices, highest)
+        return Vertex(*self._plan(), tight, self._prices, highest, self._duals)
 
     def _plan(self) -> tuple[Ints, Floats]:
         tree = self._tree
@@ -93,7 +85,7 @@ class _Judge:
     def _find_prices(self) -> None:
         """The dual of each inner node is the payoff on its arc, less the dual of its parent."""
         tree, inner = self._tree, self._inner
-        payoffs = _as_meant(tree.payoff[inner])
+        payoffs = as_meant(tree.payoff[inner])
         # Equal floats are off by the same, so a client's equal payoffs at two servers leave no play between those.
         cancels = (inner < tree.root) & (payoffs.value == tree.payoff[tree.parent[inner]])
         own_play = ROUNDING * np.where(cancels, -payoffs.inexact, payoffs.inexact)
@@ -105,12 +97,13 @@ class _Judge:
             dual = math.fsum(terms)
             blur += DOUBLED_EPSILON * (abs(payoff) + abs(above))
             duals[node] = (dual, math.fsum((*terms, -dual)), max(play + more_play, 0.0), blur)
-        self._dual, self._remainder, play, blur = np.array([duals[node] for node in range(tree.root + 1)]).T.copy()
-        self._doubt, self._blur = play + blur, float(blur.max())
+        value, remainder, play, blur = np.array([duals[node] for node in range(tree.root + 1)]).T.copy()
+        self._duals = Duals(value, remainder, play + blur)
+        self._blur = float(blur.max())
         self._refuse_haze(payoffs.value)
-        if (self._dual < -self._doubt).any():
+        if (value < -self._duals.doubt).any():
             raise UndecidedError(TOO_CLOSE)
-        self._prices: Floats = np.where(self._dual > self._doubt, self._dual, 0.0)[:-1]
+        self._prices: Floats = np.where(value > self._duals.doubt, value, 0.0)[:-1]
 
     def _refuse_haze(self, payoffs: Floats) -> None:
         most = _MOST_HAZE_IF_SMALL if len(self._market.payoff) <= _SMALL_PAIRS else _MOST_HAZE
@@ -120,8 +113,8 @@ class _Judge:
     def _in_doubt(self, leads: Floats) -> Ints:
         """The clients whose lead is too small to be sure of, whatever the floats mean."""
         tree = self._tree
-        shift = np.abs(self._dual - tree.dual) + self._doubt
-        sizes = np.abs(tree.payoff[tree.root + 1 :]) + 2 * self._dual.max()
+        shift = np.abs(self._duals.value - tree.dual) + self._duals.doubt
+        sizes = np.abs(tree.payoff[tree.root + 1 :]) + 2 * self._duals.value.max()
         return tree.root + 1 + np.flatnonzero(leads <= TIE * sizes + 2 * shift.max())
 
     def _judge_moves(self, nodes: Ints, least: Floats) -> None:
@@ -129,24 +122,17 @@ class _Judge:
 
         Unless `least` is empty, lower its entries to the least regret of a move between each two servers.
         """
-        tree = self._tree._replace(dual=self._dual, remainder=self._remainder, blur=np.zeros(len(self._dual)))
+        duals = self._duals
+        tree = self._tree._replace(dual=duals.value, remainder=duals.remainder, blur=np.zeros(len(duals.value)))
         while len(nodes):
-            done, moves = _close_moves(self._market, tree, nodes, self._doubt, least)
+            done, moves = _close_moves(self._market, tree, nodes, duals.doubt, least)
             nodes = nodes[done:]
-            before, after = _as_meant(moves.before), _as_meant(moves.after)
-            self._refuse_haze(np.append(before.value, after.value))
-            forgone, lost = two_sum(before.value, -after.value)
-            saved, also_lost = two_sum(self._dual[moves.source], -self._dual[moves.target])
-            remainder = (lost + before.remainder - after.remainder) - also_lost
-            remainder -= self._remainder[moves.source] - self._remainder[moves.target]
-            regret = (forgone - saved) + remainder
-            doubt = self._doubt[moves.source] + self._doubt[moves.target]
-            doubt += ROUNDING * (before.inexact + after.inexact)
-            doubt += DOUBLED_EPSILON * (np.abs(before.value) + np.abs(after.value))
-            if not (regret >= -doubt).all():
+            self._refuse_haze(np.append(moves.before, moves.after))
+            regrets = duals.regrets(moves)
+            if not (regrets >= 0).all():
                 raise UndecidedError(TOO_CLOSE)
             if least.size:
-                np.minimum.at(least, (moves.source, moves.target), np.where(regret > doubt, regret, 0.0))
+                np.minimum.at(least, (moves.source, moves.target), regrets)
 
     def _highest_prices(self) -> Floats:
         """A price can rise until some job would rather leave, and further if the price where it would go rises too."""
@@ -156,12 +142,6 @@ class _Judge:
         self._judge_moves(np.append(self._sharing, np.arange(root + 1, len(tree.pair))), least)
         rises: Floats = _distances_to_last(least)[:-1]
         return self._prices + rises
-
-
-def _as_meant(payoffs: Floats) -> Numbers:
-    if not in_range(payoffs).all():
-        raise UndecidedError("the payoffs are too large or too small for the fast method; use the method lp")
-    return Meanings().doubled(payoffs)
 
 
 def _distances_to_last(lengths: Floats) -> Floats:
@@ -177,11 +157,11 @@ def _distances_to_last(lengths: Floats) -> Floats:
 
 
 @compiled
-def _close_moves(market: Market, tree: Tree, nodes: Ints, doubt: Floats, least: Floats) -> tuple[int, _Moves]:
+def _close_moves(market: Market, tree: Tree, nodes: Ints, doubt: Floats, least: Floats) -> tuple[int, Moves]:
     """How many of the nodes it got through, and their moves that floats cannot settle. The rest go into `least`."""
     root = tree.root
     size = min(_MOVES_AT_ONCE, len(nodes) * root) + root + 1
-    moves = _Moves(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size), np.empty(size))
+    moves = Moves(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size), np.empty(size))
     # Round numbers repeat the same move many times, so each is compared with the last between its two servers.
     last = np.full((root + 1, root + 1), NONE, np.int32)
     gains = np.empty(root + 1)
@@ -218,4 +198,4 @@ def _close_moves(market: Market, tree: Tree, nodes: Ints, doubt: Floats, least: 
                 moves.after[found] = after
                 last[source, target] = found
                 found += 1
-    return done, _Moves(moves.source[:found], moves.target[:found], moves.before[:found], moves.after[:found])
+    return done, Moves(moves.source[:found], moves.target[:found], moves.before[:found], moves.after[:found])
