@@ -8,7 +8,8 @@ from scipy import sparse
 from support import example, market_value, random_market
 
 import fluidopt as fo
-from fluidopt.analyses.planning import fast
+from fluidopt.analyses.planning import analysis, fast
+from fluidopt.api import settings_of
 
 
 def solved(data, **settings):
@@ -106,6 +107,17 @@ def test_auto_takes_the_fast_method_on_a_large_model():
     result = solved(data, ranges=False)
     assert (result.method, result.price_ranges) == ("fast", None)
     assert result.value == approx(solved(data, method="lp", ranges=False).value, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "has_usage", "method"),
+    [((50, 50), False, "fast"), ((50, 50), True, "lp"), ((100, 50), True, "fast"), ((20, 300), False, "lp")],
+)
+def test_a_modest_model_takes_the_fast_method_only_where_it_pays_and_never_in_a_loop(shape, has_usage, method):
+    usage = np.random.default_rng(0).uniform(1, 2, shape) if has_usage else None
+    model = fo.StaticPlanning(clients=1, servers=np.ones(shape[1]), payoff=np.ones(shape), usage=usage)
+    assert analysis._method(model, "auto") == method
+    assert analysis.PlanningAnalysis().warm(model, settings_of()) is not None
 
 
 def test_the_fast_certificate_refuses_a_wrong_plan():

@@ -22,9 +22,13 @@ from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.records import read_options
 
 # From this many allowed pairs, `auto` takes the fast method.
-FAST_FROM_PAIRS = 5_000
-# And from this many pairs times servers, since the LP may be solved twice more for each server's range.
-FAST_FROM_WORK = 100_000
+FAST_FROM_PAIRS = 20_000
+# Below that, the fast method pays from this many pairs, or pairs times servers: the LP may be solved for each range.
+_MODEST_PAIRS, _MODEST_WORK = 5_000, 100_000
+# But past so many servers, or clients times servers, a first run would wait longer for the compiler than for the LP.
+_MOST_MODEST_SERVERS, _MOST_MODEST_CELLS = 150, 25_000
+# With usage it may solve an LP several times, which pays only from so many clients a server.
+_CLIENTS_A_SERVER = 2
 # The fast method keeps a dense matrix with a row and a column for each server.
 FAST_MOST_SERVERS = 2_000
 # What the fast method cannot settle goes to the LP, up to this many pairs.
@@ -79,7 +83,10 @@ class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
     def warm(self, system: StaticPlanning, settings: Settings) -> Warm[StaticPlanning] | None:
         from fluidopt.analyses.planning.warm import WarmPlan
 
-        if settings.options or not len(system.payoff) or _method(system, settings.method) == "fast":
+        # A loop compiles its kernels, which takes as long as hundreds of warm solves of a modest LP.
+        is_modest = settings.method == "auto" and len(system.payoff) < FAST_FROM_PAIRS
+        takes_lp = is_modest or _method(system, settings.method) != "fast"
+        if settings.options or not len(system.payoff) or not takes_lp:
             return None
         return WarmPlan(system, settings, self._compiled(system))
 
@@ -125,7 +132,16 @@ def _method(system: StaticPlanning, asked: str) -> str:
     if asked == "fast" and not fits:
         raise UndecidedError(f"the fast method takes at most {FAST_MOST_SERVERS:,} servers; use the method lp")
     if asked == "auto":
-        pairs = len(system.payoff)
-        is_large = pairs >= FAST_FROM_PAIRS or pairs * len(system.servers) >= FAST_FROM_WORK
-        return "fast" if fits and is_large else "lp"
+        return "fast" if fits and _fast_pays(system) else "lp"
     return asked
+
+
+def _fast_pays(system: StaticPlanning) -> bool:
+    pairs, clients, servers = len(system.payoff), len(system.clients), len(system.servers)
+    if pairs >= FAST_FROM_PAIRS:
+        return True
+    if servers > _MOST_MODEST_SERVERS or clients * servers > _MOST_MODEST_CELLS:
+        return False
+    if system.usage is not None and clients < _CLIENTS_A_SERVER * servers:
+        return False
+    return pairs >= _MODEST_PAIRS or pairs * servers >= _MODEST_WORK
