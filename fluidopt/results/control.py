@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _MOST_SPELLS, _MOST_RESOURCES = 4, 12
 # With more resources than this, each gets rows in the table of periods, and not columns.
 _MOST_ACROSS = 3
+# A part of the cost below this share of all is left by rounding.
+_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -216,7 +218,8 @@ class ControlResult(Result):
 
     def _blocks(self) -> Sequence[Block]:
         parts = self._parts
-        lines = [self._headline(), *self._cost_lines(), *self._shortage_lines(), *self._backlog_lines()]
+        lines = [self._headline(), *self._cost_lines(), *self._staffing_lines()]
+        lines += [*self._shortage_lines(), *self._backlog_lines()]
         tables = [*self._sheet.blocks("mean capacity"), self._shown_buffers()]
         if len(parts.prices) > 1 or parts.staffed.any():
             tables.append(self._shown_periods())
@@ -225,10 +228,21 @@ class ControlResult(Result):
         return [*lines, *tables]
 
     def _cost_lines(self) -> list[str]:
-        costs = [f"{name} {figure(amount, 5)}" for name, amount in self.costs.items() if amount]
-        if len(costs) < 2:
-            return []
-        return [f"It is made of {listed(costs)}{', which count against it' * bool(self._parts.rewards)}."]
+        parts = self._parts
+        costs = {"holding": parts.holding, "wages": parts.wages, "penalties": max(-parts.rewards, 0.0)}
+        least = _NEGLIGIBLE * sum(map(abs, self.costs.values()))
+        paid = [f"{figure(amount, 5)} in {name}" for name, amount in costs.items() if amount > least]
+        if paid and parts.rewards > least:
+            return [f"That is {listed(paid)}, less {figure(parts.rewards, 5)} in rewards."]
+        return [f"That is {listed(paid)}."] if len(paid) > 1 else []
+
+    def _staffing_lines(self) -> list[str]:
+        parts, lines = self._parts, []
+        for k in np.flatnonzero(parts.staffed)[:_MOST_RESOURCES].tolist():
+            low, high = (figure(end(parts.staffing[:, k]), 4) for end in (np.min, np.max))
+            span = low if low == high else f"between {low} and {high}"
+            lines.append(f"Staffing of {self._sheet.labels[k]}: {span}.")
+        return lines
 
     def _shortage_lines(self) -> list[str]:
         when, horizon = self._parts.timeline.text, float(self._parts.timeline.edges[-1])
@@ -238,10 +252,20 @@ class ControlResult(Result):
             spells = self._parts.shortages[k]
             texts = [f"from {when(start)} to {when(end)}" for start, end in spells]
             span = "throughout" if list(spells) == [(0.0, horizon)] else listed(texts, _MOST_SPELLS)
-            lines.append(f"Short of {self._sheet.labels[k]}: {span}.")
+            doubt = " Its price may be 0, so more of it alone may not help." * self._may_be_worthless(k)
+            lines.append(f"Short of {self._sheet.labels[k]}: {span}.{doubt}")
         if len(short) > _MOST_RESOURCES:
             lines.append(f"{len(short) - _MOST_RESOURCES:,} more resources, with lower prices, are short at times.")
-        return lines or ["No resource runs short."]
+        if lines:
+            return lines
+        # Jobs may wait because it does not pay to serve them, or to hire.
+        is_queued = self._parts.backlogs.total_peak and not self._sheet.price.any()
+        return ["More of any resource would not lower the cost." if is_queued else "No resource runs short."]
+
+    def _may_be_worthless(self, resource: int) -> bool:
+        """As where two resources limit the same work. A range that time left open says nothing."""
+        ranges = self._sheet.ranges
+        return ranges is not None and bool(ranges[0][resource] == 0 and np.isfinite(ranges[1][resource]))
 
     def _backlog_lines(self) -> list[str]:
         backlogs = self._parts.backlogs
@@ -282,6 +306,6 @@ class ControlResult(Result):
             if parts.price_ranges is not None and f"{name}: price" in columns:
                 ends = zip(parts.price_ranges[0][:, k].tolist(), parts.price_ranges[1][:, k].tolist(), strict=True)
                 columns[f"{name}: proven range"] = [enclosure(low, high, 4) for low, high in ends]
-        starts = [figure(start) for start in parts.timeline.edges[:-1].tolist()]
+        starts = [figure(start, 8) for start in parts.timeline.edges[:-1].tolist()]
         keys = {"period": list(parts.timeline.names)} if parts.timeline.names else {}
         return Listing("periods", keys | {"start": starts}, columns)

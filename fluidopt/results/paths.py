@@ -14,7 +14,7 @@ from fluidopt.text.wording import figure
 if TYPE_CHECKING:
     import pandas as pd
 
-# A point that is this close to the line between its neighbours, as a share of the path's height, is left out of files.
+# A point that is this close to the line between its neighbours, as a share of the path's mean, is left out of files.
 _ON_THE_LINE = 1e-12
 _MINUTES_A_DAY = 24 * 60
 
@@ -86,7 +86,8 @@ class Paths:
 
 
 def _corners(times: Floats, values: Floats) -> Floats:
-    close = _ON_THE_LINE * np.abs(values).max(initial=0.0)
+    # Not of its height: what is done at once has a rate beside which every other step would be nothing.
+    close = _ON_THE_LINE * np.abs(values[:-1] + values[1:]) @ np.diff(times) / (2 * times[-1])
     is_repeat = (np.diff(times) == 0) & (np.abs(np.diff(values)) <= close)
     kept = np.append(True, ~is_repeat)
     times, values = times[kept], values[kept]

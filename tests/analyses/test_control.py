@@ -171,3 +171,46 @@ def test_rounding_over_a_very_long_horizon_is_in_the_bounds_and_is_not_blamed_on
     result = fo.solve(one_queue({"initial": 2}, horizon=1e6, arrivals={"queue": 1}, resources={"staff": 2}))
     assert result.status == "bounded" and result.bounds[0] <= 2 <= result.bounds[1] < 2.1
     assert any("More time would not help" in note for note in result.notes)
+
+
+def test_a_shortage_is_found_whatever_the_units_and_the_horizon():
+    buffers = {"calls": {"initial": 6e6, "holding_cost": 1e-6}, "mail": {"initial": 4e-3, "holding_cost": 1e3}}
+    activities = {b: {"buffer": b, "uses": {f"{b} desk": 1}} for b in buffers}
+    model = desk(buffers=buffers, activities=activities, resources={"calls desk": 2e6, "mail desk": 1e-3})
+    spells = fo.solve(model, ranges=False).shortages
+    assert spells == {"calls desk": [(0, pytest.approx(3, rel=1e-4))], "mail desk": [(0, pytest.approx(4, rel=1e-4))]}
+    long = one_queue({"initial": 2}, horizon=1e6, resources={"staff": 2})
+    assert fo.solve(long, ranges=False).shortages == {"staff": [(0, pytest.approx(1, rel=1e-3))]}
+
+
+def test_work_that_is_done_at_once_hides_no_other_rate():
+    model = one_queue(
+        {"initial": 6}, horizon=4, periods=[0, 2], arrivals={"queue": 1}, resources={"staff": [math.inf, 0.5]}
+    )
+    result = fo.solve(model, ranges=False)
+    times, rates = np.transpose(result.to_dict()["paths"]["rates"]["serve"])
+    assert np.interp([1, 3], times, rates) == pytest.approx([1, 0.5]) and result.buffers.loc["queue", "empties"] == 0
+
+
+def test_jobs_that_abandon_at_once_are_counted():
+    model = one_queue({"abandonment": 1e6}, horizon=1e4, arrivals={"queue": 3}, resources={"staff": 2})
+    assert fo.solve(model, ranges=False).buffers.loc["queue", "abandoned"] == pytest.approx(1e4, rel=1e-4)
+
+
+def test_a_backlog_that_only_abandons_fades_on_no_grid():
+    model = one_queue({"initial": 5, "abandonment": 2}, horizon=100, resources={"staff": 0})
+    assert fo.solve(model, ranges=False).buffers.loc["queue", "empties"] == pytest.approx(math.log(1e5) / 2)
+
+
+def test_rounding_is_not_printed():
+    staffed = fo.solve(one_queue({}, horizon=4, arrivals={"queue": 3}, resources={"staff": 9}, wages={"staff": 0.5}))
+    assert "holding" not in repr(staffed) and "Staffing of staff: 3." in repr(staffed)
+    full = fo.solve(one_queue({"initial": 20}, horizon=10, resources={"staff": 2}), ranges=False)
+    assert full.resources.loc["staff", "slack"] == 0
+
+
+def test_a_tie_between_resources_and_a_wage_too_high_are_put_in_words():
+    both = {"serve": {"buffer": "calls", "uses": {"agents": 1, "lines": 1}}}
+    tied = fo.solve(desk(resources={"agents": 2, "lines": 2}, activities=both))
+    assert "more of it alone may not help" in repr(tied)
+    assert "More of any resource would not lower the cost" in repr(fo.solve(desk(wages={"agents": 99}), ranges=False))

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fluidopt.analyses.control.analysis import SolveOptions, problem_of, solution_of
-from fluidopt.analyses.control.outline import backlogs, cleaned
+from fluidopt.analyses.control.outline import backlogs, cleaned, total_jobs
 from fluidopt.analyses.control.paths import levels_at
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
@@ -77,7 +77,8 @@ class Control(EpisodicSetup[FluidControl, _Options]):
             "priority": lambda: policies.given(order),
         }
         self._rules = {name: rules[name]() for name in chosen}
-        self.fluid = solution.bounds[1]
+        lower, upper = solution.bounds
+        self.fluid = 0.0 if solution.optimal and lower <= 0 <= upper else upper
         self.scale = self._scale(problem, solution, len(cells))
 
         self.footnotes += [*jobs.notes_on_service(system, resources, load, options), jobs.note_on_waits(options)]
@@ -148,8 +149,8 @@ class Control(EpisodicSetup[FluidControl, _Options]):
 
 
 def _total_jobs(problem: Problem, size: float) -> float:
-    """Those of the model, at the start or to come."""
-    total = float(problem.initial.sum() + (np.diff(problem.edges) @ problem.arrivals).sum())
+    """Those of the model, if they can be simulated."""
+    total = total_jobs(problem)
     if not total:
         raise InputError("no job is there at the start and none arrives, so there is nothing to simulate")
     if size * total > _MOST_JOBS:

@@ -29,6 +29,8 @@ from fluidopt.text.wording import counted, figure, listed
 MOST_FORMULATED = 2_000_000
 # Ranges get at least this share of the limit of time, even after a solve that took all of it.
 _SHARE_FOR_RANGES = 0.1
+# Loads that differ by less than this share are equal.
+_TIED = 1e-6
 
 Ends = tuple[Floats, Floats]
 
@@ -164,7 +166,7 @@ def _sheet(system: FluidControl, parts: ControlParts, ranges: Ends | None) -> Pr
     shares = np.diff(edges) / edges[-1]
     is_constant = (parts.capacity == parts.capacity[0]).all(axis=0)
     capacity = np.where(is_constant, parts.capacity[0], shares @ parts.capacity)
-    use = np.minimum(shares @ parts.use, capacity)
+    use = outline.up_to(capacity, shares @ parts.use)
     price = parts.prices.sum(axis=0)
     return PriceSheet(
         system.wages.labels, capacity, use, capacity - use, price, ranges, None, enclosed=True, averaged=True
@@ -194,17 +196,18 @@ def _on_randomness(system: FluidControl, problem: Problem, solution: Solution, p
     """A fluid has no queue while capacity covers the mean load, and a real system has."""
     limited = (parts.staffing > 0) & np.isfinite(parts.staffing)
     load = np.divide(parts.use, parts.staffing, out=np.zeros_like(parts.use), where=limited)
-    is_calm = ~outline.has_backlog(problem, solution) & problem.arrivals.any(axis=1) & load.any(axis=1)
+    is_clear = ~outline.has_backlog(problem, solution)
+    is_calm = is_clear & problem.arrivals.any(axis=1) & load.any(axis=1)
     if not is_calm.any():
         return None
     load[~is_calm] = 0.0
-    period, resource = np.unravel_index(load.argmax(), load.shape)
+    period, resource = np.argwhere(load >= load.max() * (1 - _TIED))[0]
     busiest = f"the load of {system.wages.labels[int(resource)]} reaches {100 * load.max():.0f}%"
     if problem.periods > 1:
         busiest += f", in the period that starts at {parts.timeline.text(float(problem.edges[period]))}"
-    scope = "at any time" if is_calm.all() else f"in {is_calm.sum():,} of the {counted(problem.periods, 'period')}"
+    scope = "throughout" if is_clear.all() else f"in {is_clear.sum():,} of the {counted(problem.periods, 'period')}"
     return (
-        f"capacity covers the mean load, and the fluid model has no queue, {scope}. Real jobs still wait then, "
+        f"capacity covers the mean load {scope}, so the fluid model has no queue. Real jobs still wait then, "
         f"because of randomness, which these prices leave out ({busiest}). "
         "`fluidopt simulate MODEL --with service=agents` gives those waits, and how many abandon"
     )

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from fluidopt.analyses.control.paths import by_period, levels_at
+from fluidopt.analyses.control.paths import by_period, carried, decay, levels_at, net_inflow
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
-from fluidopt.numerics.arrays import Floats, Mask
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.results.control import Backlogs
 from fluidopt.results.paths import Curves, Paths
 from fluidopt.systems.control import FluidControl
 from fluidopt.text.labels import Labels
 
 # A plan is optimal only within a tolerance, so each of these shares counts as nothing.
-_NO_JOBS = 1e-9  # of the jobs that pass through a buffer
+_NO_JOBS = 1e-9  # of the jobs that a buffer would hold if none were served
 _DRAINED = 1e-5  # of a peak backlog
 _IDLE = 1e-4  # of a capacity
-_NO_PRICE = 1e-6  # of the highest worth of any capacity
-_INSTANT = 1e-5  # of the horizon
+_ROUNDING = 1e-9  # of a capacity, or of the horizon
+_NO_PRICE = 1e-6  # of a resource's highest price, or of the plan's costs and rewards
+_PAUSE = 1e-4  # of a spell
 # A cell is halved while a curve strays from its chord by this share of the curve's height, up to two limits.
 _STRAY = 1e-3
 _MOST_NUMBERS = 2_000_000
@@ -28,7 +29,12 @@ def mean_use(problem: Problem, solution: Solution) -> Floats:
     plan = solution.plan
     work = np.diff(plan.times)[:, None] * (plan.rates @ problem.usage.T)
     use = by_period(problem, plan.times, work) / np.diff(problem.edges)[:, None]
-    return np.minimum(use, plan.staffing)  # which a mean may pass by its rounding
+    return up_to(plan.staffing, use)
+
+
+def up_to(capacity: Floats, use: Floats) -> Floats:
+    """The use, or the capacity where only rounding sets them apart."""
+    return np.where(use < capacity * (1 - _ROUNDING), use, capacity)
 
 
 def without_noise(problem: Problem, solution: Solution) -> Floats:
@@ -42,30 +48,53 @@ def without_noise(problem: Problem, solution: Solution) -> Floats:
 def cleaned(problem: Problem, solution: Solution, levels: Floats) -> Floats:
     """Levels of the plan, with 0 for what only rounding or the tolerance has left."""
     plan = solution.plan
-    lengths = np.diff(plan.times)
-    passing = problem.initial + np.diff(problem.edges) @ problem.arrivals + problem.feeds.T @ (lengths @ plan.rates)
-    least = np.clip(_DRAINED * plan.levels.max(), _NO_JOBS * passing, _DRAINED * passing)
+    over = decay(problem.abandonment, np.diff(plan.times))
+    entering = problem.arrivals[problem.period_of(plan.times[:-1])] + (problem.feeds.T @ plan.rates.T).T
+    unserved = carried(problem.initial, over.left, over.once * entering).max(axis=0)
+    least = np.clip(_DRAINED * plan.levels.max(), _NO_JOBS * unserved, _DRAINED * unserved)
     return np.where(levels > least, levels, 0.0)
 
 
 def backlogs(problem: Problem, solution: Solution, labels: Labels) -> Backlogs:
-    """A level is monotone within a cell, so it peaks and empties at edges."""
-    times, levels = solution.plan.times, cleaned(problem, solution, solution.plan.levels)
+    """A level is monotone within a cell, so it peaks at an edge."""
+    times, levels = _snapped(problem, solution.plan.times), cleaned(problem, solution, solution.plan.levels)
     peak = levels.max(axis=0)
     peak_edge = (levels >= peak * (1 - _NO_JOBS)).argmax(axis=0)
     is_drained = (levels <= _DRAINED * peak) & (np.arange(len(times))[:, None] >= peak_edge)
+    drained_edge = is_drained.argmax(axis=0)
+    # Abandonment alone may leave next to nothing long before a cell ends.
+    last_edge = np.maximum(drained_edge - 1, 0)
+    empties = np.minimum(times[drained_edge], times[last_edge] + _time_to_fade(problem, solution, last_edge, peak))
     total = levels.sum(axis=1)
     return Backlogs(
         labels,
         peak=peak,
         peak_time=times[peak_edge],
-        empties=np.where(is_drained.any(axis=0), times[is_drained.argmax(axis=0)], np.nan),
+        empties=np.where(is_drained.any(axis=0), empties, np.nan),
         left=levels[-1],
         abandoned=np.where(peak > 0, solution.abandoned.sum(axis=0), 0.0),
         total_peak=float(total.max()),
         total_peak_time=float(times[(total >= total.max() * (1 - _NO_JOBS)).argmax()]),
         jobs=problem.jobs,
     )
+
+
+def _time_to_fade(problem: Problem, solution: Solution, cells: Ints, peak: Floats) -> Floats:
+    """By buffer: how long after the start of its own cell it counts as drained. Infinite if service drains it."""
+    plan, own = solution.plan, (cells, np.arange(problem.buffers))
+    rate, drained = problem.abandonment, _DRAINED * peak
+    inflow = net_inflow(problem, plan.times, plan.rates)[own]
+    fades = (np.abs(inflow) < rate * drained) & (plan.levels[own] > drained)
+    steady = inflow[fades] / rate[fades]
+    time = np.full(problem.buffers, np.inf)
+    time[fades] = np.log((plan.levels[own][fades] - steady) / (drained[fades] - steady)) / rate[fades]
+    return time
+
+
+def _snapped(problem: Problem, times: Floats) -> Floats:
+    """What is done at once, as a period starts, takes a plan an instant. Such times are moved to that start."""
+    starts = problem.edges[np.searchsorted(problem.edges, times, side="right") - 1]
+    return np.where(times - starts < _ROUNDING * problem.horizon, starts, times)
 
 
 def has_backlog(problem: Problem, solution: Solution) -> Mask:
@@ -76,24 +105,41 @@ def has_backlog(problem: Problem, solution: Solution) -> Mask:
 
 
 def shortages(problem: Problem, solution: Solution) -> list[list[tuple[float, float]]]:
-    """By resource, the spells in which the plan uses all its stated capacity, and its price is above 0."""
+    """By resource, the spells in which the plan uses all its stated capacity, and more is worth having."""
     times = np.union1d(solution.plan.times, solution.dual.times)
     middles = (times[:-1] + times[1:]) / 2
-    capacity = problem.capacity[problem.period_of(middles)]
-    is_full = solution.plan.rates_at(middles) @ problem.usage.T >= capacity * (1 - _IDLE)
-    # The price of all that a job needs is comparable between resources, whatever their units.
-    worth = solution.dual.prices_at(middles) * problem.usage.max(axis=1, initial=0.0)
-    is_short = is_full & (worth > _NO_PRICE * worth.max(initial=0.0))
-    return [_spells(times, own.tolist(), _INSTANT * problem.horizon) for own in is_short.T]
+    periods = problem.period_of(times[:-1])
+    use = solution.plan.rates_at(times[:-1]) @ problem.usage.T
+    prices = solution.dual.prices_at(middles)
+    is_short = (use >= problem.capacity[periods] * (1 - _IDLE)) & (prices > _NO_PRICE * prices.max(axis=0))
+
+    # What as much again would gain is in money, whatever a resource's units. A period's price is net of any wage.
+    work = problem.usage.max(axis=1, initial=0.0) * total_jobs(problem) / problem.horizon
+    again = np.where(is_short, np.where(use > 0, use, work), 0.0)
+    gross = prices * np.diff(times)[:, None]
+    whole = by_period(problem, times, gross)
+    net_share = np.divide(solution.period_prices, whole, out=np.zeros_like(whole), where=whole > 0)
+    gains = again * gross * net_share[periods]
+    least = _NO_PRICE * (solution.holding + solution.wages + abs(solution.rewards))
+    if solution.bounds[0] <= 0 <= solution.bounds[1]:
+        least += solution.bounds[1] - solution.bounds[0]
+    return [_spells(_snapped(problem, times), own, least) for own in gains.T]
 
 
-def _spells(times: Floats, holds: list[bool], instant: float) -> list[tuple[float, float]]:
-    spells: list[tuple[float, float]] = []
-    for start, end in np.column_stack([times[:-1], times[1:]])[holds].tolist():
-        if spells and start - spells[-1][1] <= instant:
-            start = spells.pop()[0]
-        spells.append((start, end))
-    return [(start, end) for start, end in spells if end - start > instant]
+def _spells(times: Floats, gains: Floats, least: float) -> list[tuple[float, float]]:
+    """The runs of cells that gain something, and in all more than `least`."""
+    spells: list[tuple[float, float, float]] = []
+    for start, end, gain in np.column_stack([times[:-1], times[1:], gains])[gains > 0].tolist():
+        if spells and start - spells[-1][1] <= _PAUSE * (end - spells[-1][0]):
+            start, _, earlier = spells.pop()
+            gain += earlier
+        spells.append((start, end, gain))
+    return [(start, end) for start, end, gain in spells if gain > least and end > start]
+
+
+def total_jobs(problem: Problem) -> float:
+    """Those that are there at the start, or arrive."""
+    return float(problem.initial.sum() + (np.diff(problem.edges) @ problem.arrivals).sum())
 
 
 def paths(system: FluidControl, problem: Problem, solution: Solution) -> Paths:
