@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fluidopt.numerics.arrays import Floats, Ints
+from fluidopt.numerics.arrays import Floats, Ints, Mask
 from fluidopt.plots.prices import draw_prices
 from fluidopt.plots.style import COLOURS, GREY, ORANGE, literal
 from fluidopt.results.access import parts_of, sheet_of
@@ -13,6 +13,8 @@ from fluidopt.results.control import ControlParts, ControlResult
 from fluidopt.results.paths import Paths, Timeline
 
 _MOST_BUFFERS, _MOST_TICKS = 7, 9
+# As a share of the horizon.
+_INSTANT = 1e-9
 # Apart from those of the first buffers, so that a line is not taken for an area.
 _RESOURCE_COLOURS = (ORANGE, GREY, *COLOURS[:4:-1])
 
@@ -32,13 +34,10 @@ def draw_control(figure: Figure, result: ControlResult) -> None:
     _backlogs(backlogs, paths)
     _use(use, paths, parts, shown)
     use.set(title=f"Use (solid) against capacity (dashed){part}", ylabel="units")
-    for colour, k in zip(_RESOURCE_COLOURS, shown.tolist(), strict=False):
-        prices.plot(paths.times, paths.curves["prices"].values[:, k], color=colour)
-    prices.set(title="Price: what one more unit gains", ylabel="per unit of time")
-    if not paths.curves["prices"].values.any():
-        _say(prices, "No resource runs short")
+    _prices(prices, paths, parts, shown)
     for axes in (backlogs, use, prices):
-        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+        top = axes.get_ylim()[1]
+        axes.set_ylim(-0.02 * top, 1.03 * top)
     time_axis(prices, parts.timeline)
 
 
@@ -63,14 +62,38 @@ def _backlogs(axes: Axes, paths: Paths) -> None:
 
 def _use(axes: Axes, paths: Paths, parts: ControlParts, shown: Ints) -> None:
     labels, use = paths.curves["use"]
+    lasting = _lasting(paths)
     lines, names = [], []
     for colour, k in zip(_RESOURCE_COLOURS, shown.tolist(), strict=False):
-        lines += axes.plot(paths.times, use[:, k], color=colour, linewidth=1.4)
+        lines += axes.plot(paths.times[lasting], use[lasting, k], color=colour, linewidth=1.4)
         names.append(literal(labels[k], 22) + " (staffed)" * bool(parts.staffed[k]))
         capacity = np.where(np.isfinite(parts.staffing[:, k]), parts.staffing[:, k], np.nan)
-        edges = np.repeat(parts.timeline.edges, 2)[1:-1]
-        axes.plot(edges, np.repeat(capacity, 2), color=colour, linestyle="--", linewidth=2.6, alpha=0.45)
+        axes.plot(*_steps(parts.timeline, capacity), color=colour, linestyle="--", linewidth=2.6, alpha=0.45)
     axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _prices(axes: Axes, paths: Paths, parts: ControlParts, shown: Ints) -> None:
+    lasting = _lasting(paths)
+    for colour, k in zip(_RESOURCE_COLOURS, shown.tolist(), strict=False):
+        if parts.staffed[k]:
+            # Staff is hired by the period, and how its worth is spread within one is arbitrary.
+            axes.plot(*_steps(parts.timeline, parts.prices[:, k] / np.diff(parts.timeline.edges)), color=colour)
+        else:
+            values = paths.curves["prices"].values[lasting, k] * parts.prices[:, k].any()
+            axes.plot(paths.times[lasting], values, color=colour)
+    net = ", net of its wage" * bool(parts.staffed[shown].any())
+    axes.set(title=f"Price: what one more unit gains{net}", ylabel="per unit of time")
+    if not parts.prices.any():
+        _say(axes, "Every price is 0")
+
+
+def _lasting(paths: Paths) -> Mask:
+    """The points of all cells but those of an instant, whose heights would flatten the rest."""
+    return np.repeat(paths.times[1::2] - paths.times[::2] > _INSTANT * paths.times[-1], 2)
+
+
+def _steps(timeline: Timeline, by_period: Floats) -> tuple[Floats, Floats]:
+    return np.repeat(timeline.edges, 2)[1:-1], np.repeat(by_period, 2)
 
 
 def _say(axes: Axes, text: str) -> None:

@@ -11,6 +11,8 @@ from fluidopt.text.wording import figure, shown
 
 # Gains that differ by less than this share of the largest count as tied, as they are only so exact.
 _TIED = 2e-3
+# Work that needs no finite resource is done within this share of the horizon, at a rate that means nothing.
+_INSTANT = 1e-9
 
 
 class ControlTable(PriceTable):
@@ -75,15 +77,16 @@ class ControlTable(PriceTable):
         horizon = self.data["horizon"]
         if not isinstance(time, Real) or not 0 <= time <= horizon:
             raise InputError(f"time: found {shown(time)}; expected a number from 0 to {figure(horizon, 12)}")
-        return {name: _between(points, float(time)) for name, points in self._part("paths")[quantity].items()}
+        paths = self._part("paths")[quantity]
+        return {name: _from_then_on(points, float(time), _INSTANT * horizon) for name, points in paths.items()}
 
 
-def _between(points: list[list[float]], time: float) -> float:
-    after = bisect.bisect_right(points, time, key=itemgetter(0))
+def _from_then_on(points: list[list[float]], time: float, instant: float) -> float:
+    after = bisect.bisect_right(points, time + instant, key=itemgetter(0))
     if after == len(points):
         return points[-1][1]
     (start, first), (end, last) = points[after - 1 : after + 1]
-    return first + (last - first) * (time - start) / (end - start)
+    return first + (last - first) * max(time - start, 0.0) / (end - start)
 
 
 def _in_order(rows: list[tuple[float, float, str]]) -> list[str]:

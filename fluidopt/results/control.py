@@ -157,7 +157,7 @@ class ControlResult(Result):
         parts = self._parts
         total, terms = parts.holding + parts.wages - parts.rewards, parts.holding + parts.wages + abs(parts.rewards)
         # The value is the plan's cost rounded up, which shows near 0, in a long line and over a long horizon.
-        is_rounded_up = self.bounds[0] <= total <= self.value
+        is_rounded_up = self.bounds[0] <= total <= self.bounds[1]
         if differ(total, self.value, max(terms, parts.size)) and not is_rounded_up:
             yield "the plan costs {}, and the value is {}".format(*apart(total, self.value))
         if not (parts.use <= parts.staffing * (1 + AGREEMENT)).all() or not (parts.staffing <= parts.capacity).all():
@@ -212,7 +212,7 @@ class ControlResult(Result):
 
     def _headline(self) -> str:
         lower, upper = self.bounds
-        if self.status == "optimal" and lower <= 0 <= upper:
+        if self.status == "optimal" and not self.value:
             return f"{self._value_name()}: 0 (optimal; proven between {figure(lower, 2)} and {figure(upper, 2)})"
         return super()._headline()
 
@@ -221,8 +221,10 @@ class ControlResult(Result):
         lines = [self._headline(), *self._cost_lines(), *self._staffing_lines()]
         lines += [*self._shortage_lines(), *self._backlog_lines()]
         tables = [*self._sheet.blocks("mean capacity"), self._shown_buffers()]
-        if len(parts.prices) > 1 or parts.staffed.any():
-            tables.append(self._shown_periods())
+        # A resource that has no price and no wage would only add a column of zeros.
+        telling = np.flatnonzero(parts.staffed | parts.prices.any(axis=0)).tolist()
+        if telling and (len(parts.prices) > 1 or parts.staffed.any()):
+            tables.append(self._shown_periods(telling))
         if parts.price_ranges is not None and np.isinf(parts.price_ranges[1][parts.capacity > 0]).any():
             tables.append("A range that ends in inf was not narrowed in the time that ranges get.")
         return [*lines, *tables]
@@ -258,6 +260,8 @@ class ControlResult(Result):
             lines.append(f"{len(short) - _MOST_RESOURCES:,} more resources, with lower prices, are short at times.")
         if lines:
             return lines
+        if self.status != "optimal":
+            return ["No shortage was found, but this plan may not be the best."]
         # Jobs may wait because it does not pay to serve them, or to hire.
         is_queued = self._parts.backlogs.total_peak and not self._sheet.price.any()
         return ["More of any resource would not lower the cost." if is_queued else "No resource runs short."]
@@ -293,15 +297,16 @@ class ControlResult(Result):
         columns |= {heading: column for heading, column in extras.items() if column.any()}
         return Listing("buffers", {"buffer": backlogs.labels.names}, columns)
 
-    def _shown_periods(self) -> Listing:
+    def _shown_periods(self, resources: list[int]) -> Listing:
         parts, names = self._parts, self._sheet.labels.names
-        if len(names) > _MOST_ACROSS:
+        if len(resources) > _MOST_ACROSS:
             return self._periods()
         columns: dict[str, Floats | list[str]] = {}
-        for k, name in enumerate(names):
+        for k in resources:
+            name = names[k]
             if parts.staffed[k]:
                 columns[f"{name}: staffing"] = parts.staffing[:, k]
-            if not parts.staffed[k] or parts.prices[:, k].any():
+            if parts.prices[:, k].any():
                 columns[f"{name}: price"] = parts.prices[:, k]
             if parts.price_ranges is not None and f"{name}: price" in columns:
                 ends = zip(parts.price_ranges[0][:, k].tolist(), parts.price_ranges[1][:, k].tolist(), strict=True)

@@ -30,7 +30,7 @@ class Timeline:
 
     def text(self, time: float) -> str:
         if self.clock is None:
-            return figure(time, 4)
+            return self._without_clock(time)
         day, minutes = divmod(round(self.clock[0] + self.clock[1] * time), _MINUTES_A_DAY)
         if day and not minutes:
             day, minutes = day - 1, _MINUTES_A_DAY
@@ -39,6 +39,15 @@ class Timeline:
     def moment(self, time: float) -> str:
         """The same for a sentence, where a bare number would not read as a time."""
         return self.text(time) if self.clock else f"the time {self.text(time)}"
+
+    def _without_clock(self, time: float) -> str:
+        """Counted as the headings count, if they are the starts moved along, such as the hours 7, 8 and 9."""
+        if len(self.names) < 2 or not all(name.isdecimal() for name in self.names):
+            return figure(time, 4)
+        counts = np.array([float(name) for name in self.names])
+        if not np.array_equal(counts - counts[0], self.edges[:-1]):
+            return figure(time, 4)
+        return figure(counts[0] + time, max(4, len(self.names[-1]) + 2))
 
 
 class Curves(NamedTuple):

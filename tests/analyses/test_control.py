@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from support import EXAMPLES, example
@@ -183,13 +184,16 @@ def test_a_shortage_is_found_whatever_the_units_and_the_horizon():
     assert fo.solve(long, ranges=False).shortages == {"staff": [(0, pytest.approx(1, rel=1e-3))]}
 
 
-def test_work_that_is_done_at_once_hides_no_other_rate():
+def test_work_that_is_done_at_once_hides_no_other_rate(tmp_path):
     model = one_queue(
         {"initial": 6}, horizon=4, periods=[0, 2], arrivals={"queue": 1}, resources={"staff": [math.inf, 0.5]}
     )
     result = fo.solve(model, ranges=False)
     times, rates = np.transpose(result.to_dict()["paths"]["rates"]["serve"])
     assert np.interp([1, 3], times, rates) == pytest.approx([1, 0.5]) and result.buffers.loc["queue", "empties"] == 0
+    fo.save(result, tmp_path / "table.json")
+    assert fo.load_prices(tmp_path / "table.json").plan(0) == {"serve": pytest.approx(1)}
+    assert fo.plot(result).axes[1].get_ylim()[1] < 2
 
 
 def test_jobs_that_abandon_at_once_are_counted():
@@ -214,3 +218,24 @@ def test_a_tie_between_resources_and_a_wage_too_high_are_put_in_words():
     tied = fo.solve(desk(resources={"agents": 2, "lines": 2}, activities=both))
     assert "more of it alone may not help" in repr(tied)
     assert "More of any resource would not lower the cost" in repr(fo.solve(desk(wages={"agents": 99}), ranges=False))
+
+
+def test_a_cost_that_is_only_rounding_is_0():
+    result = fo.solve(one_queue({}, horizon=4, arrivals={"queue": 1}, resources={"staff": 2}), ranges=False)
+    assert result.value == 0 < result.bounds[1]
+
+
+def test_a_plan_that_had_no_time_makes_no_claim_about_shortages():
+    assert "may not be the best" in repr(fo.solve(desk(), seconds=1e-9, ranges=False))
+
+
+def test_times_are_counted_as_the_headings_count():
+    arrivals = pd.DataFrame({"queue": [1, 3, 0]}, pd.Index([7, 8, 9], name="hour"))
+    result = fo.solve(one_queue({}, horizon=3, arrivals=arrivals, resources={"staff": 2}), ranges=False)
+    assert "from 8 to 9.5" in repr(result) and result.shortages["staff"] == [pytest.approx((1, 2.5), rel=1e-4)]
+
+
+def test_the_figure_shows_a_staffed_resources_price_net_of_its_wage():
+    """With s agents the cost is 86 / s + 8 s, so a third gains 21.5 - 8 over the 8 hours."""
+    (line,) = fo.plot(fo.solve(desk(wages={"agents": 1}), ranges=False)).axes[2].lines
+    assert line.get_ydata() == pytest.approx([13.5 / 8] * 2, rel=1e-3)

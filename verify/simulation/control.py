@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fluidopt.analyses.control.analysis import SolveOptions, problem_of, solution_of
-from fluidopt.analyses.control.outline import backlogs, cleaned, total_jobs
+from fluidopt.analyses.control.outline import backlogs, cleaned, value
 from fluidopt.analyses.control.paths import levels_at
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
@@ -33,6 +33,8 @@ _MOST_JOBS = 1e12
 _USUAL_STEPS, _FEWEST_RUNS, _MOST_RUNS = 5e7, 5, 200
 # A note says when more than this share of the jobs is still there at the horizon.
 _MANY_UNFINISHED = 0.1
+# A wait of more minutes than this is not put in seconds.
+_MOST_IN_SECONDS = 2
 # Their number follows the ledger's columns.
 _UNFINISHED = len(events.COLUMNS)
 
@@ -77,8 +79,7 @@ class Control(EpisodicSetup[FluidControl, _Options]):
             "priority": lambda: policies.given(order),
         }
         self._rules = {name: rules[name]() for name in chosen}
-        lower, upper = solution.bounds
-        self.fluid = 0.0 if solution.optimal and lower <= 0 <= upper else upper
+        self.fluid = value(solution)
         self.scale = self._scale(problem, solution, len(cells))
 
         self.footnotes += [*jobs.notes_on_service(system, resources, load, options), jobs.note_on_waits(options)]
@@ -140,6 +141,12 @@ class Control(EpisodicSetup[FluidControl, _Options]):
 
     def remarks(self, metrics: Mapping[str, float]) -> list[str]:
         remarks = jobs.remarks_on_waits(metrics, has_jobs=metrics["abandoned"] >= 0)
+        if (clock := self.course.timeline.clock) and metrics["wait"] > 0:
+            minutes = clock[1] * metrics["wait"]
+            span = (
+                f"{figure(minutes, 3)} minutes" if minutes > _MOST_IN_SECONDS else f"{figure(60 * minutes, 3)} seconds"
+            )
+            remarks.append(f"the mean wait of {figure(metrics['wait'], 3)} is {span}")
         if metrics["unfinished"] > _MANY_UNFINISHED:
             remarks.append(
                 f"{metrics['unfinished']:.0%} of the jobs are still there at the horizon, "
@@ -150,7 +157,7 @@ class Control(EpisodicSetup[FluidControl, _Options]):
 
 def _total_jobs(problem: Problem, size: float) -> float:
     """Those of the model, if they can be simulated."""
-    total = total_jobs(problem)
+    total = problem.jobs
     if not total:
         raise InputError("no job is there at the start and none arrives, so there is nothing to simulate")
     if size * total > _MOST_JOBS:

@@ -118,7 +118,7 @@ class ControlAnalysis(Analysis[FluidControl, ControlResult]):
         )
         return ControlResult(
             status="optimal" if solution.optimal else "bounded",
-            value=solution.bounds[1],
+            value=outline.value(solution),
             bounds=solution.bounds,
             method="lp",
             certificate=Certificate(solution.primal_residual, solution.dual_residual, solution.gap, settings.tolerance),
@@ -181,9 +181,10 @@ def _notes(
         cause = f"The limit of time is {figure(seconds)} s; --with seconds=S moves it"
         if solution.seconds < seconds:
             cause = "More time would not help: a shorter horizon, or costs less far apart in size, may"
+        rough = "" if outline.is_sharp(solution) else ", and its prices and times are rough"
         notes.append(
-            f"the bounds are a relative {solution.gap:.2g} apart, so the plan may cost that much more than the best, "
-            f"and its prices and times are rough. {cause}"
+            f"the bounds are a relative {solution.gap:.2g} apart, so the plan may cost that much more than the best"
+            f"{rough}. {cause}"
         )
     if problem.staffed.any():
         notes.append("staffing is fractional, and covers mean demand only: round it up, and check it with `simulate`")
@@ -202,12 +203,13 @@ def _on_randomness(system: FluidControl, problem: Problem, solution: Solution, p
         return None
     load[~is_calm] = 0.0
     period, resource = np.argwhere(load >= load.max() * (1 - _TIED))[0]
-    busiest = f"the load of {system.wages.labels[int(resource)]} reaches {100 * load.max():.0f}%"
-    if problem.periods > 1:
-        busiest += f", in the period that starts at {parts.timeline.text(float(problem.edges[period]))}"
+    when = f", in the period that starts at {parts.timeline.text(float(problem.edges[period]))}" * (problem.periods > 1)
+    busiest = f" (the load of {system.wages.labels[int(resource)]} reaches {100 * load.max():.0f}%{when})"
+    if np.bincount(problem.drains).max() > 1:
+        busiest = ""  # jobs have a choice, so loads are those of one plan among many
     scope = "throughout" if is_clear.all() else f"in {is_clear.sum():,} of the {counted(problem.periods, 'period')}"
     return (
         f"capacity covers the mean load {scope}, so the fluid model has no queue. Real jobs still wait then, "
-        f"because of randomness, which these prices leave out ({busiest}). "
+        f"because of randomness, which these prices leave out{busiest}. "
         "`fluidopt simulate MODEL --with service=agents` gives those waits, and how many abandon"
     )

@@ -16,12 +16,24 @@ _NO_JOBS = 1e-9  # of the jobs that a buffer would hold if none were served
 _DRAINED = 1e-5  # of a peak backlog
 _IDLE = 1e-4  # of a capacity
 _ROUNDING = 1e-9  # of a capacity, or of the horizon
-_NO_PRICE = 1e-6  # of a resource's highest price, or of the plan's costs and rewards
+_NO_PRICE = 1e-6  # of a resource's mean price
+_NO_COST = 1e-6  # of the plan's costs and rewards
 _PAUSE = 1e-4  # of a spell
 # A cell is halved while a curve strays from its chord by this share of the curve's height, up to two limits.
 _STRAY = 1e-3
 _MOST_NUMBERS = 2_000_000
 _MOST_HALVINGS = 12
+
+
+def value(solution: Solution) -> float:
+    """The plan's cost, or 0 where the bounds hold that and cannot tell them apart."""
+    lower, upper = solution.bounds
+    return 0.0 if lower <= 0 <= upper and solution.optimal and solution.gap <= _NO_COST else upper
+
+
+def is_sharp(solution: Solution) -> bool:
+    """Whether prices and times are worth quoting, as they may be where a very tight tolerance was missed."""
+    return solution.optimal or solution.gap <= _NO_COST
 
 
 def mean_use(problem: Problem, solution: Solution) -> Floats:
@@ -42,7 +54,7 @@ def without_noise(problem: Problem, solution: Solution) -> Floats:
     plan = solution.plan
     busiest = by_period(problem, plan.times, plan.rates @ problem.usage.T, np.maximum)
     is_spare = busiest < problem.capacity * (1 - _IDLE)
-    return np.where(is_spare & solution.optimal, 0.0, solution.period_prices)
+    return np.where(is_spare & is_sharp(solution), 0.0, solution.period_prices)
 
 
 def cleaned(problem: Problem, solution: Solution, levels: Floats) -> Floats:
@@ -111,16 +123,17 @@ def shortages(problem: Problem, solution: Solution) -> list[list[tuple[float, fl
     periods = problem.period_of(times[:-1])
     use = solution.plan.rates_at(times[:-1]) @ problem.usage.T
     prices = solution.dual.prices_at(middles)
-    is_short = (use >= problem.capacity[periods] * (1 - _IDLE)) & (prices > _NO_PRICE * prices.max(axis=0))
+    gross = prices * np.diff(times)[:, None]
+    is_priced = prices > _NO_PRICE * gross.sum(axis=0) / problem.horizon
+    is_short = is_priced & (use >= problem.capacity[periods] * (1 - _IDLE))
 
     # What as much again would gain is in money, whatever a resource's units. A period's price is net of any wage.
-    work = problem.usage.max(axis=1, initial=0.0) * total_jobs(problem) / problem.horizon
+    work = problem.usage.max(axis=1, initial=0.0) * problem.jobs / problem.horizon
     again = np.where(is_short, np.where(use > 0, use, work), 0.0)
-    gross = prices * np.diff(times)[:, None]
     whole = by_period(problem, times, gross)
     net_share = np.divide(solution.period_prices, whole, out=np.zeros_like(whole), where=whole > 0)
     gains = again * gross * net_share[periods]
-    least = _NO_PRICE * (solution.holding + solution.wages + abs(solution.rewards))
+    least = _NO_COST * (solution.holding + solution.wages + abs(solution.rewards))
     if solution.bounds[0] <= 0 <= solution.bounds[1]:
         least += solution.bounds[1] - solution.bounds[0]
     return [_spells(_snapped(problem, times), own, least) for own in gains.T]
@@ -135,11 +148,6 @@ def _spells(times: Floats, gains: Floats, least: float) -> list[tuple[float, flo
             gain += earlier
         spells.append((start, end, gain))
     return [(start, end) for start, end, gain in spells if gain > least and end > start]
-
-
-def total_jobs(problem: Problem) -> float:
-    """Those that are there at the start, or arrive."""
-    return float(problem.initial.sum() + (np.diff(problem.edges) @ problem.arrivals).sum())
 
 
 def paths(system: FluidControl, problem: Problem, solution: Solution) -> Paths:

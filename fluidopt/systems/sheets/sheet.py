@@ -255,7 +255,7 @@ class Sheet:
             note(f"{grid.name}: skipped column {indexes[0] + 1}, which only numbers the rows{otherwise}")
         skipped = [shown(text) for c, text in enumerate(texts) if text and c not in used and c not in indexes]
         if skipped and headings is None:
-            note(f"{grid.name}: skipped the column {listed(skipped, 3)}")
+            note(f"{grid.name}: skipped the column{'s' * (len(skipped) > 1)} {listed(skipped, 3)}")
 
     def floats(self, rows: Sequence[int], columns: Sequence[int]) -> Floats:
         """To check a total: the numbers in these cells, whatever their size, with NaN for anything else."""
