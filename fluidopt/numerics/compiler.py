@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core import event, types
@@ -43,11 +44,11 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template([types.unliteral(each) for each in args], kws)
 
 
-def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+def dispatcher(function: Callable[..., Any], sources: list[Path], **options: bool) -> Any:
     """For calls from Python."""
     kernel = CPUDispatcher(function, targetoptions=_OPTIONS | options)
     with suppress(RuntimeError, OSError):  # no folder can be written
-        kernel._cache = SafeCache(function)  # noqa: SLF001 (numba has no public way)
+        kernel._cache = SafeCache(function, sources)  # noqa: SLF001 (numba has no public way)
     return kernel
 
 

@@ -22,6 +22,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, update_wrapper
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -77,7 +78,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
-        self._function = function
+        self.function = function
         self._options = options
         self._package = function.__module__.rpartition(".")[0]
 
@@ -127,7 +128,7 @@ class Kernel:
     @cached_property
     def plain(self) -> Callable[..., Any]:
         """The function for the interpreter. It calls its helpers' plain forms, which spares a step on every call."""
-        function = interpreter.stoppable(self._function)
+        function = interpreter.stoppable(self.function)
         for name in function.__code__.co_names:
             helper = function.__globals__.get(name)
             if isinstance(helper, Kernel) and helper is not self:
@@ -136,21 +137,36 @@ class Kernel:
 
     @cached_property
     def _is_saved(self) -> bool:
-        return is_saved(self._function)
+        return is_saved(self.function, _sources(self.function))
 
     @cached_property
     def dispatcher(self) -> Any:
         """numba's own object, which compiles for each new set of argument types."""
-        return _compiler().dispatcher(self._function, **self._options)
+        return _compiler().dispatcher(self.function, _sources(self.function), **self._options)
 
     @cached_property
     def _inner(self) -> Any:
-        return _compiler().inner_dispatcher(self._function, **self._options)
+        return _compiler().inner_dispatcher(self.function, **self._options)
 
     @property
     def _numba_type_(self) -> object:
         """numba asks for this when it meets the kernel inside another."""
         return self._inner._numba_type_
+
+
+def _sources(function: Callable[..., Any]) -> list[Path]:
+    """Its own file, and each from which that takes a kernel, at any remove. Compiled code holds copies of those."""
+    files = {function.__code__.co_filename}
+    waiting = [function.__globals__]
+    while waiting:
+        values = list(waiting.pop().values())
+        modules = [each for each in values if isinstance(each, ModuleType) and each.__name__.startswith("fluidopt.")]
+        values += [value for module in modules for value in list(vars(module).values())]
+        for helper in (value.function for value in values if isinstance(value, Kernel)):
+            if helper.__code__.co_filename not in files:
+                files.add(helper.__code__.co_filename)
+                waiting.append(helper.__globals__)
+    return sorted(map(Path, files))
 
 
 def _compiler() -> ModuleType:

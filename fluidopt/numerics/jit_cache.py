@@ -8,6 +8,7 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
@@ -38,9 +39,10 @@ class _SealedFiles(IndexDataCacheFile):  # type: ignore[misc]
 
 
 class SafeCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., object]) -> None:
+    def __init__(self, function: Callable[..., object], sources: list[Path]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        # numba would watch only the function's own file, and so run stale copies of its helpers.
+        stamp = tuple((file.stat().st_mtime, file.stat().st_size) for file in sources)
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: object, code: object) -> None:

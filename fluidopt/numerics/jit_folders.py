@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 
-def is_saved(function: Callable[..., object]) -> bool:
-    """Whether the function seems to have been compiled since its file last changed."""
+def is_saved(function: Callable[..., object], sources: list[Path]) -> bool:
+    """Whether the function seems to have been compiled since its sources last changed."""
     source = Path(function.__code__.co_filename)
     index = f"{source.stem}.{function.__qualname__}-*.nbi"
     try:
-        changed = source.stat().st_mtime
+        changed = max(file.stat().st_mtime for file in sources)
         return any(file.stat().st_mtime >= changed for folder in _folders(source) for file in folder.glob(index))
     except (OSError, RuntimeError):  # no source file, or no home folder
         return False

@@ -64,3 +64,14 @@ def test_a_full_disk_does_not_bring_back_older_code(kernel, write, monkeypatch):
         patch.setattr(caching.IndexDataCacheFile, "_save_data", no_room)
         assert kernel()(2) == 100
     assert kernel()(2) == 100
+
+
+def test_a_change_to_a_helper_in_another_file_is_seen(write, cache):
+    source = write("source.py", "def outer(x):\n    return helper(x) + 1\n")
+
+    def answer(body):
+        helper = compiled(runpy.run_path(str(write("helper.py", body)), run_name=__name__)["helper"])
+        return compiled(runpy.run_path(str(source), {"helper": helper}, __name__)["outer"]).dispatcher(1)
+
+    assert answer("def helper(x):\n    return 2 * x\n") == 3
+    assert answer("def helper(x):\n    return 20 * x\n") == 21

@@ -31,7 +31,7 @@ def _draw(random, tally, turns):
 def compiles(monkeypatch):
     """The names of the functions that are handed to the compiler, which here leaves them as they are."""
     names = []
-    monkeypatch.setattr(compiler, "dispatcher", lambda function, **_: names.append(function.__name__) or function)
+    monkeypatch.setattr(compiler, "dispatcher", lambda function, _, **__: names.append(function.__name__) or function)
     return names
 
 
