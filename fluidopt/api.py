@@ -134,7 +134,7 @@ def solve(
 
     analysis = analysis_of(model)
     limit = {"seconds": options["seconds"]} if exact and "seconds" in options else {}
-    if limit and "seconds" not in analysis.solve_options():
+    if limit and not analysis.takes_seconds(options):
         del options["seconds"]
     settings = settings_of(method, ranges, tolerance, **options)
     result = analysis.solve(model, settings)

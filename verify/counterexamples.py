@@ -110,7 +110,7 @@ def _solved(model: AnyModel, point: Values, ranges: bool, clock: Clock) -> Resul
             raise NoValueError(str(error)) from None
         raise
     seconds = min(_MOST_SECONDS, max(clock.left, _LEAST_SECONDS))
-    limit: dict[str, Any] = {"seconds": seconds} if "seconds" in analysis_of(model).solve_options() else {}
+    limit: dict[str, Any] = {"seconds": seconds} if analysis_of(model).takes_seconds({}) else {}
     return api.solve(system, ranges=ranges, **limit)
 
 

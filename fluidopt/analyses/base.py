@@ -63,6 +63,10 @@ class Analysis(ABC, Generic[Model, Answer]):
     def solve_options(self) -> Iterable[str]:
         return ()
 
+    def takes_seconds(self, options: Mapping[str, object]) -> bool:
+        """Whether a solve with these options has a limit of time, which the option `seconds` sets."""
+        return "seconds" in self.solve_options()
+
     def warm(self, system: Model, settings: Settings) -> Warm[Model] | None:
         """None where a cold solve is as quick."""
         return None

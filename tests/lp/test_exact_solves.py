@@ -92,5 +92,6 @@ def test_exact_work_on_tens_of_thousands_of_numbers():
 
 
 def test_seconds_limits_exact_work():
+    assert fo.solve(fo.StaticPlanning(clients=[3], servers=[2], payoff=[[5]]), exact=True, seconds=60).exact.value == 10
     with pytest.raises(fo.UndecidedError, match="limit of 1e-09 seconds; raise the option seconds"):
         fo.solve(in_pyomo([1], [(1, [3], math.inf)], [(0, math.inf)]), exact=True, seconds=1e-9)

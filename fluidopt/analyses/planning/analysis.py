@@ -80,6 +80,9 @@ class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
 
         return SolveOptions.model_fields
 
+    def takes_seconds(self, options: Mapping[str, object]) -> bool:
+        return "jobs_per_client" in options
+
     def warm(self, system: StaticPlanning, settings: Settings) -> Warm[StaticPlanning] | None:
         from fluidopt.analyses.planning.warm import WarmPlan
 
