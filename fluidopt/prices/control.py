@@ -11,6 +11,8 @@ from fluidopt.text.wording import figure, shown
 
 # Gains that differ by less than this share of the largest count as tied, as they are only so exact.
 _TIED = 2e-3
+# A gain below this share of the most that a run could save is 0.
+_ROUNDING = 1e-9
 # Work that needs no finite resource is done within this share of the horizon, at a rate that means nothing.
 _INSTANT = 1e-9
 
@@ -41,6 +43,7 @@ class ControlTable(PriceTable):
             place = f"decisions.activities.{name}"
             require_known([activity["buffer"], *activity["next"]], paths["buffer_values"], place)
             require_known(activity["uses"], self.prices, place)
+            require_known([name], paths["rates"], place)
 
     def plan(self, time: float) -> dict[str, float]:
         """By activity, the jobs per unit of time that the plan runs through it."""
@@ -60,17 +63,21 @@ class ControlTable(PriceTable):
         A run gains its reward and its buffer's value, less the values of the buffers that it feeds and the price of
         the other resources that it needs. Among ties, that which removes the most holding cost comes first.
         """
-        values, prices = self.buffer_values(time), self.prices_at(time)
+        values, prices, plan = self.buffer_values(time), self.prices_at(time), self.plan(time)
         rows: dict[str, list[tuple[float, float, str]]] = {resource: [] for resource in self.prices}
         for name, activity in self._decisions["activities"].items():
             onward = sum(share * values[buffer] for buffer, share in activity["next"].items())
             paid = {resource: amount * prices[resource] for resource, amount in activity["uses"].items()}
             terms = [activity["reward"], values[activity["buffer"]], -onward]
+            rounding = _ROUNDING * abs(activity["saves"]) * self.data["horizon"]
             for resource, amount in activity["uses"].items():
                 others = sum(paid.values()) - paid[resource]
                 gain = sum(terms) - others
-                if amount > 0 and gain >= -_TIED * (sum(map(abs, terms)) + others):
-                    rows[resource].append((max(gain, 0.0) / amount, activity["saves"] / amount, name))
+                loses = gain < -_TIED * (sum(map(abs, terms)) + others) - rounding and not plan[name]
+                if amount > 0 and not loses:
+                    rows[resource].append(
+                        ((gain if gain > rounding else 0.0) / amount, activity["saves"] / amount, name)
+                    )
         return {resource: _in_order(own) for resource, own in rows.items()}
 
     def _at(self, quantity: str, time: float) -> dict[str, float]:

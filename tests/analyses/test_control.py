@@ -239,3 +239,12 @@ def test_the_figure_shows_a_staffed_resources_price_net_of_its_wage():
     """With s agents the cost is 86 / s + 8 s, so a third gains 21.5 - 8 over the 8 hours."""
     (line,) = fo.plot(fo.solve(desk(wages={"agents": 1}), ranges=False)).axes[2].lines
     assert line.get_ydata() == pytest.approx([13.5 / 8] * 2, rel=1e-3)
+
+
+def test_rounding_in_the_values_does_not_empty_the_priorities(tmp_path):
+    model = desk(buffers={"calls": {"holding_cost": 3}, "mail": {"holding_cost": 1}}, arrivals={"calls": 1})
+    fo.save(fo.solve(model, ranges=False), tmp_path / "table.json")
+    data = json.loads((tmp_path / "table.json").read_text())
+    data["paths"]["buffer_values"] = {name: [[0, -1e-11], [8, -1e-11]] for name in ("calls", "mail")}
+    (tmp_path / "table.json").write_text(json.dumps(data))
+    assert fo.load_prices(tmp_path / "table.json").priorities(1) == {"agents": ["calls", "mail"]}

@@ -19,6 +19,8 @@ _ROUNDING = 1e-9  # of a capacity, or of the horizon
 _NO_PRICE = 1e-6  # of a resource's mean price
 _NO_COST = 1e-6  # of the plan's costs and rewards
 _PAUSE = 1e-4  # of a spell
+# Where the cost is 0, a gain of up to so many widths of its bounds is rounding.
+_WIDTHS = 100
 # A cell is halved while a curve strays from its chord by this share of the curve's height, up to two limits.
 _STRAY = 1e-3
 _MOST_NUMBERS = 2_000_000
@@ -134,8 +136,8 @@ def shortages(problem: Problem, solution: Solution) -> list[list[tuple[float, fl
     net_share = np.divide(solution.period_prices, whole, out=np.zeros_like(whole), where=whole > 0)
     gains = again * gross * net_share[periods]
     least = _NO_COST * (solution.holding + solution.wages + abs(solution.rewards))
-    if solution.bounds[0] <= 0 <= solution.bounds[1]:
-        least += solution.bounds[1] - solution.bounds[0]
+    if not value(solution):
+        least += _WIDTHS * (solution.bounds[1] - solution.bounds[0])
     return [_spells(_snapped(problem, times), own, least) for own in gains.T]
 
 
