@@ -212,7 +212,7 @@ def test_packed_text_has_a_limit(write, tmp_path, monkeypatch):
         (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
         (b"<html>\n<table><tr><td>a</td><td>1</td></tr></table>", "web page"),
         (b"PAR1\x15\x04 cut short", "damaged"),
-        (gzip.compress(b"a,1\nb,2\n")[:-5], "damaged"),
+        (gzip.compress(b"a,1\nb,2\n", mtime=0)[:-5], "damaged"),
         (b'a,1,"open\nb,2,\n', "line 1: a quotation mark"),
         (b'name,rate,note\na,1,"\nb,2,"\n', "line 2: a quotation mark"),
         (b'name,rate\n"a,1\n"b",2\n', "line 2: a quotation mark"),
