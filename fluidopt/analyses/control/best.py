@@ -15,6 +15,8 @@ from fluidopt.numerics.arrays import Floats
 
 # Rounding leaves less than this share of the jobs that pass through a buffer lying in it.
 _LEFT_BY_ROUNDING = 1e-11
+# With what waits for an instant, one buffer may hold this share of its own.
+_LEFT_IN_ONE_BUFFER = 1e-8
 # And it leaves about this many allowances of them at the least.
 _LEAST_LEFT = 8
 # A gap to aim for where that is cheap, as times and prices are only as good as its square root.
@@ -80,7 +82,7 @@ class Best:
         Bounds that hold 0 have no relative accuracy. Their width is then relative to the plan's costs and rewards,
         taken without their signs; and it counts as none if it is only a rounding of what is at stake.
         """
-        if self.lower <= 0 <= self.upper and self.width <= _LEFT_BY_ROUNDING * _at_stake(self._problem, self.plan):
+        if self._is_nothing():
             return 0.0
         return self.width / self.size if self.size else 1.0
 
@@ -111,6 +113,17 @@ class Best:
             seconds=seconds,
         )
 
+    def _is_nothing(self) -> bool:
+        """Whether both bounds are 0 but for rounding. That of a dear buffer must not hide a cheap one's backlog."""
+        problem, plan = self._problem, self.plan
+        if not (self.lower <= 0 <= self.upper and self.width <= _LEFT_BY_ROUNDING * _at_stake(problem, plan)):
+            return False
+        waiting = job_time(problem, plan).sum(axis=0)
+        is_real = waiting > _LEFT_IN_ONE_BUFFER * _time_if_kept(problem, plan)
+        _, wages, rewards = _parts_of_cost(problem, plan)
+        cost = (waiting * is_real) @ problem.holding_cost + wages - rewards.sum()
+        return bool(cost <= _LEFT_BY_ROUNDING * self._costs_and_rewards())
+
     def _costs_and_rewards(self) -> float:
         holding, wages, rewards = _parts_of_cost(self._problem, self.plan)
         return holding + wages + float(np.abs(rewards).sum())
@@ -124,12 +137,18 @@ def _parts_of_cost(problem: Problem, plan: Plan) -> tuple[float, float, Floats]:
 
 
 def _at_stake(problem: Problem, plan: Plan) -> float:
-    """The holding cost if every job that enters a buffer stayed until it abandons, and the top reward for each."""
+    """The holding cost if no job were served, and the top reward for each."""
+    holding = _time_if_kept(problem, plan) @ problem.holding_cost
+    return float(holding + problem.jobs * problem.rewards.max(initial=0.0))
+
+
+def _time_if_kept(problem: Problem, plan: Plan) -> Floats:
+    """By buffer, the integral of its level if every job that enters it stayed until it abandons."""
     over = decay(problem.abandonment, np.diff(plan.times))
     entering = problem.arrivals[problem.period_of(plan.times[:-1])] + (problem.feeds.T @ plan.rates.T).T
     levels = carried(problem.initial, over.left, over.once * entering)
-    holding = (over.once * levels[:-1] + over.twice * entering).sum(axis=0) @ problem.holding_cost
-    return float(holding + problem.jobs * problem.rewards.max(initial=0.0))
+    spent: Floats = (over.once * levels[:-1] + over.twice * entering).sum(axis=0)
+    return spent
 
 
 def _primal_residual(problem: Problem, plan: Plan) -> float:
