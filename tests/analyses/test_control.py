@@ -248,3 +248,49 @@ def test_rounding_in_the_values_does_not_empty_the_priorities(tmp_path):
     data["paths"]["buffer_values"] = {name: [[0, -1e-11], [8, -1e-11]] for name in ("calls", "mail")}
     (tmp_path / "table.json").write_text(json.dumps(data))
     assert fo.load_prices(tmp_path / "table.json").priorities(1) == {"agents": ["calls", "mail"]}
+
+
+def test_the_rounding_of_a_huge_cost_does_not_pass_a_small_one_for_0():
+    """Calls take one agent and never wait. The other clears the mail in 2 hours."""
+    buffers = {"calls": {"holding_cost": 1e12}, "mail": {"initial": 2, "holding_cost": 1}}
+    result = fo.solve(desk(buffers=buffers, arrivals={"calls": 1}), ranges=False)
+    assert 1.99 < result.bounds[0] <= 2 <= result.value
+
+
+def test_a_reward_that_is_worth_a_short_wait_is_found_beside_an_instant_way_out():
+    """Serving takes a quarter of an hour, which costs 0.75 and earns 2."""
+    ways = {"serve": {"buffer": "calls", "uses": {"agents": 0.25}, "reward": 1}, "drop": {"buffer": "calls"}}
+    result = fo.solve(desk(buffers={"calls": {"initial": 2, "holding_cost": 3}}, activities=ways), ranges=False)
+    assert result.status == "optimal" and result.value == pytest.approx(-1.25)
+
+
+def test_staff_is_not_hired_for_an_instant():
+    model = fo.FluidControl(
+        horizon=6,
+        periods=[0, 2, 4],
+        buffers={
+            "new": {"initial": 3, "holding_cost": 1},
+            "calls": {"initial": 2, "holding_cost": 2, "abandonment": 0.5},
+            "sorted": {"holding_cost": 1},
+            "spam": {"initial": 1, "holding_cost": 1},
+        },
+        arrivals={"new": [1, 3, 0]},
+        resources={"sorter": [1, math.inf, 0], "desks": 2, "temps": math.inf},
+        wages={"temps": 0.3},
+        activities={
+            "sort": {"buffer": "new", "uses": {"sorter": 1}, "next": {"sorted": 0.5}},
+            "answer": {"buffer": "calls", "uses": {"desks": 1}},
+            "file": {"buffer": "sorted", "uses": {"desks": 1, "temps": 1}},
+            "drop": {"buffer": "spam"},
+        },
+    )
+    result = fo.solve(model, ranges=False)
+    assert result.status == "optimal" and result.period_prices["sorter"][4] == pytest.approx(0, abs=1e-4)
+
+
+def test_a_closed_shift_is_priced_at_the_gain_from_one_unit():
+    """A first agent would earn 2 a call at once, or save a mail's wait of 8 - t, whichever is more."""
+    ways = {b: {"buffer": b, "uses": {"agents": 1}, "reward": reward} for b, reward in (("calls", 2), ("mail", 0))}
+    buffers = {"calls": {"initial": 6}, "mail": {"initial": 4, "holding_cost": 1}}
+    result = fo.solve(desk(buffers=buffers, activities=ways, resources={"agents": 0}), ranges=False)
+    assert result.prices["agents"] == pytest.approx(34, rel=2e-3)

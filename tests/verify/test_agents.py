@@ -360,3 +360,16 @@ def test_a_sweep_over_the_size():
 def test_bad_requests(run, arguments, words):
     outcome = run("simulate", EXAMPLES / f"{arguments[0]}.toml", *arguments[1:])
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_a_calm_desk_has_a_fluid_value_of_0_and_its_wait_is_put_on_the_clock():
+    model = fo.FluidControl(
+        horizon="11:00",
+        periods=["09:00", "10:00"],
+        buffers={"calls": {"holding_cost": 1}},
+        arrivals={"calls": 30},
+        resources={"agents": 3},
+        activities={"answer": {"buffer": "calls", "uses": {"agents": 0.05}}},
+    )
+    run = fo.simulate(model, service="agents", replications=20, seed=1)
+    assert run.fluid == 0 and any(f"{3600 * run.metrics['mean']['wait']:.3g} seconds" in note for note in run.notes)

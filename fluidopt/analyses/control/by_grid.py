@@ -27,7 +27,11 @@ _MOST_FOR_A_VERTEX = 15_000
 _DUST = (1e-4, 1e-6, 1e-9)
 # Shares of the usual, that stand in for no capacity and for no arrivals.
 _A_LITTLE_CAPACITY, _A_FEW_ARRIVALS = 1e-4, 1e-5
+# A share of that nudge: enough to hold a dual path in place, and too little to move its bound or its prices.
+_FAINT = 1e-2
 _TO_FEEL_THE_NUDGE = 1e-7
+# In one period, and in all.
+_CELLS_IF_CLOSED, _MOST_CLOSED_CELLS = 16, 128
 
 
 def refine(problem: Problem, best: Best, tolerance: float, deadline: float) -> None:
@@ -50,7 +54,11 @@ def refine(problem: Problem, best: Best, tolerance: float, deadline: float) -> N
         if rates is None:
             return
         plan, upper = best.offer_plan(times, rates)
-        dual = programs.best_dual(times, accuracy, deadline)
+        # Values and prices that are free to drift can grow until they drown the others.
+        is_drifting = stalls and best.gap > tolerance
+        dual = (GridPrograms(_nudged(problem, _FAINT)) if is_drifting else programs).best_dual(
+            times, accuracy, deadline
+        )
         if dual is None:
             return
         dual, lower = best.offer_dual(dual)
@@ -100,15 +108,25 @@ def settle_dual(problem: Problem, best: Best, tolerance: float, deadline: float)
     """
     if (problem.capacity.all() and problem.arrivals.all()) or now() > deadline:
         return
-    jobs, work = GridPrograms(problem).usual_rates
-    nudged = replace(
-        problem,
-        capacity=np.where(problem.capacity > 0, problem.capacity, _A_LITTLE_CAPACITY * work),
-        arrivals=np.where(problem.arrivals > 0, problem.arrivals, _A_FEW_ARRIVALS * jobs),
-    )
-    programs = GridPrograms(nudged)
-    times = grids.with_edges(best.dual.times, grids.first_grid(problem))
+    programs = GridPrograms(_nudged(problem))
+    # The gap never asks for cells where a resource is closed, but its price needs them.
+    closed = np.flatnonzero(~problem.capacity.all(axis=1))
+    count = min(_CELLS_IF_CLOSED, _MOST_CLOSED_CELLS // max(len(closed), 1))
+    within = np.linspace(problem.edges[closed], problem.edges[closed + 1], count, endpoint=False)
+    times = grids.with_edges(best.dual.times, np.append(grids.first_grid(problem), within))
     if programs.numbers(len(times) - 1) <= MOST_NUMBERS:
         dual = programs.best_dual(times, _SPARE * min(max(best.gap, POLISHED), _TO_FEEL_THE_NUDGE), deadline)
         if dual is not None:
             best.offer_dual(dual, best.leeway(tolerance))
+
+
+def _nudged(problem: Problem, share: float = 1.0) -> Problem:
+    """With a little capacity and a few jobs wherever there are none."""
+    jobs, work = GridPrograms(problem).usual_rates
+    few = share * _A_FEW_ARRIVALS * jobs
+    return replace(
+        problem,
+        initial=np.where(problem.initial > 0, problem.initial, few * _FAINT * problem.horizon),
+        capacity=np.where(problem.capacity > 0, problem.capacity, share * _A_LITTLE_CAPACITY * work),
+        arrivals=np.where(problem.arrivals > 0, problem.arrivals, few),
+    )

@@ -32,6 +32,9 @@ class DualRepair:
         error = allowance(problem, dual.times)
         size = max(np.abs(dual.values).max(initial=0.0), np.abs(problem.rewards).max(initial=0.0))
         unlimited = np.isinf(problem.capacity)
+        # A price of no capacity is free to drift upward, so it starts from 0 and is raised only as far as needed.
+        is_open = problem.capacity[problem.period_of(dual.times[:-1])] > 0
+        dual = DualPath(dual.times, dual.values, dual.prices * is_open[:, None])
         mended = [self._mended(dual, unlimited, size, error)]
         # A capacity far above what is used would multiply a mere rounding of its price, so that is capped too.
         lengths, heaviest = np.diff(problem.edges)[:, None], problem.usage.max(axis=1, initial=0.0)

@@ -16,7 +16,7 @@ import numpy as np
 
 from fluidopt.analyses.control.anchor import unslowed
 from fluidopt.analyses.control.bounds import activity_slack, holding_slack
-from fluidopt.analyses.control.paths import DualPath, Plan, decay, net_inflow, price_integrals
+from fluidopt.analyses.control.paths import DualPath, Plan, decay, is_instant, net_inflow, price_integrals
 from fluidopt.analyses.control.problem import Problem, cell_of
 from fluidopt.numerics.arrays import Floats, Ints, Mask
 
@@ -24,6 +24,8 @@ _FIRST_CELLS = 4
 # In units of the mean patience: the first of the cells that shrink, their growth, and a cell that is too long by far.
 _FIRST_BEND, _NEXT_BEND, _STIFF = 1.5, 3.3, 20.0
 _INSTANT = 2e-12
+# This share of the jobs, lost within an instant, is no reason to shorten it.
+_NONE_ABANDON = 1e-8
 # The cells that hold this share of the gap are split.
 _SHARE_TO_SPLIT = 0.95
 # A level or reduced cost is 0 if it is this small beside its value at the cell's other end.
@@ -99,7 +101,9 @@ def refined(problem: Problem, plan: Plan, dual: DualPath, negligible: float, gap
     events = _worst(_emptyings(problem, plan, dual).joined(_startings(problem, plan, dual)), _LEAST_LOSS * gaps.mean())
     foretold = plan.times[events.cell] + events.share * np.diff(plan.times)[events.cell]
 
-    kept = _needed_edges(problem, plan, dual, negligible / len(gaps))
+    # To drop the edges that the last round added could lead back to the same grid.
+    is_stuck = stalls >= _STALLS_TO_SPLIT_ALL
+    kept = np.arange(len(plan.times)) if is_stuck else _needed_edges(problem, plan, dual, negligible / len(gaps))
     times, gaps = plan.times[kept], np.add.reduceat(gaps, kept[:-1])
     lengths = np.diff(times)
     ranked = np.sort(gaps)[::-1]
@@ -107,9 +111,12 @@ def refined(problem: Problem, plan: Plan, dual: DualPath, negligible: float, gap
     is_split[cell_of(times, foretold)] = True
     # An edge is out of place by about the square root of the gap.
     reach = min(_FARTHEST, _REACH * np.sqrt(gap)) * _REACH_AFTER_STALLS[stalls % len(_REACH_AFTER_STALLS)]
+    instants = _idle_instants(problem, times, plan.levels[kept], _LEAST_LOSS * gaps.mean())
+    is_blamed = np.pad(is_split & instants, 1)
+    is_split = (is_split | is_blamed[:-2] | is_blamed[2:]) & ~instants
     split_lengths = np.concatenate([[np.inf], np.where(is_split, lengths, np.inf), [np.inf]])
     is_suspect = np.full(len(times), stalls > 0)
-    if problem.abandonment.any() and stalls < _STALLS_TO_SPLIT_ALL:
+    if problem.abandonment.any() and not is_stuck:
         # No edge is ever dropped here, so the plan's own changes are tried first.
         is_suspect &= np.isin(times, problem.edges) | np.pad(_changes(plan.rates, _REAL_CHANGE), 1)
     is_probed = np.isfinite(split_lengths[:-1]) | np.isfinite(split_lengths[1:]) | is_suspect
@@ -119,7 +126,16 @@ def refined(problem: Problem, plan: Plan, dual: DualPath, negligible: float, gap
         (times[:-1] + np.minimum(split_lengths[:-2], reach * lengths))[is_probed[:-1]],
         (times[1:] - np.minimum(split_lengths[2:], reach * lengths))[is_probed[1:]],
     ]
-    return with_edges(times, np.concatenate(more))
+    edges = np.concatenate(more)
+    return with_edges(times, edges[~instants[cell_of(times, edges)]])
+
+
+def _idle_instants(problem: Problem, times: Floats, levels: Floats, least: float) -> Mask:
+    """By cell: an instant in which waiting costs less than `least`. Its part of the gap is its neighbours' fault."""
+    lengths, holding = np.diff(times), levels @ problem.holding_cost
+    is_cheap = lengths * np.maximum(holding[:-1], holding[1:]) < least
+    idle: Mask = is_instant(problem, times) & is_cheap & (lengths * problem.abandonment.max() < _NONE_ABANDON)
+    return idle
 
 
 def with_room_to_move(problem: Problem, plan: Plan, shares: list[float]) -> Floats:
@@ -157,7 +173,8 @@ def _needed_edges(problem: Problem, plan: Plan, dual: DualPath, allowed: float) 
 def tidied(problem: Problem, plan: Plan, dust: float, negligible: float) -> tuple[Floats, Floats]:
     """The times and rates of a plan with fewer cells, and no rate below the share `dust` of its activity's mean.
 
-    Cells are merged if that costs at most `negligible` in all; or with abandonment, if their rates differ by dust.
+    Cells are merged if that costs at most `negligible` in all; or with abandonment, if their rates differ by dust or
+    no job waits in them.
     """
     mean = np.diff(plan.times) @ plan.rates / problem.horizon
     is_used = mean > dust**2 * mean.max(initial=0.0)
@@ -165,7 +182,8 @@ def tidied(problem: Problem, plan: Plan, dust: float, negligible: float) -> tupl
     allowed = negligible / len(plan.rates)
     while True:
         times, rates = plan.times, plan.rates
-        is_idle = ~_changes(rates, dust)
+        is_clear = plan.levels.max(axis=1) <= dust**2 * problem.jobs
+        is_idle = ~_changes(rates, dust) | (is_clear[:-2] & is_clear[1:-1] & is_clear[2:])
         if not problem.abandonment.any():
             is_idle = _rise_if_straight(times, plan.levels @ problem.holding_cost) <= allowed
         kept = ~_every_other(problem, times, is_idle)

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidopt.analyses.control.problem import Problem, cell_of
-from fluidopt.numerics.arrays import Floats
+from fluidopt.numerics.arrays import Floats, Mask
 
 # Up to theta t = 1 the closed forms cancel, and this many terms of their series leave less than a rounding.
 _SERIES_TERMS = 19
+# As a share of a period.
+_INSTANT = 1e-10
 
 
 class Decay(NamedTuple):
@@ -63,6 +65,11 @@ class Plan:
     def rates_at(self, times: Floats) -> Floats:
         """Time x activity. At an edge, the rates that start there."""
         return self.rates[cell_of(self.times, times)]
+
+
+def is_instant(problem: Problem, times: Floats) -> Mask:
+    """By cell: whether it is so short that only an activity that nothing slows can do anything in it."""
+    return np.diff(times) < _INSTANT * np.diff(problem.edges)[problem.period_of(times[:-1])]
 
 
 def net_inflow(problem: Problem, times: Floats, rates: Floats) -> Floats:

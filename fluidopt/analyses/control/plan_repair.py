@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fluidopt.analyses.control.bounds import allowance, flow_allowance
-from fluidopt.analyses.control.paths import Plan, by_period, carried, decay, net_inflow
+from fluidopt.analyses.control.paths import Plan, by_period, carried, decay, is_instant, net_inflow
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.formulas.floats import meant
 from fluidopt.numerics.arrays import Floats, Ints, Mask
@@ -35,7 +35,14 @@ _DENSE_BUFFERS, _DENSE_SHARE = 120, 0.02
 def feasible_rates(problem: Problem, times: Floats, rates: Floats) -> Floats:
     error = allowance(problem, times)
     periods = problem.period_of(times[:-1])
-    rates = _within_capacity(problem, np.maximum(rates, 0.0), problem.capacity[periods] * (1 - 2 * error))
+    rates = np.maximum(rates, 0.0)
+    capacity = problem.capacity[periods] * (1 - 2 * error)
+    if problem.wages.any():
+        # A solver's noise is a high rate in an instant, and staff for that would be paid all period.
+        lasting = rates @ problem.usage.T * ~is_instant(problem, times)[:, None]
+        staff = by_period(problem, times, lasting, np.maximum)[periods]
+        capacity = np.where(problem.wages > 0, np.minimum(capacity, staff), capacity)
+    rates = _within_capacity(problem, rates, capacity)
     over = decay(problem.abandonment, np.diff(times))
     left = np.maximum(over.left - _ENOUGH * error, 0.0)
     clearing = _Clearing(problem)
