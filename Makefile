@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Modules are compiled on first use, which halves the install, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz lowest lint package bench
+.PHONY: demo test test-long fuzz lowest lint package bench
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -14,7 +14,10 @@ demo: .venv/installed
 	$(BIN)/fluidopt solve examples/support-desk.toml
 
 test: .venv/installed
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not long"
+
+test-long: .venv/installed
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m long
 
 # EXAMPLES is the number of inputs for each property.
 EXAMPLES ?= 3000

@@ -15,11 +15,13 @@ matplotlib.use("agg")
 
 
 @pytest.mark.parametrize("paper", sorted((EXAMPLES / "papers").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.long
 def test_each_paper_draws_its_figure(paper, tmp_path):
     runpy.run_path(paper)["draw"](tmp_path / "figure.png", effort=0.01)
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_the_robustness_checks(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES / "moderation")
     compare = runpy.run_path(EXAMPLES / "moderation" / "robustness.py")["compare"]
@@ -27,6 +29,7 @@ def test_the_robustness_checks(monkeypatch):
     assert len(costs) == 5 and all((row > 0).all() for row in costs.values())
 
 
+@pytest.mark.long
 def test_learning_from_reviews_beats_stale_probabilities(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES / "moderation")
     costs = runpy.run_path(EXAMPLES / "moderation" / "bandit.py")["compare"](4000, 200)
@@ -37,6 +40,7 @@ def test_learning_from_reviews_beats_stale_probabilities(monkeypatch):
     ("script", "model", "parameters", "length", "better"),
     [("ciw_routing", "know-your-customer", {"supply": 0.95}, 1500, 1), ("simpy_reviews", "text-or-video", {}, 100, -1)],
 )
+@pytest.mark.long
 def test_other_simulators_reach_the_fluid_value(tmp_path, script, model, parameters, length, better):
     fo.save(result := fo.solve(example(model, **parameters)), tmp_path / "prices.json")
     found = runpy.run_path(EXAMPLES / "consumers" / f"{script}.py")["compare"](tmp_path / "prices.json", length)

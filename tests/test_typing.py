@@ -70,6 +70,7 @@ def check_{name}(model: fo.{system}) -> None:
 """
 
 
+@pytest.mark.long
 def test_a_users_program(tmp_path):
     pytest.importorskip("mypy")
     text = PROGRAM + "".join(

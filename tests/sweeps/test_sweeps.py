@@ -144,6 +144,7 @@ def test_resuming(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, 2), (signal.SIGKILL, 1)])
+@pytest.mark.long
 def test_a_stopped_command_resumes(run, tmp_path, stop, jobs):
     command = ["sweep", ASYMMETRIC, "--over", "rate=0.5:1:30", "--policy", "random", "--out", tmp_path / "a.json"]
     journal, deadline = tmp_path / "a.json.partial", time.monotonic() + 120
@@ -162,6 +163,7 @@ def slow_answers():
     return fo.sweep(example("asymmetric"), **SLOW).to_dict()
 
 
+@pytest.mark.long
 def test_a_killed_process(slow_answers):
     with after(4, lambda: multiprocessing.active_children()[0].kill()):
         assert fo.sweep(example("asymmetric"), **SLOW, jobs=2).to_dict() == slow_answers
@@ -181,6 +183,7 @@ def test_a_point_that_kills_its_worker_is_recorded():
     assert fo.sweep(model, {"x": [0.5, 2, 3]}, jobs=2).table["status"].tolist() == ["optimal", "failed", "optimal"]
 
 
+@pytest.mark.long
 def test_dask_with_a_worker_killed(slow_answers):
     from distributed import LocalCluster
 

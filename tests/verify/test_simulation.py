@@ -30,6 +30,7 @@ def test_every_expert_policy_is_mm1_with_one_expert(policy):
 
 
 @pytest.mark.parametrize("replications", [1, 4])
+@pytest.mark.long
 def test_intervals_cover_at_about_their_nominal_rate(replications):
     runs = (fo.simulate(MM1, "random", rate=0.5, horizon=2e4, seed=s, replications=replications) for s in range(100))
     assert 88 <= sum(run.metrics.low["tasks"] <= 1 <= run.metrics.high["tasks"] for run in runs) <= 99
