@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from fluidopt.results.linear import LinearParts, LinearResult
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
 from fluidopt.text.wording import listed, shown
+
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
 
 
 def linear_program(model: Any, name_of: Callable[[Any], str] = attrgetter("name")) -> LinearProgram:
@@ -48,7 +51,7 @@ def _infeasible(rows: list[Label], columns: list[Label]) -> InfeasibleError:
 
 
 class LinearAnalysis(Analysis[Any, LinearResult]):
-    def formulate(self, system: Any, options: Mapping[str, Any]) -> Any:
+    def formulate(self, system: Any, options: Mapping[str, object]) -> "ConcreteModel":
         refuse_options(options)
         if linear_program(system) is not system:
             return system

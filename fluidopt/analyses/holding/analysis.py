@@ -54,7 +54,7 @@ class _GraphOptions(Record):
 
 
 class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
-    def formulate(self, system: HoldingQueue, options: Mapping[str, Any]) -> "ConcreteModel":
+    def formulate(self, system: HoldingQueue, options: Mapping[str, object]) -> "ConcreteModel":
         from fluidopt.formulations import holding
 
         program = read_options(_ProgramOptions, options).program
@@ -132,7 +132,7 @@ class HoldingAnalysis(Analysis[HoldingQueue, HoldingResult]):
         index = indices(chain, float(sheet.price[0])) if index is None else index
         return Plan(waiting, service, index, sheet, sensitivity.solution.check)
 
-    def graph(self, system: HoldingQueue, options: Mapping[str, Any]) -> "DiGraph[Label]":
+    def graph(self, system: HoldingQueue, options: Mapping[str, object]) -> "DiGraph[Label]":
         from fluidopt.analyses.holding.graph import state_graph
 
         depth = read_options(_GraphOptions, options).depth

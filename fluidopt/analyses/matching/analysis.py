@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,9 @@ from fluidopt.systems.matching import MatchingQueues
 from fluidopt.systems.reader import Reader
 from fluidopt.text.labels import Labels
 from fluidopt.text.records import Record, read_options
+
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
 
 Extra = TypeVar("Extra")
 
@@ -52,7 +55,7 @@ class _ProgramOptions(Record):
 class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
     has_exact_form = False
 
-    def formulate(self, system: MatchingQueues, options: Mapping[str, Any]) -> Any:
+    def formulate(self, system: MatchingQueues, options: Mapping[str, object]) -> "ConcreteModel":
         from fluidopt.formulations import matching
 
         if read_options(_ProgramOptions, options).program == "concave":
@@ -135,7 +138,7 @@ class MatchingAnalysis(Analysis[MatchingQueues, MatchingResult]):
             actions[str(system.states.labels[state])][name] = effects | {"cost": system.cost[k]}
         return {"actions": actions}
 
-    def region(self, system: MatchingQueues, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
+    def region(self, system: MatchingQueues, axes: Sequence[object] | None, options: Mapping[str, object]) -> Region:
         refuse_options(options)
         market, labels = Market(system), system.tasks.labels
         positions, whole = chosen_axes(labels, axes, np.arange(len(labels))), market.whole

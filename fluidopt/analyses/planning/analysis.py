@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from fluidopt.results.region import Region
 from fluidopt.systems.planning import StaticPlanning
 from fluidopt.text.records import read_options
 
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
+
 # From this many allowed pairs, `auto` takes the fast method.
 FAST_FROM_PAIRS = 20_000
 # Below that, the fast method pays from this many pairs, or pairs times servers: the LP may be solved for each range.
@@ -36,7 +39,7 @@ _MOST_PAIRS_HANDED_OVER = 1_000_000
 
 
 class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
-    def formulate(self, system: StaticPlanning, options: Mapping[str, Any]) -> Any:
+    def formulate(self, system: StaticPlanning, options: Mapping[str, object]) -> "ConcreteModel":
         from fluidopt.formulations.planning import formulate
 
         if not options:
@@ -116,7 +119,7 @@ class PlanningAnalysis(Analysis[StaticPlanning, PlanningResult]):
         used = np.flatnonzero(outcome.levels[:n])
         return Plan(used, outcome.levels[used], sheet, sensitivity.solution.check)
 
-    def region(self, system: StaticPlanning, axes: Sequence[object] | None, options: Mapping[str, Any]) -> Region:
+    def region(self, system: StaticPlanning, axes: Sequence[object] | None, options: Mapping[str, object]) -> Region:
         refuse_options(options)
         clients = np.arange(len(system.clients))
         positions = chosen_axes(system.clients.labels, axes, clients)
