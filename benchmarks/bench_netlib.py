@@ -5,6 +5,7 @@ gives no ranges and no checked proof. Each row has two ratios: without reading t
 both.
 """
 
+import gc
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -62,6 +63,7 @@ def median(solver: Callable[[Path], Run], path: Path) -> Run:
 def compare(title: str, paths: list[Path]) -> None:
     seconds = np.zeros((2, 2))
     for path in paths:
+        gc.freeze()  # else the collection before each timing, over all that numba has loaded, takes most of the run
         own, peer = median(ours, path), median(theirs, path)
         if own.value is not None and peer.value is not None:
             agree(own.value, peer.value, 1e-8)
