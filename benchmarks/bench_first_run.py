@@ -18,6 +18,7 @@ MODELS = sorted([*EXAMPLES.glob("*.toml"), *EXAMPLES.glob("*.lp"), *(ROOT / "flu
 # One of each kind. The support desk has the longest run of all the examples.
 SIMULATED = ["n-system", "math-questions", "text-or-video", "crowd-work", "clinic-day", "support-desk"]
 SOLVED_WITH = [("know-your-customer", "jobs_per_client=6"), ("crowd-work", "V=100"), ("triage", "rate=3")]
+PEER = ["-c", "import pyomo.environ"]
 # The command line with every kernel compiled, to check the interpreter's answers by.
 COMPILED = "from fluidopt.numerics import jit; jit.compile_from_now_on(); from fluidopt.cli.app import main; main()"
 
@@ -39,10 +40,16 @@ def same(first: object, second: object, tolerance: float) -> bool:
     return first == second
 
 
-def first_run(peer: float, command: str, path: Path, *options: str) -> None:
+def first_run(command: str, path: Path, *options: str) -> None:
     words = [command, str(path), *options, "--json"]
+    # The two take turns, and the best of each counts: a slow spell of the machine can last for several whole runs.
+    peer = run(PEER)[0]
     with tempfile.TemporaryDirectory() as cache:
-        seconds, first = run(["-m", "fluidopt", *words], cache)
+        seconds = run(["-m", "fluidopt", *words], cache)[0]
+    peer = min(peer, run(PEER)[0])
+    with tempfile.TemporaryDirectory() as cache:
+        again, first = run(["-m", "fluidopt", *words], cache)
+        seconds = min(seconds, again)
         if command == "simulate":  # the next run must give the very same numbers
             later, tolerance = run(["-m", "fluidopt", *words], cache)[1], 0.0
         else:
@@ -57,14 +64,13 @@ def first_run(peer: float, command: str, path: Path, *options: str) -> None:
 def main() -> None:
     for folder in ("fluidopt", "formulations", "verify"):  # as installing does
         compileall.compile_dir(ROOT / folder, quiet=1)
-    peer = sorted(run(["-c", "import pyomo.environ"])[0] for _ in range(5))[2]
     for path in MODELS:
-        first_run(peer, "solve", path)
+        first_run("solve", path)
     for name, option in SOLVED_WITH:
-        first_run(peer, "solve", EXAMPLES / f"{name}.toml", "--with", option)
+        first_run("solve", EXAMPLES / f"{name}.toml", "--with", option)
     for name in SIMULATED:
-        first_run(peer, "simulate", EXAMPLES / f"{name}.toml")
-    first_run(peer, "fit", EXAMPLES / "views.csv", "--review-ratio", "0.1")
+        first_run("simulate", EXAMPLES / f"{name}.toml")
+    first_run("fit", EXAMPLES / "views.csv", "--review-ratio", "0.1")
 
 
 if __name__ == "__main__":
