@@ -15,7 +15,7 @@ from fluidopt.results.listing import Listing, by_label, plain
 from fluidopt.results.paths import Paths, Timeline
 from fluidopt.results.result import Result
 from fluidopt.text.labels import Label, Labels
-from fluidopt.text.wording import apart, enclosure, figure, listed
+from fluidopt.text.wording import apart, enclosure, figure, listed, outwards
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -213,7 +213,8 @@ class ControlResult(Result):
     def _headline(self) -> str:
         lower, upper = self.bounds
         if self.status == "optimal" and not self.value:
-            return f"{self._value_name()}: 0 (optimal; proven between {figure(lower, 2)} and {figure(upper, 2)})"
+            low, high = outwards(lower, upper, 2)
+            return f"{self._value_name()}: 0 (optimal; proven between {low} and {high})"
         return super()._headline()
 
     def _blocks(self) -> Sequence[Block]:

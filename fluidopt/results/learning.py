@@ -14,7 +14,7 @@ from fluidopt.results.listing import FORMAT, JsonObject, Listing, by_label, plai
 from fluidopt.results.report import Report, Section
 from fluidopt.results.sheet import PriceSheet
 from fluidopt.text.labels import Label, Labels
-from fluidopt.text.wording import apart, figure, listed
+from fluidopt.text.wording import apart, figure, listed, outwards
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -190,7 +190,7 @@ class Learning(Report):
         return [self._parts.sheet.listing("learning"), *([theory.listing()] if theory else [])]
 
     def _blocks(self) -> Sequence[Block]:
-        proven = "; proven between {} and {}".format(*apart(*self.bounds)) * (self.status != "optimal")
+        proven = "; proven between {} and {}".format(*outwards(*self.bounds, 8)) * (self.status != "optimal")
         balance, theory = self.imbalance, self._known_theory()
         witness = f": {listed(balance.clients)} exactly fill {listed(balance.servers)}" * bool(balance.clients)
         blocks = [

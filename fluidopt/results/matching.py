@@ -17,7 +17,7 @@ from fluidopt.results.report import Section
 from fluidopt.results.result import Result
 from fluidopt.results.sheet import NOT_UNIQUE, PriceSheet
 from fluidopt.text.labels import Label, Labels
-from fluidopt.text.wording import apart, figure, shown
+from fluidopt.text.wording import apart, figure, outwards, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -248,7 +248,7 @@ class MatchingResult(Result):
     def _headline(self) -> str:
         if self.status == "optimal":
             return super()._headline()
-        low, high = apart(*self.bounds)
+        low, high = outwards(*self.bounds, 10)
         return f"{self._value_name()}: {figure(self.value, 9)} ({self.status}; proven between {low} and {high})"
 
     def _sheets(self) -> tuple[PriceSheet, ...]:

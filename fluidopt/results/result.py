@@ -16,7 +16,7 @@ from fluidopt.results.lazy import Notes
 from fluidopt.results.listing import FORMAT, JsonObject, Listing, by_label, plain
 from fluidopt.results.report import Report
 from fluidopt.results.sheet import PriceSheet
-from fluidopt.text.wording import apart, figure, shown
+from fluidopt.text.wording import apart, figure, outwards, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -183,7 +183,7 @@ class Result(Report):
         if self.exact:
             return f"{self._value_name()}: {self.exact}"
         if self._sheet.enclosed or self.status != "optimal":
-            low, high = (figure(bound, 10) for bound in self.bounds)
+            low, high = outwards(*self.bounds, 10)
             return f"{self._value_name()}: {figure(self.value, 7)} ({self.status}; proven between {low} and {high})"
         worst = max(check.primal_residual, check.dual_residual, check.gap)
         return f"{self._value_name()}: {figure(self.value, 9)} ({self.status}; largest relative error {worst:.1g})"

@@ -49,14 +49,18 @@ def apart(first: float, second: float) -> tuple[str, str]:
     return figure(first, digits), figure(second, digits)
 
 
-def enclosure(low: float, high: float, digits: int) -> str:
-    """`1.2 to 3.5`, rounded outwards, so that what is shown is still proven."""
+def outwards(low: float, high: float, digits: int) -> tuple[str, str]:
+    """Proven bounds, rounded away from each other, so that what is shown is still proven."""
     from decimal import ROUND_CEILING, ROUND_FLOOR, Context  # a price table should load without it
 
-    ends = (
-        Context(digits, way).create_decimal(repr(float(x))) for x, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
-    )
-    return " to ".join(figure(float(end), digits) for end in ends)
+    below = Context(digits, ROUND_FLOOR).create_decimal(repr(float(low)))
+    above = Context(digits, ROUND_CEILING).create_decimal(repr(float(high)))
+    return figure(float(below), digits), figure(float(above), digits)
+
+
+def enclosure(low: float, high: float, digits: int) -> str:
+    """`1.2 to 3.5`, rounded outwards."""
+    return " to ".join(outwards(low, high, digits))
 
 
 def distance(lower: float, upper: float) -> str:

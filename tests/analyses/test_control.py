@@ -11,7 +11,7 @@ from support import EXAMPLES, example
 
 import fluidopt as fo
 from fluidopt.analyses.control import outline
-from fluidopt.text.wording import enclosure
+from fluidopt.text.wording import enclosure, outwards
 
 
 def desk(**changes):
@@ -165,6 +165,7 @@ def test_paths_that_fail_are_left_out(monkeypatch, tmp_path):
 
 def test_a_shown_range_is_rounded_outwards():
     assert enclosure(106.377, 106.379, 4) == "106.3 to 106.4"
+    assert outwards(1 / 3, 1 / 3, 10) == ("0.3333333333", "0.3333333334")
     assert enclosure(0.1, math.inf, 4) == "0.1 to inf"
 
 
