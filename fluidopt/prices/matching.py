@@ -1,9 +1,19 @@
 """The price table of a matching system: the action for each state."""
 
 import math
+from numbers import Real
 
 from fluidopt.errors import InputError
-from fluidopt.prices.table import ByLabel, PriceTable, Random, draw, lengths, look_up, require_known, require_shares
+from fluidopt.prices.table import ByLabel, PriceTable, Random, draw, look_up, require_known, require_shares
+from fluidopt.text.wording import shown
+
+
+def _lengths(queues: ByLabel | None) -> dict[str, float]:
+    if queues is None:
+        return {}
+    if not hasattr(queues, "items") or not all(isinstance(length, Real) for _, length in queues.items()):
+        raise InputError(f"queues: found {shown(queues)}; expected a length for each name")
+    return {str(name): float(length) for name, length in queues.items()}
 
 
 class MatchingTable(PriceTable):
@@ -65,7 +75,7 @@ class MatchingTable(PriceTable):
             'first'
         """
         control = self.data["controller"]
-        tasks, resources, deficits = (lengths(given) for given in (tasks, resources, deficits))
+        tasks, resources, deficits = (_lengths(given) for given in (tasks, resources, deficits))
         if control is None and (tasks or resources or deficits):
             raise InputError("queue lengths need a table that was solved with the option V, such as --with V=100")
         scale, weights = control["V"] if control else 1.0, {}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, TypeVar, overload
 
 from fluidopt.errors import InputError
@@ -38,14 +37,6 @@ def draw(shares: Mapping[str, float], random: Random) -> str | None:
         if point < 0:
             return name
     return name if math.fsum(shares.values()) > 1 - 1e-9 else None
-
-
-def lengths(queues: ByLabel | None) -> dict[str, float]:
-    if queues is None:
-        return {}
-    if not hasattr(queues, "items") or not all(isinstance(length, Real) for _, length in queues.items()):
-        raise InputError(f"queues: found {shown(queues)}; expected a length for each name")
-    return {str(name): float(length) for name, length in queues.items()}
 
 
 def require_known(names: Iterable[object], known: Iterable[object], place: str) -> None:

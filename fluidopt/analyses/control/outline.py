@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fluidopt.analyses.control.paths import by_period, carried, decay, levels_at, net_inflow
+from fluidopt.analyses.control.paths import by_period, carried, decay, levels_at, net_inflow, peak_use
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.analyses.control.solution import Solution
 from fluidopt.numerics.arrays import Floats, Ints, Mask
@@ -54,7 +54,7 @@ def up_to(capacity: Floats, use: Floats) -> Floats:
 def without_noise(problem: Problem, solution: Solution) -> Floats:
     """The prices by period, with 0 where an optimal plan never fills the resource: there, only the gap gives it one."""
     plan = solution.plan
-    busiest = by_period(problem, plan.times, plan.rates @ problem.usage.T, np.maximum)
+    busiest = peak_use(problem, plan.times, plan.rates)
     is_spare = busiest < problem.capacity * (1 - _IDLE)
     return np.where(is_spare & is_sharp(solution), 0.0, solution.period_prices)
 

@@ -99,6 +99,11 @@ def by_period(problem: Problem, times: Floats, amounts: Floats, combine: np.ufun
     return combined
 
 
+def peak_use(problem: Problem, times: Floats, rates: Floats) -> Floats:
+    """Period x resource: the most that these rates use at any moment."""
+    return by_period(problem, times, rates @ problem.usage.T, np.maximum)
+
+
 @dataclass(frozen=True, eq=False)
 class DualPath:
     """The value y of a job in each buffer, and the price p of each resource per unit of time. Both may jump."""

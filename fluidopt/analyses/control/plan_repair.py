@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fluidopt.analyses.control.bounds import allowance, flow_allowance
-from fluidopt.analyses.control.paths import Plan, by_period, carried, decay, is_instant, net_inflow
+from fluidopt.analyses.control.paths import Plan, by_period, carried, decay, is_instant, net_inflow, peak_use
 from fluidopt.analyses.control.problem import Problem
 from fluidopt.formulas.floats import meant
 from fluidopt.numerics.arrays import Floats, Ints, Mask
@@ -59,7 +59,7 @@ def plan_of(problem: Problem, times: Floats, rates: Floats) -> Plan:
     """Feasible rates, with their levels and the least staff that they need."""
     over = decay(problem.abandonment, np.diff(times))
     levels = carried(problem.initial, over.left, over.once * net_inflow(problem, times, rates))
-    busiest = by_period(problem, times, rates @ problem.usage.T, np.maximum)
+    busiest = peak_use(problem, times, rates)
     return Plan(times, rates, np.maximum(levels, 0.0), np.where(problem.staffed, busiest, problem.capacity))
 
 

@@ -77,7 +77,7 @@ class _Search:
         self._share = min(max(math.sqrt(solution.gap), _LEAST_STEP), _MOST_STEP)
         self._programs = GridPrograms(problem)
         plan = solution.plan
-        busiest = paths.by_period(problem, plan.times, plan.rates @ problem.usage.T, np.maximum)
+        busiest = paths.peak_use(problem, plan.times, plan.rates)
         spare = np.array([(problem.capacity[span] * (1 - _LEAST_STEP) - busiest[span]).min(axis=0) for span in spans])
         self.low = np.zeros(prices.shape)
         # The plan itself is feasible without the capacity that it leaves spare.
